@@ -1,0 +1,153 @@
+//! The literals that may be added to a clause.
+
+mod fill;
+
+pub use fill::{Counted, counted};
+
+use crate::containment::is_replaceable_duplicate;
+use crate::{Atom, Clause, Literal, Op, Operand, Predicate, RelationId, Role, Schema, Term, TypeId, Var};
+
+/// Generation stops here, which is past what a request may hold, so that it is refused quickly.
+const MAX_LITERALS: usize = crate::query::MAX_CANDIDATES + 1;
+
+/// Which literals a learner may use.
+#[derive(Clone, Copy, Debug)]
+pub struct Language {
+    /// `=`, `\=` and `<` between two variables.
+    pub comparisons: bool,
+    /// Negated atoms.
+    pub negation: bool,
+    /// The target in the body.
+    pub recursion: bool,
+    /// The most variables in a clause.
+    pub max_variables: usize,
+}
+
+/// Every literal that fits the types and modes and shares a key with the clause, duplicates
+/// included. Constants and thresholds are left as holes, and negations are left to [`counted`].
+pub fn all(schema: &Schema, clause: &Clause, language: &Language) -> Vec<Literal> {
+    using(schema, clause, language, 0)
+}
+
+/// Those of [`all`] that use a variable numbered `first` or higher.
+pub fn using(schema: &Schema, clause: &Clause, language: &Language, first: usize) -> Vec<Literal> {
+    let types = clause.variable_types(schema);
+    let room = language.max_variables.saturating_sub(types.len());
+    let mut literals = Vec::new();
+    for (relation, predicate) in schema.predicates().skip(usize::from(!language.recursion)) {
+        if predicate.columns.iter().any(|column| types[first..].contains(&column.ty)) {
+            let mut atom = Atom { relation, args: Vec::new() };
+            complete(predicate, &types, clause.arity, room, &mut atom, &mut |atom| {
+                if atom.variables().any(|var| var.index() >= first) && is_allowed(predicate, atom) {
+                    literals.push(Literal::Atom(atom.clone()));
+                }
+                literals.len() < MAX_LITERALS
+            });
+        }
+    }
+    for (left, &ty) in (0..).map(Var).zip(&types).skip(first) {
+        if ty == TypeId::NUMBER {
+            literals.push(Literal::compare(left, Op::AtMost, Operand::Hole));
+        }
+        if schema.target().columns.get(left.index()).is_some_and(|column| column.role == Role::Constant) {
+            literals.push(Literal::compare(left, Op::Equal, Operand::Hole));
+        }
+        let ops: &[Op] = match ty {
+            _ if !language.comparisons => &[],
+            TypeId::NUMBER => &[Op::Equal, Op::Differs, Op::Less, Op::AtMost, Op::Greater, Op::AtLeast],
+            _ => &[Op::Equal, Op::Differs],
+        };
+        for right in (0..left.0).map(Var).filter(|right| types[right.index()] == ty) {
+            literals.extend(ops.iter().map(|&op| Literal::compare(left, op, Operand::Var(right))));
+        }
+    }
+    literals
+}
+
+/// [`all`] without the replaceable duplicates.
+pub fn pruned(schema: &Schema, clause: &Clause, language: &Language) -> Vec<Literal> {
+    let mut literals = all(schema, clause, language);
+    if literals.len() < MAX_LITERALS {
+        literals.retain(|literal| literal.has_hole() || !is_replaceable_duplicate(schema, clause, literal));
+    }
+    literals
+}
+
+/// Calls `emit` with each way to complete an atom's arguments, for as long as it returns true.
+fn complete(
+    predicate: &Predicate,
+    types: &[TypeId],
+    arity: usize,
+    room: usize,
+    atom: &mut Atom,
+    emit: &mut impl FnMut(&Atom) -> bool,
+) -> bool {
+    let Some(column) = predicate.columns.get(atom.args.len()) else { return emit(atom) };
+    // A constant column joins with the head alone, and numbers meet in comparisons.
+    let joinable = match column.role {
+        Role::Key => types.len(),
+        Role::Constant => arity,
+        Role::Number => 0,
+    };
+    let variables = (0..joinable).filter(|&index| types[index] == column.ty).map(|index| Term::Var(Var(index as u8)));
+    variables.chain([Term::Any]).chain((column.role == Role::Constant).then_some(Term::Hole)).all(|term| {
+        atom.args.push(term);
+        let goes_on =
+            !is_worthwhile(predicate, &atom.args, room) || complete(predicate, types, arity, room, atom, emit);
+        atom.args.pop();
+        goes_on
+    })
+}
+
+/// Whether the first arguments of an atom leave it within the limits. Past two holes, the
+/// fillings are as many as the rows and none is general.
+fn is_worthwhile(predicate: &Predicate, args: &[Term], room: usize) -> bool {
+    let new = args
+        .iter()
+        .zip(&predicate.columns)
+        .filter(|(term, column)| **term == Term::Any && column.role != Role::Constant);
+    new.count() <= room && args.iter().filter(|term| **term == Term::Hole).count() <= 2
+}
+
+fn is_allowed(predicate: &Predicate, atom: &Atom) -> bool {
+    let is_head = atom.relation == RelationId::TARGET
+        && atom.args.iter().enumerate().all(|(index, term)| *term == Term::Var(Var(index as u8)));
+    let joins = atom
+        .args
+        .iter()
+        .zip(&predicate.columns)
+        .any(|(term, column)| matches!(term, Term::Var(_)) && column.role == Role::Key);
+    joins && !is_head && predicate.admits(|column| atom.args[column] != Term::Any)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Printer;
+    use crate::fixtures::{clause, schema};
+
+    const PLAIN: Language = Language { comparisons: false, negation: false, recursion: false, max_variables: 8 };
+
+    fn texts(schema: &Schema, text: &str) -> Vec<String> {
+        let clause = clause(schema, text);
+        let printer = Printer::lettered(schema, &clause);
+        pruned(schema, &clause, &PLAIN).iter().map(|literal| printer.literal(literal)).collect()
+    }
+
+    #[test]
+    fn example_2_has_eight_then_fifteen_candidates_a_relation() {
+        let schema = schema("u:p,p b:p,p p:p,p s:p,p");
+        assert_eq!(all(&schema, &clause(&schema, "u(X,Y)"), &PLAIN).len(), 3 * 8);
+        assert_eq!(all(&schema, &clause(&schema, "u(X,Y) :- b(Z,Y)"), &PLAIN).len(), 3 * 15);
+        let pruned = texts(&schema, "u(X,Y) :- b(Z,Y)");
+        assert!(!pruned.contains(&"b(C,B)".to_owned()) && !pruned.contains(&"b(_,B)".to_owned()));
+        assert_eq!(pruned.len(), 3 * 15 - 2);
+    }
+
+    #[test]
+    fn types_and_modes_limit_the_candidates() {
+        let mut schema = schema("t:a link:a,a tag:a,#tag size:a,number other:b");
+        schema.set_modes(RelationId(1), &["+-".to_owned()]).unwrap();
+        assert_eq!(texts(&schema, "t(A)"), ["link(A,A)", "link(A,_)", "tag(A,_)", "tag(A,?)", "size(A,_)"]);
+    }
+}

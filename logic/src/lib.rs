@@ -1,0 +1,41 @@
+//! Clauses, candidate literals, scores, rule text and the model.
+//!
+//! This crate is pure: it does no I/O and knows nothing of async or Arrow.
+
+pub mod candidates;
+mod clause;
+pub mod containment;
+mod counts;
+mod error;
+pub mod hash;
+pub mod model;
+mod parse;
+mod print;
+pub mod query;
+mod schema;
+pub mod score;
+
+pub use clause::{Atom, Clause, Comparison, Constant, Literal, MAX_VARIABLES, Op, Operand, Term, Threshold, Var};
+pub use counts::{Class, Counts, PerClass, Tally};
+pub use error::{Error, ErrorKind, Result, nearest};
+pub use parse::{NamedClause, parse_clause};
+pub use print::{Printer, canonical_integer};
+pub use schema::{Column, Predicate, RelationId, Role, Schema, TypeId};
+
+#[cfg(test)]
+mod fixtures {
+    use crate::{Clause, Schema, parse_clause};
+
+    /// A schema from `name:type,type` words, the target first.
+    pub(crate) fn schema(text: &str) -> Schema {
+        let predicates = text.split_whitespace().map(|word| {
+            let (name, types) = word.split_once(':').unwrap();
+            (name, types.split(',').map(str::to_owned).collect())
+        });
+        Schema::new(predicates).unwrap()
+    }
+
+    pub(crate) fn clause(schema: &Schema, text: &str) -> Clause {
+        parse_clause(schema, text).unwrap().clause
+    }
+}

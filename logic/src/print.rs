@@ -1,0 +1,165 @@
+//! Clauses as Prolog text. What is printed here, `parse` reads back.
+
+use std::fmt::Write;
+
+use crate::{Atom, Clause, Comparison, Literal, Op, Operand, Schema, Term, TypeId, Var};
+
+/// Prints the literals of one clause.
+pub struct Printer<'a> {
+    schema: &'a Schema,
+    names: Vec<String>,
+}
+
+impl Clause {
+    /// The clause as a Prolog rule. A variable that occurs once prints as `_`, and a head variable
+    /// that nothing binds is declared with `domain(type,Variable)`.
+    pub fn to_prolog(&self, schema: &Schema) -> String {
+        let (head, body) = fold_into_head(self);
+        let unbound = self.unbound_head();
+        let in_head = head.iter().filter_map(|operand| match operand {
+            Operand::Var(var) => Some(*var),
+            _ => None,
+        });
+        let occurrences: Vec<Var> =
+            in_head.chain(unbound.iter().copied()).chain(body.iter().flat_map(Literal::variables)).collect();
+        let mut letters = (0..).map(variable_name);
+        let names = (0..self.variable_count()).map(|index| {
+            let shared = occurrences.iter().filter(|var| var.index() == index).count() > 1;
+            shared.then(|| letters.next()).flatten().unwrap_or_else(|| "_".to_owned())
+        });
+        let printer = Printer::new(schema, names.collect());
+
+        let types = self.variable_types(schema);
+        let domains = unbound.iter().filter(|var| head.contains(&Operand::Var(**var))).map(|var| {
+            format!("domain({},{})", quoted(&schema.types()[types[var.index()].index()]), printer.names[var.index()])
+        });
+        let conditions: Vec<String> = domains.chain(body.iter().map(|literal| printer.literal(literal))).collect();
+        let head: Vec<String> = head.iter().map(|operand| printer.operand(operand)).collect();
+        let head = format!("{}({})", quoted(&schema.target().name), head.join(","));
+        if conditions.is_empty() { format!("{head}.") } else { format!("{head} :- {}.", conditions.join(", ")) }
+    }
+}
+
+/// Moves `V = constant` and `V = W` into the head where `V` is a head variable with no other use.
+fn fold_into_head(clause: &Clause) -> (Vec<Operand>, Vec<Literal>) {
+    let mut head: Vec<Operand> = (0..clause.arity).map(|index| Operand::Var(Var(index as u8))).collect();
+    let uses = |var: Var| clause.body.iter().flat_map(Literal::variables).filter(|&other| other == var).count();
+    let mut body = clause.body.clone();
+    body.retain(|literal| {
+        let Literal::Compare(Comparison { left, op: Op::Equal, right }) = literal else { return true };
+        let folds =
+            left.index() < clause.arity && uses(*left) == 1 && !matches!(right, Operand::Var(right) if right >= left);
+        if folds {
+            head[left.index()] = right.clone();
+        }
+        !folds
+    });
+    (head, body)
+}
+
+impl<'a> Printer<'a> {
+    /// A printer that gives variable `i` the name `names[i]`, and later ones `_`.
+    pub fn new(schema: &'a Schema, names: Vec<String>) -> Self {
+        Self { schema, names }
+    }
+
+    /// A printer that names the variables of a clause `A`, `B`, and so on.
+    pub fn lettered(schema: &'a Schema, clause: &Clause) -> Self {
+        Self::new(schema, (0..clause.variable_count()).map(variable_name).collect())
+    }
+
+    /// One literal.
+    pub fn literal(&self, literal: &Literal) -> String {
+        match literal {
+            Literal::Atom(atom) => self.atom(atom),
+            Literal::Not(atom) => format!("\\+ {}", self.atom(atom)),
+            Literal::Compare(Comparison { left, op, right }) => {
+                format!("{} {} {}", self.variable(*left), symbol(*op), self.operand(right))
+            }
+        }
+    }
+
+    fn atom(&self, atom: &Atom) -> String {
+        let predicate = &self.schema[atom.relation];
+        let args = atom.args.iter().zip(&predicate.columns).map(|(term, column)| match term {
+            Term::Var(var) => self.variable(*var).to_owned(),
+            Term::Constant(text) if column.ty == TypeId::NUMBER && text.parse().is_ok_and(f64::is_finite) => {
+                text.to_string()
+            }
+            Term::Constant(text) => constant(text),
+            Term::Any => "_".to_owned(),
+            Term::Hole => "?".to_owned(),
+        });
+        format!("{}({})", quoted(&predicate.name), args.collect::<Vec<_>>().join(","))
+    }
+
+    fn operand(&self, operand: &Operand) -> String {
+        match operand {
+            Operand::Var(var) => self.variable(*var).to_owned(),
+            Operand::Constant(text) => constant(text),
+            Operand::Number(threshold) => number(threshold.get()),
+            Operand::Hole => "?".to_owned(),
+        }
+    }
+
+    fn variable(&self, var: Var) -> &str {
+        self.names.get(var.index()).map_or("_", String::as_str)
+    }
+}
+
+pub(crate) fn symbol(op: Op) -> &'static str {
+    match op {
+        Op::Equal => "=",
+        Op::Differs => "\\=",
+        Op::Less => "<",
+        Op::AtMost => "=<",
+        Op::Greater => ">",
+        Op::AtLeast => ">=",
+    }
+}
+
+fn variable_name(index: usize) -> String {
+    let letter = char::from(b'A' + (index % 26) as u8);
+    if index < 26 { letter.to_string() } else { format!("{letter}{}", index / 26) }
+}
+
+/// The integer that this text is the one spelling of: `7`, but not `007` or `+7`.
+pub fn canonical_integer(text: &str) -> Option<i64> {
+    let digits = text.strip_prefix('-').unwrap_or(text);
+    let canonical = text == "0" || digits.starts_with(|first| matches!(first, '1'..='9'));
+    canonical.then(|| text.parse().ok()).flatten()
+}
+
+fn constant(text: &str) -> String {
+    if canonical_integer(text).is_some() { text.to_owned() } else { quoted(text) }
+}
+
+/// ISO Prolog wants a fraction before an exponent.
+fn number(value: f64) -> String {
+    if value == 0.0 || (1e-6..1e15).contains(&value.abs()) {
+        return value.to_string();
+    }
+    let text = format!("{value:e}");
+    if text.contains('.') { text } else { text.replace('e', ".0e") }
+}
+
+/// A Prolog atom, in quotes unless it is a plain word.
+fn quoted(text: &str) -> String {
+    let plain = text.starts_with(|first: char| first.is_ascii_lowercase())
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    if plain {
+        return text.to_owned();
+    }
+    let mut out = String::from('\'');
+    for c in text.chars() {
+        match c {
+            '\'' | '\\' => out.extend(['\\', c]),
+            '\n' => out.push_str("\\n"),
+            '\t' => out.push_str("\\t"),
+            c if c.is_control() => _ = write!(out, "\\x{:x}\\", u32::from(c)),
+            c => out.push(c),
+        }
+    }
+    out.push('\'');
+    out
+}

@@ -1,0 +1,220 @@
+//! What a learner may ask of the workers, and the shape of their answer.
+//!
+//! A query is self-contained: whatever a worker remembers between queries is only a cache.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Clause, Constant, Counts, Literal, PerClass, RelationId};
+
+/// The number of shards that the examples are cut into, whatever the number of workers.
+pub const SHARDS: u32 = 4096;
+
+/// The most candidates or clauses in one query.
+pub const MAX_CANDIDATES: usize = 200_000;
+
+/// Some work over some examples.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Query {
+    /// The examples to count.
+    pub examples: Selection,
+    /// What to count.
+    pub work: Work,
+}
+
+/// A set of examples.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Selection {
+    /// The training or the test examples.
+    pub split: Split,
+    /// The sample that is worth loading, because later queries will stay within it.
+    pub pool: Sample,
+    /// The sample to count, within `pool`.
+    pub sample: Sample,
+    /// The rules so far. The positives that they cover are left out.
+    pub theory: Vec<Clause>,
+    /// Whether the negatives that `theory` covers are left out too.
+    pub skip_covered_negatives: bool,
+}
+
+/// One of a task's two sets of examples.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[expect(missing_docs, reason = "the names say it")]
+#[serde(rename_all = "lowercase")]
+pub enum Split {
+    #[default]
+    Train,
+    Test,
+}
+
+/// The examples whose hash is at most the cut of their class. A smaller sample is part of every
+/// larger one, and none depends on shards or on the order of rows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Sample(pub PerClass<u64>);
+
+/// What to count. Each variant says which [`Cell`]s answer it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Work {
+    /// Describes the whole split without reading relations: [`Cell::Examples`],
+    /// [`Cell::Conflicts`] and [`Cell::ClosedWorld`].
+    Census,
+    /// The rows of each relation that the examples lead to: [`Cell::Reached`].
+    Reach,
+    /// Counts candidate literals against the bindings of a clause.
+    Count(Count),
+    /// The examples that each clause covers: [`Cell::Clause`].
+    Cover(Vec<Clause>),
+    /// Runs rules as a program, to a fixpoint if they recurse, and counts the examples by which
+    /// rules cover them: [`Cell::Pattern`].
+    Apply(Vec<Clause>),
+    /// The histogram of each column of a whole relation: [`Cell::Column`].
+    Histogram(RelationId),
+}
+
+/// Batches of candidates that share the bindings of one clause. Batch `b` is answered by
+/// [`Cell::Clause`], [`Cell::Rows`], [`Cell::Overflow`] and [`Cell::Candidate`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Count {
+    /// The shared clause.
+    pub clause: Clause,
+    /// The batches.
+    pub batches: Vec<Batch>,
+    /// Which counts are wanted, and who makes them.
+    pub method: Method,
+    /// An example is left out of a batch when one factor of its bindings has more rows.
+    pub max_bindings: u64,
+}
+
+/// Candidates for the shared clause followed by `prefix`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Batch {
+    /// Literals to look past.
+    pub prefix: Vec<Literal>,
+    /// Atoms and comparisons. The counts of a negated atom follow from those of the atom.
+    pub candidates: Vec<Literal>,
+}
+
+/// How candidates are counted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Method {
+    /// By the kernel; only `examples` and `always` of each candidate are meaningful.
+    Examples,
+    /// By the kernel, with every count.
+    Bindings,
+    /// By one plan of stock joins for each candidate, with every count.
+    Stock,
+}
+
+/// What a row of an [`Answer`] counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Cell {
+    /// The examples of the split.
+    Examples,
+    /// The examples that are labelled both ways, with the first of them as the values.
+    Conflicts,
+    /// Present if negatives come from the closed world; its value is `enumerated` or `sampled`.
+    ClosedWorld,
+    /// The rows of this relation that were reached, as positive `bindings`.
+    Reached(u32),
+    /// The examples and bindings of this clause or batch.
+    Clause(u32),
+    /// The rows that this batch enumerated, as `bindings`: a measure of its cost.
+    Rows(u32),
+    /// The examples left out of this batch.
+    Overflow(u32),
+    /// A batch and a candidate in it. A candidate with holes has a row for each filling.
+    ///
+    /// For `V =< ?` there is a row for each value of `V`, where `examples` and `always` count the
+    /// examples whose least and greatest value it is.
+    Candidate(u32, u32),
+    /// The examples that exactly these rules cover. The one value has a `0` or `1` for each rule.
+    Pattern,
+    /// The rows with each value in this column, as positive `bindings`; with no value, all rows.
+    Column(u32),
+}
+
+/// The sum of the shards' counts. A row that is missing counts nothing.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Answer {
+    rows: BTreeMap<(Cell, Vec<Constant>), Counts>,
+}
+
+impl Query {
+    /// Some work over every example of a split.
+    pub fn all(split: Split, work: Work) -> Self {
+        Self { examples: Selection { split, ..Selection::default() }, work }
+    }
+}
+
+impl Work {
+    /// Whether the answer is a sum over shards. If not, any one worker gives all of it.
+    pub fn is_sharded(&self) -> bool {
+        !matches!(self, Self::Census | Self::Histogram(_))
+    }
+}
+
+impl Count {
+    /// The clause that a batch's candidates would be added to.
+    pub fn clause_of(&self, batch: &Batch) -> Clause {
+        Clause { arity: self.clause.arity, body: [&self.clause.body[..], &batch.prefix].concat() }
+    }
+}
+
+impl Sample {
+    /// Every example.
+    pub const ALL: Self = Self(PerClass { pos: u64::MAX, neg: u64::MAX });
+
+    /// The part of this sample that holds about `wanted` of every `present` examples.
+    #[must_use]
+    pub fn thinned(self, present: PerClass<u64>, wanted: PerClass<u64>) -> Self {
+        Self(PerClass::from_fn(|class| {
+            if present[class] <= wanted[class] {
+                return self.0[class];
+            }
+            (u128::from(self.0[class]) * u128::from(wanted[class]) / u128::from(present[class])) as u64
+        }))
+    }
+}
+
+impl Default for Sample {
+    fn default() -> Self {
+        Self::ALL
+    }
+}
+
+impl Answer {
+    /// Adds counts to a row.
+    pub fn add(&mut self, cell: Cell, values: Vec<Constant>, counts: Counts) {
+        if counts != Counts::default() {
+            *self.rows.entry((cell, values)).or_default() += counts;
+        }
+    }
+
+    /// Adds another answer, row by row.
+    pub fn merge(&mut self, other: Self) {
+        if self.rows.is_empty() {
+            *self = other;
+            return;
+        }
+        for ((cell, values), counts) in other.rows {
+            self.add(cell, values, counts);
+        }
+    }
+
+    /// The row of a cell that has no values.
+    pub fn get(&self, cell: Cell) -> Counts {
+        self.rows.get(&(cell, Vec::new())).copied().unwrap_or_default()
+    }
+
+    /// The rows of one cell, ordered by their values as text.
+    pub fn values(&self, cell: Cell) -> impl Iterator<Item = (&[Constant], Counts)> {
+        let rows = self.rows.range((cell, Vec::new())..).take_while(move |((other, _), _)| *other == cell);
+        rows.map(|((_, values), counts)| (values.as_slice(), *counts))
+    }
+
+    /// Every row.
+    pub fn rows(&self) -> impl Iterator<Item = (Cell, &[Constant], Counts)> {
+        self.rows.iter().map(|((cell, values), counts)| (*cell, values.as_slice(), *counts))
+    }
+}
