@@ -1,0 +1,159 @@
+//! Delimited text as people save it. One pass settles how a file is written, and refuses what is
+//! ambiguous; later passes read it in that way.
+
+mod layout;
+mod records;
+mod spelling;
+mod text;
+
+use std::io::Read;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, StringViewBuilder};
+use hornet_logic::{Error, Result};
+use serde::{Deserialize, Serialize};
+
+use layout::Layout;
+use records::{Record, Records};
+pub(crate) use spelling::{DateOrder, Decimal, Profile, Spelling};
+pub(crate) use text::decode_text;
+use text::{Decoded, Encoding};
+
+const BATCH_ROWS: usize = 16 * 1024;
+
+/// The `csv` settings of a task: what to assume where a file does not say.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Dialect {
+    pub(crate) delimiter: Option<char>,
+    pub(crate) encoding: Option<String>,
+    pub(crate) decimal: Option<Decimal>,
+    pub(crate) dates: Option<DateOrder>,
+    /// Spellings of NULL besides an empty cell.
+    pub(crate) null: Option<Vec<String>>,
+    /// Lines above the header.
+    #[serde(alias = "skip-lines")]
+    pub(crate) skip_lines: Option<usize>,
+}
+
+/// How one file is written.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Format {
+    encoding: String,
+    layout: Layout,
+    nulls: Vec<String>,
+}
+
+/// What the first pass finds.
+pub(crate) struct Survey {
+    pub(crate) format: Format,
+    pub(crate) names: Vec<String>,
+    pub(crate) profiles: Vec<Profile>,
+    pub(crate) rows: u64,
+    /// Set if the encoding was assumed.
+    pub(crate) warning: Option<String>,
+}
+
+impl Dialect {
+    /// These settings, with `others` for those left out.
+    pub(crate) fn or(&self, others: &Self) -> Self {
+        let (this, others) = (self.clone(), others.clone());
+        Self {
+            delimiter: this.delimiter.or(others.delimiter),
+            encoding: this.encoding.or(others.encoding),
+            decimal: this.decimal.or(others.decimal),
+            dates: this.dates.or(others.dates),
+            null: this.null.or(others.null),
+            skip_lines: this.skip_lines.or(others.skip_lines),
+        }
+    }
+}
+
+/// Reads a whole file to settle its format and the spelling of each column.
+pub(crate) fn survey<R: Read>(open: impl Fn() -> R, dialect: &Dialect) -> Result<Survey> {
+    let (encoding, warning) = text::detect(&open, dialect.encoding.as_deref())?;
+    let layout = Layout::detect(&Decoded::new(open(), encoding)?.head()?, dialect)?;
+    let format =
+        Format { encoding: encoding.name().to_owned(), layout, nulls: dialect.null.clone().unwrap_or_default() };
+    let mut rows = Rows::new(open(), &format)?;
+    let names = rows.header()?;
+    let (mut profiles, mut count) = (vec![Profile::new(dialect, format.layout.delimiter); names.len()], 0);
+    while rows.advance()? {
+        count += 1;
+        for (column, profile) in profiles.iter_mut().enumerate() {
+            if let Some(cell) = rows.cell(column) {
+                profile.observe(cell, rows.record.line);
+            }
+        }
+    }
+    Ok(Survey { format, names, profiles, rows: count, warning })
+}
+
+/// Reads some columns in batches, each respelled in the standard way, until `emit` returns false.
+pub(crate) fn read(
+    source: impl Read,
+    format: &Format,
+    columns: &[(usize, Spelling)],
+    mut emit: impl FnMut(usize, Vec<ArrayRef>) -> bool,
+) -> Result<()> {
+    let mut rows = Rows::new(source, format)?;
+    rows.header()?;
+    loop {
+        let mut builders: Vec<_> = columns.iter().map(|_| StringViewBuilder::new()).collect();
+        let mut count = 0;
+        while count < BATCH_ROWS && rows.advance()? {
+            count += 1;
+            for ((column, spelling), builder) in columns.iter().zip(&mut builders) {
+                builder.append_option(rows.cell(*column).and_then(|cell| spelling.standard(cell)));
+            }
+        }
+        let arrays = builders.iter_mut().map(|builder| Arc::new(builder.finish()) as ArrayRef).collect();
+        if count == 0 || !emit(count, arrays) {
+            return Ok(());
+        }
+    }
+}
+
+/// The records of a table, checked against the width of its header.
+struct Rows<'a, R> {
+    records: Records<Decoded<R>>,
+    record: Record,
+    format: &'a Format,
+    width: usize,
+}
+
+impl<'a, R: Read> Rows<'a, R> {
+    fn new(source: R, format: &'a Format) -> Result<Self> {
+        let encoding =
+            Encoding::for_label(format.encoding.as_bytes()).ok_or_else(|| Error::internal("unknown encoding"))?;
+        let records = Records::new(Decoded::new(source, encoding)?, format.layout.delimiter, format.layout.skip_lines)?;
+        Ok(Self { records, record: Record::default(), format, width: 0 })
+    }
+
+    fn header(&mut self) -> Result<Vec<String>> {
+        if !self.records.next(&mut self.record)? {
+            return Err(Error::input("the file is empty; it needs at least a header line"));
+        }
+        self.width = self.record.filled_width();
+        Ok((0..self.width).map(|column| self.record.cell(column).unwrap_or_default().to_owned()).collect())
+    }
+
+    fn advance(&mut self) -> Result<bool> {
+        let more = self.records.next(&mut self.record)?;
+        let (line, cells, width) = (self.record.line, self.record.width(), self.width);
+        if more && (cells < width || self.record.filled_width() > width) {
+            return Err(Error::input(format!(
+                "line {line} has {cells} cells and the header has {width}; quote cells that hold the delimiter, \
+                 or set csv.delimiter or csv.skip_lines"
+            )));
+        }
+        Ok(more)
+    }
+
+    fn cell(&self, column: usize) -> Option<&str> {
+        self.record.cell(column).filter(|cell| !self.format.nulls.iter().any(|null| null == cell))
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,19 @@
+//! Task files, table readers and object stores.
+//!
+//! This crate knows nothing of the search or of RPC.
+
+pub mod bongard;
+mod catalog;
+mod delimited;
+mod scan;
+mod settings;
+mod store;
+mod task;
+mod write;
+
+pub use catalog::{Dataset, Examples, Kind, Source};
+pub use scan::{Bounds, Piece, Scanner, Values, from_datafusion};
+pub use settings::{Algorithm, Options, Settings, Size, Span};
+pub use store::{Location, Storage};
+pub use task::Task;
+pub use write::TableWriter;

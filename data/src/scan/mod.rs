@@ -1,0 +1,203 @@
+//! Reads tables as DataFusion streams of typed columns, in pieces that can be skipped or read at once.
+
+mod parquet;
+mod reader;
+mod values;
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, StringViewArray};
+use datafusion::arrow::datatypes::{DataType, Field, Schema};
+use datafusion::error::DataFusionError;
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_plan::stream::RecordBatchReceiverStream;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt, stream};
+use hornet_logic::{Error, ErrorKind, Result};
+use parking_lot::Mutex;
+
+pub(crate) use self::parquet::Footer;
+pub(crate) use reader::BlockingReader;
+pub use values::{Bounds, Values};
+
+use crate::catalog::{Encoding, File, Origin};
+use crate::delimited::{self, Spelling};
+use crate::{Dataset, Kind, Location, Source, Storage};
+
+/// Small row groups are read together, up to this many rows.
+const PIECE_ROWS: u64 = 64 * 1024;
+/// Footers fetched at once.
+const CONCURRENCY: usize = 16;
+
+/// Reads the tables of one data set, and remembers their Parquet footers.
+pub struct Scanner {
+    storage: Storage,
+    context: Arc<TaskContext>,
+    footers: Mutex<HashMap<Location, Footer>>,
+}
+
+/// A delimited file, or a run of a Parquet file's row groups.
+#[derive(Clone)]
+pub struct Piece {
+    file: Arc<File>,
+    kinds: Vec<Kind>,
+    row_groups: Option<(Footer, Range<usize>)>,
+    /// Its rows.
+    pub rows: u64,
+    /// For each column, what its values lie between, if that is known.
+    pub bounds: Vec<Option<Bounds>>,
+}
+
+impl Scanner {
+    /// A scanner over this storage.
+    pub fn new(storage: Storage) -> Self {
+        Self { storage, context: Arc::default(), footers: Mutex::default() }
+    }
+
+    /// The pieces of one of a data set's tables.
+    pub async fn pieces(&self, dataset: &Dataset, source: &Source) -> Result<Vec<Piece>> {
+        let kinds: Vec<Kind> =
+            dataset.schema[source.relation].columns.iter().map(|column| dataset.kinds[column.ty.index()]).collect();
+        self.pieces_of(&source.files, &kinds).await
+    }
+
+    pub(crate) async fn pieces_of(&self, files: &[File], kinds: &[Kind]) -> Result<Vec<Piece>> {
+        let files: Vec<_> = files.iter().filter(|file| file.rows > 0).map(|file| self.split(file, kinds)).collect();
+        stream::iter(files).buffered(CONCURRENCY).try_concat().await
+    }
+
+    async fn split(&self, file: &File, kinds: &[Kind]) -> Result<Vec<Piece>> {
+        let shared = Arc::new(file.clone());
+        let piece = |row_groups: Option<(Footer, Range<usize>)>, rows: u64| {
+            let bounds = file.origins.iter().zip(kinds).map(|(origin, &kind)| match origin {
+                Origin::Partition(value) => Bounds::of_text(value.as_deref()?, kind),
+                Origin::Column(column, _) => {
+                    row_groups.as_ref().and_then(|(footer, groups)| footer.bounds(*column, groups.clone(), kind))
+                }
+            });
+            Piece { bounds: bounds.collect(), file: Arc::clone(&shared), kinds: kinds.to_vec(), row_groups, rows }
+        };
+        if file.encoding != Encoding::Parquet {
+            return Ok(vec![piece(None, file.rows)]);
+        }
+        let cached = self.footers.lock().get(&file.object.location).cloned();
+        let footer = match cached {
+            Some(footer) => footer,
+            None => Footer::read(&self.storage, &file.object).await?,
+        };
+        self.footers.lock().insert(file.object.location.clone(), footer.clone());
+        let (groups, mut pieces, mut start, mut rows) = (footer.metadata.row_groups(), Vec::new(), 0, 0);
+        for (index, group) in groups.iter().enumerate() {
+            rows += group.num_rows().cast_unsigned();
+            if rows >= PIECE_ROWS || index + 1 == groups.len() {
+                pieces.push(piece(Some((footer.clone(), start..index + 1)), rows));
+                (start, rows) = (index + 1, 0);
+            }
+        }
+        Ok(pieces)
+    }
+
+    /// The rows of a piece, in batches of one [`Values`] for each column.
+    pub fn read(&self, piece: &Piece) -> Result<BoxStream<'static, Result<Vec<Values>>>> {
+        let (file, kinds) = (Arc::clone(&piece.file), piece.kinds.clone());
+        let own = file.origins.iter().filter_map(|origin| match origin {
+            Origin::Column(column, spelling) => Some((*column, *spelling)),
+            Origin::Partition(_) => None,
+        });
+        let batches = match (&piece.row_groups, &file.encoding) {
+            (Some((footer, groups)), _) => {
+                let plan =
+                    footer.plan(&self.storage, &file.object, groups.clone(), own.map(|(column, _)| column).collect());
+                plan.and_then(|plan| plan.execute(0, Arc::clone(&self.context))).map_err(from_datafusion)?
+            }
+            (None, Encoding::Delimited(format)) => {
+                text_stream(BlockingReader::new(&self.storage, &file.object), format.clone(), own.collect())
+            }
+            (None, Encoding::Parquet) => return Err(Error::internal("a Parquet piece has no footer")),
+        };
+        let convert = move |batch: Result<RecordBatch, DataFusionError>| {
+            let values = batch.map_err(unreadable).and_then(|batch| columns(&batch, &file, &kinds));
+            values.map_err(|error| in_file(error, &file.object.location))
+        };
+        Ok(batches.map(convert).boxed())
+    }
+
+    /// A whole table, as one [`Values`] for each column.
+    pub async fn read_all(&self, dataset: &Dataset, source: &Source) -> Result<Vec<Values>> {
+        let kinds: Vec<Kind> =
+            dataset.schema[source.relation].columns.iter().map(|column| dataset.kinds[column.ty.index()]).collect();
+        self.read_files(&source.files, &kinds).await
+    }
+
+    pub(crate) async fn read_files(&self, files: &[File], kinds: &[Kind]) -> Result<Vec<Values>> {
+        let mut batches = Vec::new();
+        for piece in self.pieces_of(files, kinds).await? {
+            batches.extend(self.read(&piece)?.try_collect::<Vec<_>>().await?);
+        }
+        (0..)
+            .zip(kinds)
+            .map(|(column, &kind): (usize, _)| Values::concat(kind, batches.iter().map(|batch| &batch[column])))
+            .collect()
+    }
+}
+
+fn columns(batch: &RecordBatch, file: &File, kinds: &[Kind]) -> Result<Vec<Values>> {
+    let mut own = batch.columns().iter();
+    let column = |(origin, &kind): (&Origin, &Kind)| match origin {
+        Origin::Column(..) => {
+            Values::from_arrow(own.next().ok_or_else(|| Error::internal("a column is missing"))?, kind)
+        }
+        Origin::Partition(value) => {
+            let repeated: StringViewArray = std::iter::repeat_n(value.as_deref(), batch.num_rows()).collect();
+            Values::from_arrow(&(Arc::new(repeated) as ArrayRef), kind)
+        }
+    };
+    file.origins.iter().zip(kinds).map(column).collect()
+}
+
+fn text_stream(
+    reader: BlockingReader,
+    format: delimited::Format,
+    columns: Vec<(usize, Spelling)>,
+) -> SendableRecordBatchStream {
+    let fields: Vec<Field> =
+        columns.iter().map(|(column, _)| Field::new(column.to_string(), DataType::Utf8View, true)).collect();
+    let schema = Arc::new(Schema::new(fields));
+    let mut builder = RecordBatchReceiverStream::builder(Arc::clone(&schema), 2);
+    let sender = builder.tx();
+    builder.spawn_blocking(move || {
+        let emit = |rows, arrays| {
+            let batch = RecordBatch::try_new_with_options(
+                Arc::clone(&schema),
+                arrays,
+                &RecordBatchOptions::new().with_row_count(Some(rows)),
+            );
+            sender.blocking_send(batch.map_err(Into::into)).is_ok()
+        };
+        delimited::read(reader, &format, &columns, emit).map_err(|error| DataFusionError::External(Box::new(error)))
+    });
+    builder.build()
+}
+
+/// Recovers an error of ours that travelled through DataFusion; any other is a bug.
+pub fn from_datafusion(cause: DataFusionError) -> Error {
+    match cause.find_root() {
+        DataFusionError::ResourcesExhausted(message) => Error::new(ErrorKind::Memory, message.clone()),
+        _ => ours(&cause).unwrap_or_else(|| Error::internal(cause)),
+    }
+}
+
+fn unreadable(cause: impl std::error::Error + 'static) -> Error {
+    ours(&cause).unwrap_or_else(|| Error::input(format!("cannot be read as Parquet: {cause}")))
+}
+
+fn ours(cause: &(dyn std::error::Error + 'static)) -> Option<Error> {
+    std::iter::successors(Some(cause), |cause| cause.source()).find_map(|cause| cause.downcast_ref::<Error>().cloned())
+}
+
+/// Names the file in an error that does not yet.
+pub(crate) fn in_file(error: Error, location: &Location) -> Error {
+    if error.message.starts_with(&location.to_string()) { error } else { error.at(location) }
+}

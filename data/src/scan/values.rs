@@ -1,0 +1,226 @@
+//! Columns in the three forms that the rest of Hornet knows.
+
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
+use datafusion::arrow::array::{
+    Array, ArrayRef, AsArray, Float64Array, Int64Array, StringViewArray, UInt32Array, new_null_array,
+};
+use datafusion::arrow::compute::{CastOptions, cast_with_options, concat, take};
+use datafusion::arrow::datatypes::{DataType, Int32Type, TimeUnit, TimestampMicrosecondType};
+use hornet_logic::hash::{mix, mix_text};
+use hornet_logic::{Error, Result, canonical_integer};
+
+use crate::Kind;
+
+/// A column of one [`Kind`]. Among numbers, NaN has become NULL and -0.0 has become 0.0.
+#[derive(Clone, Debug, PartialEq)]
+#[expect(missing_docs, reason = "each variant is documented on Kind")]
+pub enum Values {
+    Integer(Int64Array),
+    Text(StringViewArray),
+    Number(Float64Array),
+}
+
+/// The least and the greatest value that a column may hold.
+#[derive(Clone, Debug, PartialEq)]
+#[expect(missing_docs, reason = "each variant is documented on Kind")]
+pub enum Bounds {
+    Integer(i64, i64),
+    Text(String, String),
+}
+
+impl Values {
+    /// Converts any column that the catalog has accepted for this kind.
+    pub fn from_arrow(array: &ArrayRef, kind: Kind) -> Result<Self> {
+        use DataType as T;
+        Ok(match (kind, array.data_type()) {
+            (_, T::Dictionary(_, values)) => Self::from_arrow(&cast(array, values)?, kind)?,
+            (Kind::Integer, T::Int32) => Self::Integer(array.as_primitive::<Int32Type>().unary(i64::from)),
+            (Kind::Integer, _) => Self::Integer(cast(array, &T::Int64)?.as_primitive().clone()),
+            (Kind::Text, T::Date32 | T::Date64 | T::Timestamp(..)) => {
+                Self::Text(moments(array)?.map(|moment| moment.map(iso_8601)).collect())
+            }
+            (Kind::Text, T::Float16 | T::Float32 | T::Float64) => {
+                Self::Text(numbers(array)?.iter().map(|number| number.map(|number| number.to_string())).collect())
+            }
+            (Kind::Text, T::FixedSizeBinary(_)) => {
+                Self::Text(array.as_fixed_size_binary().iter().map(|bytes| bytes.map(hexadecimal)).collect())
+            }
+            (Kind::Text, _) => Self::Text(cast(array, &T::Utf8View)?.as_string_view().clone()),
+            (Kind::Number, _) => Self::Number(numbers(array)?),
+        })
+    }
+
+    /// Values from their canonical text. Text that is not of this kind becomes NULL.
+    pub fn parse<'a>(kind: Kind, texts: impl IntoIterator<Item = Option<&'a str>>) -> Self {
+        let texts = texts.into_iter();
+        match kind {
+            Kind::Integer => Self::Integer(texts.map(|text| canonical_integer(text?)).collect()),
+            Kind::Text => Self::Text(texts.collect()),
+            Kind::Number => Self::Number(texts.map(|text| normal(text?.parse().ok()?)).collect()),
+        }
+    }
+
+    /// Columns of one kind, end to end.
+    pub fn concat<'a>(kind: Kind, parts: impl IntoIterator<Item = &'a Self>) -> Result<Self> {
+        let parts: Vec<&dyn Array> = parts.into_iter().map(Self::as_array).collect();
+        let whole = if parts.is_empty() {
+            new_null_array(&DataType::Null, 0)
+        } else {
+            concat(&parts).map_err(Error::internal)?
+        };
+        Self::from_arrow(&whole, kind)
+    }
+
+    /// The values at these rows.
+    pub fn take(&self, rows: &UInt32Array) -> Result<Self> {
+        Self::from_arrow(&take(self.as_array(), rows, None).map_err(Error::internal)?, self.kind())
+    }
+
+    /// The kind.
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Integer(_) => Kind::Integer,
+            Self::Text(_) => Kind::Text,
+            Self::Number(_) => Kind::Number,
+        }
+    }
+
+    /// The Arrow array.
+    pub fn as_array(&self) -> &dyn Array {
+        match self {
+            Self::Integer(array) => array,
+            Self::Text(array) => array,
+            Self::Number(array) => array,
+        }
+    }
+
+    /// The Arrow array, shared.
+    pub fn into_array(self) -> ArrayRef {
+        match self {
+            Self::Integer(array) => Arc::new(array),
+            Self::Text(array) => Arc::new(array),
+            Self::Number(array) => Arc::new(array),
+        }
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.as_array().len()
+    }
+
+    /// One value as its canonical text.
+    pub fn text(&self, row: usize) -> Option<String> {
+        self.as_array().is_valid(row).then(|| match self {
+            Self::Integer(array) => array.value(row).to_string(),
+            Self::Text(array) => array.value(row).to_owned(),
+            Self::Number(array) => array.value(row).to_string(),
+        })
+    }
+
+    /// Orders two of these values, NULL first. Shorter text comes first, so that `k9` is next to
+    /// `k10` and digits order as their integers do.
+    #[inline]
+    pub fn compare(&self, a: usize, b: usize) -> Ordering {
+        match self {
+            Self::Integer(array) if array.is_valid(a) && array.is_valid(b) => array.value(a).cmp(&array.value(b)),
+            Self::Number(array) if array.is_valid(a) && array.is_valid(b) => array.value(a).total_cmp(&array.value(b)),
+            Self::Text(array) if array.is_valid(a) && array.is_valid(b) => {
+                let (a, b) = (array.value(a), array.value(b));
+                a.len().cmp(&b.len()).then_with(|| a.cmp(b))
+            }
+            _ => self.as_array().is_valid(a).cmp(&self.as_array().is_valid(b)),
+        }
+    }
+
+    /// Folds one value into a stable hash.
+    #[inline]
+    pub fn mix(&self, hash: u64, row: usize) -> u64 {
+        match self {
+            Self::Integer(array) if array.is_valid(row) => mix(hash, array.value(row).cast_unsigned()),
+            Self::Text(array) if array.is_valid(row) => mix_text(hash, array.value(row)),
+            Self::Number(array) if array.is_valid(row) => mix(hash, array.value(row).to_bits()),
+            _ => mix(!hash, 0),
+        }
+    }
+}
+
+impl Bounds {
+    pub(super) fn of_text(value: &str, kind: Kind) -> Option<Self> {
+        let values = Values::parse(kind, [Some(value)]);
+        Self::spanning(&values, &values)
+    }
+
+    /// The span of several ranges; none if an end is unknown.
+    pub(super) fn spanning(least: &Values, greatest: &Values) -> Option<Self> {
+        match (least, greatest) {
+            _ if greatest.as_array().null_count() > 0 => None,
+            (Values::Integer(a), Values::Integer(b)) => Some(Self::Integer(a.iter().min()??, b.iter().max()??)),
+            (Values::Text(a), Values::Text(b)) => {
+                Some(Self::Text(a.iter().min()??.to_owned(), b.iter().max()??.to_owned()))
+            }
+            _ => None,
+        }
+    }
+}
+
+fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
+    cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() })
+        .map_err(|cause| Error::input(cause.to_string()))
+}
+
+fn numbers(array: &ArrayRef) -> Result<Float64Array> {
+    use DataType as T;
+    let numbers: Float64Array = match array.data_type() {
+        T::Date32 | T::Date64 | T::Timestamp(..) => moments(array)?.map(|moment| moment.map(date_number)).collect(),
+        // A float widens by its shortest digits, so that 0.1 stays 0.1.
+        T::Utf8 | T::LargeUtf8 | T::Utf8View | T::Float16 | T::Float32 => cast(array, &T::Utf8View)?
+            .as_string_view()
+            .iter()
+            .map(|text| text.map(parse_number).transpose())
+            .collect::<Result<_>>()?,
+        _ => cast(array, &T::Float64)?.as_primitive().clone(),
+    };
+    Ok(numbers.unary_opt(normal))
+}
+
+fn normal(number: f64) -> Option<f64> {
+    // Adding zero turns -0.0 into 0.0.
+    (!number.is_nan()).then_some(number + 0.0)
+}
+
+fn parse_number(text: &str) -> Result<f64> {
+    let date = || text.parse().or_else(|_| text.parse::<NaiveDate>().map(NaiveDateTime::from)).ok().map(date_number);
+    text.trim()
+        .parse()
+        .ok()
+        .or_else(date)
+        .ok_or_else(|| Error::input(format!("`{text}` is not a number, but its column has the type `number`")))
+}
+
+/// Dates and timestamps, in UTC.
+fn moments(array: &ArrayRef) -> Result<impl Iterator<Item = Option<NaiveDateTime>>> {
+    let zone = if let DataType::Timestamp(_, zone) = array.data_type() { zone.clone() } else { None };
+    let micros = cast(array, &DataType::Timestamp(TimeUnit::Microsecond, zone))?
+        .as_primitive::<TimestampMicrosecondType>()
+        .clone();
+    Ok((0..micros.len()).map(move |row| micros.is_valid(row).then(|| micros.value_as_datetime(row)).flatten()))
+}
+
+fn iso_8601(moment: NaiveDateTime) -> String {
+    if moment == moment.date().into() { moment.date().to_string() } else { format!("{moment:?}") }
+}
+
+/// `yyyymmdd.hhmmss`, which orders as dates do and which a person can read in a rule.
+fn date_number(moment: NaiveDateTime) -> f64 {
+    let day = i64::from(moment.year()) * 10_000 + i64::from(moment.month() * 100 + moment.day());
+    (day * 1_000_000 + i64::from(moment.hour() * 10_000 + moment.minute() * 100 + moment.second())) as f64 / 1e6
+}
+
+/// Sixteen bytes are taken to be a UUID, and are grouped like one.
+fn hexadecimal(bytes: &[u8]) -> String {
+    let dash = |index: usize| if bytes.len() == 16 && [4, 6, 8, 10].contains(&index) { "-" } else { "" };
+    bytes.iter().enumerate().map(|(index, byte)| format!("{}{byte:02x}", dash(index))).collect::<Vec<_>>().concat()
+}

@@ -1,0 +1,186 @@
+//! Where a file is: a local path or the URL of an object.
+
+use std::path::{Path, PathBuf};
+
+use hornet_logic::{Error, Result};
+use serde::{Deserialize, Serialize};
+use url::Url;
+
+const SCHEMES: [&str; 6] = ["file", "s3", "gs", "az", "https", "http"];
+
+/// An absolute URL with no credentials, no query and no `..`. A local one prints as a path.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Location(Url);
+
+impl Location {
+    /// Reads a URL, or a path relative to the working directory.
+    pub fn parse(text: &str) -> Result<Self> {
+        if text.contains("://") { Self::from_url(text) } else { Self::from_path(Path::new(text)) }
+    }
+
+    /// A local path, relative to the working directory.
+    pub fn from_path(path: &Path) -> Result<Self> {
+        let invalid = || Error::input(format!("`{}` is not a usable path", path.display()));
+        let absolute = std::path::absolute(path).map_err(|_| invalid())?;
+        // `..` after a symbolic link means the parent of what it points to.
+        let parts: Vec<_> = absolute.components().collect();
+        let resolved = match parts.iter().rposition(|part| *part == std::path::Component::ParentDir) {
+            Some(last) => {
+                let head: PathBuf = parts[..=last].iter().collect();
+                head.canonicalize().unwrap_or(head).join(parts[last + 1..].iter().collect::<PathBuf>())
+            }
+            None => absolute,
+        };
+        Self::from_url(Url::from_file_path(resolved).map_err(|()| invalid())?.as_str())
+    }
+
+    fn from_url(text: &str) -> Result<Self> {
+        let mut url = Url::parse(text).map_err(|cause| Error::input(format!("a URL cannot be read: {cause}")))?;
+        if !url.username().is_empty() || url.password().is_some() || url.query().is_some() {
+            let host = url.host_str().unwrap_or_default();
+            return Err(Error::input(format!(
+                "the URL for {host} holds credentials or a query; credentials belong in the environment"
+            )));
+        }
+        if !SCHEMES.contains(&url.scheme()) {
+            return Err(Error::input(format!("{url}: unknown scheme; use a path, s3://, gs://, az:// or https://")));
+        }
+        if let Ok(mut segments) = url.path_segments_mut() {
+            segments.pop_if_empty();
+        }
+        Ok(Self(url))
+    }
+
+    /// Reads a URL, or a path relative to this folder.
+    pub fn join(&self, text: &str) -> Result<Self> {
+        if text.contains("://") {
+            return Self::from_url(text);
+        }
+        if let Some(folder) = self.local_path() {
+            return Self::from_path(&folder.join(text));
+        }
+        let mut url = self.0.clone();
+        if let Ok(mut segments) = url.path_segments_mut() {
+            if text.starts_with('/') {
+                segments.clear();
+            }
+            for segment in text.split('/').filter(|segment| !segment.is_empty()) {
+                match segment {
+                    ".." => segments.pop(),
+                    name => segments.pop_if_empty().push(name),
+                };
+            }
+        }
+        Ok(Self(url))
+    }
+
+    /// The folder that holds this.
+    #[must_use]
+    pub fn parent(&self) -> Self {
+        let mut url = self.0.clone();
+        if let Ok(mut segments) = url.path_segments_mut() {
+            segments.pop();
+        }
+        Self(url)
+    }
+
+    /// The last part of the path.
+    pub fn name(&self) -> String {
+        self.key().ok().and_then(|key| key.filename().map(str::to_owned)).unwrap_or_default()
+    }
+
+    /// The path, if this is on the local file system.
+    pub fn local_path(&self) -> Option<PathBuf> {
+        (self.0.scheme() == "file").then(|| self.0.to_file_path().ok()).flatten()
+    }
+
+    /// The parts of the path below `folder`, if this is `folder` or lies within it.
+    pub fn below(&self, folder: &Self) -> Option<Vec<String>> {
+        let (key, prefix) = (self.key().ok()?, folder.key().ok()?);
+        let parts = key.prefix_match(&prefix).filter(|_| self.origin() == folder.origin())?;
+        Some(parts.map(|part| part.as_ref().to_owned()).collect())
+    }
+
+    /// The URL.
+    pub fn as_str(&self) -> &str {
+        self.0.as_str()
+    }
+
+    pub(super) fn scheme(&self) -> &str {
+        self.0.scheme()
+    }
+
+    /// The scheme, and the bucket or host.
+    pub(super) fn origin(&self) -> &str {
+        &self.0[..url::Position::BeforePath]
+    }
+
+    pub(super) fn key(&self) -> Result<object_store::path::Path> {
+        object_store::path::Path::from_url_path(self.0.path()).map_err(|cause| Error::input(format!("{self}: {cause}")))
+    }
+
+    /// Another object of the same store.
+    pub(super) fn with_key(&self, key: &object_store::path::Path) -> Self {
+        let mut url = self.0.clone();
+        if let Ok(mut segments) = url.path_segments_mut() {
+            segments.clear().extend(key.as_ref().split('/'));
+        }
+        Self(url)
+    }
+
+    /// This location with local symbolic links resolved, as far as it exists.
+    pub(super) fn real(&self) -> Result<Self> {
+        let Some(path) = self.local_path() else { return Ok(self.clone()) };
+        for ancestor in path.ancestors() {
+            if let (Ok(real), Ok(rest)) = (ancestor.canonicalize(), path.strip_prefix(ancestor)) {
+                return Self::from_path(&real.join(rest));
+            }
+        }
+        Ok(self.clone())
+    }
+}
+
+impl std::fmt::Display for Location {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.local_path() {
+            Some(path) => path.display().fmt(f),
+            None => self.0.fmt(f),
+        }
+    }
+}
+
+impl std::str::FromStr for Location {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Self::parse(text)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn paths_are_relative_to_a_folder_in_any_store() {
+        let folder = Location::parse("s3://bucket/tasks/one/task.toml").unwrap().parent();
+        assert_eq!(folder.join("../data/a b#1.csv").unwrap().as_str(), "s3://bucket/tasks/data/a%20b%231.csv");
+        assert_eq!(folder.join("links/").unwrap().as_str(), "s3://bucket/tasks/one/links");
+        assert_eq!(folder.join("gs://other/x").unwrap().as_str(), "gs://other/x");
+    }
+
+    #[test]
+    fn a_folder_holds_only_whole_names_of_its_own_store() {
+        let below = |a: &str, b: &str| Location::parse(a).unwrap().below(&Location::parse(b).unwrap());
+        assert_eq!(below("s3://b/data/x/y", "s3://b/data/"), Some(vec!["x".to_owned(), "y".to_owned()]));
+        assert_eq!(below("s3://b/database/x", "s3://b/data"), None);
+        assert_eq!(below("s3://b/data/%2e%2e/x", "s3://b/data"), None);
+        assert_eq!(below("s3://c/data/x", "s3://b/data"), None);
+    }
+
+    #[test]
+    fn credentials_in_a_url_are_refused_and_not_repeated() {
+        let error = Location::parse("https://me:hunter2@example.org/x").unwrap_err();
+        assert!(error.message.contains("credentials") && !error.message.contains("hunter2"));
+    }
+}

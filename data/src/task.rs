@@ -1,0 +1,185 @@
+//! The task file.
+
+use std::collections::BTreeMap;
+
+use hornet_logic::{Error, RelationId, Result, Schema, nearest};
+use serde::{Deserialize, Serialize};
+
+use crate::delimited::{self, Dialect};
+use crate::{Location, Options, Storage};
+
+/// The format that this release writes. A file without a `format` key has format 1.
+const FORMAT: u32 = 1;
+const MAX_BYTES: usize = 16 << 20;
+
+/// A task file, and where it was read.
+#[derive(Clone, Debug)]
+pub struct Task {
+    /// Its paths are relative to this file.
+    pub location: Location,
+    pub(crate) file: TaskFile,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TaskFile {
+    pub(crate) format: Option<u32>,
+    pub(crate) target: TargetTable,
+    pub(crate) test: Option<TestTable>,
+    #[serde(default)]
+    pub(crate) relations: BTreeMap<String, RelationTable>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) csv: Dialect,
+    #[serde(default, deserialize_with = "options", skip_serializing_if = "is_default")]
+    pub(crate) search: Options,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TargetTable {
+    pub(crate) name: String,
+    pub(crate) types: Vec<String>,
+    pub(crate) positive: String,
+    pub(crate) negative: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) modes: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TestTable {
+    pub(crate) positive: String,
+    pub(crate) negative: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct RelationTable {
+    pub(crate) path: String,
+    pub(crate) types: Vec<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) modes: Vec<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) csv: Dialect,
+}
+
+impl Task {
+    /// Reads a task file.
+    pub async fn open(storage: &Storage, location: &Location) -> Result<Self> {
+        let bytes = storage.read(location).await?;
+        let file = TaskFile::parse(&bytes).map_err(|error| error.at(location))?;
+        Ok(Self { location: location.clone(), file })
+    }
+
+    /// The `[search]` table.
+    pub fn options(&self) -> &Options {
+        &self.file.search
+    }
+
+    /// The target and the relations, in order of name.
+    pub fn schema(&self) -> Result<Schema> {
+        let TaskFile { target, relations, .. } = &self.file;
+        let build = || {
+            let declared = relations.iter().map(|(name, table)| (name.as_str(), table.types.clone()));
+            let mut schema =
+                Schema::new(std::iter::once((target.name.as_str(), target.types.clone())).chain(declared))?;
+            let modes = std::iter::once(&target.modes).chain(relations.values().map(|table| &table.modes));
+            (0..).map(RelationId).zip(modes).try_for_each(|(relation, modes)| schema.set_modes(relation, modes))?;
+            Ok(schema)
+        };
+        build().map_err(|error: Error| error.at(&self.location))
+    }
+}
+
+impl TaskFile {
+    fn parse(bytes: &[u8]) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Version {
+            format: Option<u32>,
+        }
+        if bytes.len() > MAX_BYTES {
+            return Err(Error::input("too large to be a task file"));
+        }
+        let text = delimited::decode_text(bytes)?;
+        let invalid = |cause: toml::de::Error| {
+            let line = cause.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
+            Error::input(format!("line {line}: {}", suggest(cause.message())))
+        };
+        if let Some(format) =
+            toml::from_str::<Version>(&text).map_err(invalid)?.format.filter(|&format| format != FORMAT)
+        {
+            return Err(Error::input(format!(
+                "the task has format {format} and this Hornet reads format {FORMAT}; upgrade Hornet"
+            )));
+        }
+        let file: Self = toml::from_str(&text).map_err(invalid)?;
+        file.search.settings().map_err(|error| error.at("[search]"))?;
+        Ok(file)
+    }
+
+    pub(crate) fn to_toml(&self) -> Result<String> {
+        toml::to_string(&Self { format: Some(FORMAT), ..self.clone() }).map_err(Error::internal)
+    }
+}
+
+/// Keys of `[search]` may be spelled as the flags are, with hyphens.
+fn options<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Options, D::Error> {
+    let table = toml::Table::deserialize(deserializer)?;
+    let table: toml::Table = table.into_iter().map(|(key, value)| (key.replace('-', "_"), value)).collect();
+    table
+        .try_into()
+        .map_err(|cause: toml::de::Error| serde::de::Error::custom(cause.to_string().trim().replace('\n', " ")))
+}
+
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
+/// Rewrites serde's "unknown field `a`, expected one of `b`, `c`" to name only the nearest.
+fn suggest(message: &str) -> String {
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    let noun = match message.split('`').next() {
+        Some("unknown field ") => "key",
+        Some("unknown variant ") => "value",
+        _ => return message.replace("missing field", "missing key"),
+    };
+    let unknown = quoted.next().unwrap_or_default();
+    match nearest(unknown, quoted) {
+        Some(known) => format!("unknown {noun} `{unknown}`; did you mean `{known}`?"),
+        None => format!("unknown {noun} `{unknown}`"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TARGET: &str = "[target]\nname = 't'\ntypes = ['a']\npositive = 'p.csv'\n";
+
+    fn error(rest: &str) -> String {
+        TaskFile::parse(format!("{TARGET}{rest}").as_bytes()).unwrap_err().message
+    }
+
+    #[test]
+    fn an_unknown_key_suggests_the_nearest() {
+        assert_eq!(error("negatve = 'n.csv'"), "line 5: unknown key `negatve`; did you mean `negative`?");
+        assert_eq!(error("[search]\nmax-rule = 3"), "line 5: unknown key `max_rule`; did you mean `max_rules`?");
+        assert_eq!(
+            error("[search]\nalgorithm = 'quikfoil'"),
+            "line 5: unknown value `quikfoil`; did you mean `quickfoil`?"
+        );
+    }
+
+    #[test]
+    fn a_flag_wins_over_the_search_table() {
+        let file = TaskFile::parse(format!("{TARGET}[search]\nseed = 3\ntime-limit = '2m'").as_bytes()).unwrap();
+        let settings = Options { seed: Some(4), ..Options::default() }.or(&file.search).unwrap().settings().unwrap();
+        assert_eq!((settings.seed, settings.time_limit.unwrap().as_secs()), (4, 120));
+    }
+
+    #[test]
+    fn a_later_format_is_refused_before_its_keys() {
+        let error = TaskFile::parse(b"format = 2\nnovelty = true").unwrap_err();
+        assert!(error.message.contains("has format 2"));
+    }
+}
