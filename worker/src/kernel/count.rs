@@ -1,0 +1,301 @@
+//! Counts batches of candidates in one pass over the examples.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+use hornet_logic::query::{Answer, Batch, Cell, Count, Method};
+use hornet_logic::{Atom, Class, Comparison, Counts, Error, Literal, Op, Operand, Result, Tally, Term, TypeId, Var};
+
+use super::factors::{Bindings, Distinct, Factor, Outcome, Recipe};
+use super::grouped::{PairGroup, Place, ValueGroup};
+use super::memo::{Coverage, Memo};
+use super::plan::{Planner, Vars};
+use super::probe::Probe;
+use super::step::Binding;
+use super::{Pass, Queue, View};
+use crate::slice::{PairMasks, Pattern, ValueMasks, pair_patterns, value_patterns};
+
+pub(crate) struct CountPass {
+    view: View,
+    /// The factors of the shared clause. One more follows them, which each batch makes anew.
+    base: Vec<Recipe>,
+    extensions: Vec<Option<Recipe>>,
+    /// Each thread counts into a copy of these.
+    counters: Vec<Counters>,
+    coverage: Coverage,
+    stride: usize,
+    limit: usize,
+}
+
+/// The counts of one batch.
+#[derive(Clone, Default)]
+struct Counters {
+    used: Vec<usize>,
+    values: Vec<ValueGroup>,
+    pairs: Vec<PairGroup>,
+    probes: Vec<Probe>,
+    /// Where each candidate's counts are.
+    homes: Vec<Home>,
+    clause: Counts,
+    rows: Counts,
+    overflow: Counts,
+}
+
+/// A group and a bit in it, or a probe.
+#[derive(Clone, Copy)]
+enum Home {
+    Value(usize, usize),
+    Pair(usize, usize),
+    Probe(usize),
+}
+
+impl CountPass {
+    pub(crate) fn new(view: &View, count: &Count) -> Result<Self> {
+        let (head, multiplicity) = (Vars::first(count.clause.arity), count.method != Method::Examples);
+        let base = Recipe::of_clause(&Planner::new(view, &count.clause), &count.clause.body, head, multiplicity)?;
+        let (mut extensions, mut counters, mut stride, mut patterns) =
+            (Vec::new(), Vec::new(), count.clause.variable_count(), Patterns::default());
+        for batch in &count.batches {
+            let planner = Planner::new(view, &count.clause_of(batch));
+            stride = stride.max(planner.types.len());
+            let mut used: Vec<(usize, Vars)> = base.iter().map(|recipe| recipe.variables).enumerate().collect();
+            extensions.push(if batch.prefix.is_empty() {
+                None
+            } else {
+                let (recipe, replaced) = Recipe::extending(&planner, &base, &batch.prefix, head, multiplicity)?;
+                used.retain(|(factor, _)| !replaced.contains(factor));
+                used.push((base.len(), recipe.variables));
+                Some(recipe)
+            });
+            counters.push(
+                Sorter { planner, used, multiplicity, patterns: &mut patterns, counters: Counters::default() }
+                    .sort(batch)?,
+            );
+        }
+        let (coverage, limit) =
+            (Memo::coverage(&view.slice, &count.clause), count.max_bindings.min(u64::from(u32::MAX)) as usize);
+        Ok(Self { view: view.clone(), base, extensions, counters, coverage, stride, limit })
+    }
+
+    /// A factor that overflows spoils the example only if no other is empty.
+    fn make_base(&self, factors: &mut [Factor], binding: &mut Binding) -> Result<Outcome> {
+        let mut worst = Outcome::Rows;
+        for (recipe, factor) in self.base.iter().zip(factors) {
+            match recipe.make(&[], factor, binding, self.limit, &self.view.halt)? {
+                Outcome::Empty => return Ok(Outcome::Empty),
+                Outcome::Overflow => worst = Outcome::Overflow,
+                Outcome::Rows => {}
+            }
+        }
+        Ok(worst)
+    }
+}
+
+impl Pass for CountPass {
+    fn run(&self, queue: &Queue) -> Result<Answer> {
+        let (slice, halt) = (&self.view.slice, &self.view.halt);
+        let (mut counters, mut binding, mut distinct) = (self.counters.clone(), Binding::default(), Distinct::new());
+        let mut factors = (0..=self.base.len())
+            .map(|_| Ok(Factor::new(self.stride, slice.account.open::<u8>(0)?)))
+            .collect::<Result<Vec<_>>>()?;
+        let fillings = slice.account.open::<u8>(0)?;
+        for (seen, (example, class)) in
+            queue.examples().filter(|&(example, _)| self.coverage.get(example) != Some(false)).enumerate()
+        {
+            self.view.bind(example, &mut binding);
+            let base = self.make_base(&mut factors, &mut binding)?;
+            self.coverage.set(example, base != Outcome::Empty);
+            for (counters, extension) in counters.iter_mut().zip(&self.extensions) {
+                let outcome = match (extension, factors.split_last_mut()) {
+                    (Some(recipe), Some((own, earlier))) if base == Outcome::Rows => {
+                        recipe.make(earlier, own, &mut binding, self.limit, halt)?
+                    }
+                    _ => base,
+                };
+                match outcome {
+                    Outcome::Empty => {}
+                    Outcome::Overflow => counters.overflow[class].examples += 1,
+                    Outcome::Rows => counters.count(&factors, &mut distinct, &mut binding, class),
+                }
+            }
+            if seen % 64 == 0 {
+                let bytes = counters.iter().flat_map(|counters| &counters.probes).map(Probe::bytes).sum();
+                fillings.settle(bytes).map_err(|error| error.at("the constants and thresholds to be counted"))?;
+            }
+        }
+        let mut answer = Answer::default();
+        (0..).zip(&counters).for_each(|(batch, counters)| counters.report(&self.view, batch, &mut answer));
+        Ok(answer)
+    }
+}
+
+impl Counters {
+    fn count(&mut self, factors: &[Factor], distinct: &mut Distinct, binding: &mut Binding, class: Class) {
+        distinct.forget();
+        let mut bindings = Bindings { factors, used: &self.used, total: 0, distinct };
+        let total = bindings.weight_beside(&[]);
+        bindings.total = total;
+        self.clause[class] += Tally::of_one(total, total, total);
+        self.rows[class].bindings += self.used.iter().map(|&factor| factors[factor].len() as u64).sum::<u64>();
+        self.values.iter_mut().for_each(|group| group.count(&mut bindings, class));
+        self.pairs.iter_mut().for_each(|group| group.count(&mut bindings, class));
+        self.probes.iter_mut().for_each(|probe| probe.count(&mut bindings, binding, class));
+    }
+
+    fn report(&self, view: &View, batch: u32, answer: &mut Answer) {
+        answer.add(Cell::Clause(batch), Vec::new(), self.clause);
+        answer.add(Cell::Rows(batch), Vec::new(), self.rows);
+        answer.add(Cell::Overflow(batch), Vec::new(), self.overflow);
+        for (index, &home) in (0..).zip(&self.homes) {
+            let cell = Cell::Candidate(batch, index);
+            match home {
+                Home::Value(group, bit) => answer.add(cell, Vec::new(), self.values[group].counts[bit]),
+                Home::Pair(group, bit) => answer.add(cell, Vec::new(), self.pairs[group].counts[bit]),
+                Home::Probe(probe) => {
+                    let probe = &self.probes[probe];
+                    for (filling, counts) in probe.results() {
+                        answer.add(
+                            cell,
+                            probe
+                                .holes
+                                .iter()
+                                .zip(filling)
+                                .map(|(&ty, id)| view.slice.dictionary(ty).constant(id))
+                                .collect(),
+                            counts,
+                        );
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// The patterns of each type and pair of types, listed once for a query.
+#[derive(Default)]
+struct Patterns {
+    values: HashMap<TypeId, Vec<Pattern<1>>>,
+    pairs: HashMap<[TypeId; 2], Vec<Pattern<2>>>,
+}
+
+/// Sorts the candidates of one batch into groups and probes.
+struct Sorter<'a> {
+    planner: Planner<'a>,
+    used: Vec<(usize, Vars)>,
+    multiplicity: bool,
+    patterns: &'a mut Patterns,
+    counters: Counters,
+}
+
+impl Sorter<'_> {
+    fn sort(mut self, batch: &Batch) -> Result<Counters> {
+        for candidate in &batch.candidates {
+            let grouped = match candidate {
+                Literal::Atom(atom) => self.group(atom)?,
+                _ => None,
+            };
+            let home = grouped.map_or_else(|| self.probe(candidate), Ok)?;
+            self.counters.homes.push(home);
+        }
+        Ok(Counters { used: self.used.iter().map(|(factor, _)| *factor).collect(), ..self.counters })
+    }
+
+    fn group(&mut self, atom: &Atom) -> Result<Option<Home>> {
+        let mut old = Vec::new();
+        for (column, term) in atom.args.iter().enumerate() {
+            match term {
+                Term::Var(var) if var.index() < self.planner.types.len() => old.push((*var, column)),
+                Term::Any => {}
+                _ => return Ok(None),
+            }
+        }
+        // Both orders of a pair are bits of one mask.
+        old.sort_by_key(|&(var, column)| (self.planner.types[var.index()], var, column));
+        match old[..] {
+            [(var, column)] => self.value_group(atom, var, column),
+            // A mask does not say how many rows have a pair.
+            [first, second] if atom.args.len() == 2 || !self.multiplicity => {
+                self.pair_group(atom, [first.0, second.0], [first.1, second.1])
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn value_group(&mut self, atom: &Atom, var: Var, column: usize) -> Result<Option<Home>> {
+        let (slice, ty, place) = (&self.planner.view.slice, self.planner.types[var.index()], self.place(var, 0));
+        let patterns = self.patterns.values.entry(ty).or_insert_with(|| value_patterns(slice.schema(), ty));
+        let Some((chunk, bit)) = locate(patterns, (atom.relation, [column]), ValueMasks::PATTERNS) else {
+            return Ok(None);
+        };
+        let (masks, groups) = (slice.value_masks(ty, chunk)?, &mut self.counters.values);
+        let index = groups
+            .iter()
+            .position(|group| group.place == place && Arc::ptr_eq(&group.masks, &masks))
+            .unwrap_or_else(|| {
+                let (degrees, counts) =
+                    (self.multiplicity.then(|| vec![None; chunk.len()]), vec![Counts::default(); chunk.len()]);
+                groups.push(ValueGroup { place, masks, wanted: 0, degrees, counts });
+                groups.len() - 1
+            });
+        groups[index].wanted |= 1 << bit;
+        if let (Some(degrees), 2..) = (&mut groups[index].degrees, atom.args.len()) {
+            degrees[bit] = Some(slice.table(atom.relation).index(column)?);
+        }
+        Ok(Some(Home::Value(index, bit)))
+    }
+
+    fn pair_group(&mut self, atom: &Atom, [x, y]: [Var; 2], columns: [usize; 2]) -> Result<Option<Home>> {
+        let (slice, types) = (&self.planner.view.slice, [x, y].map(|var| self.planner.types[var.index()]));
+        let places = [self.place(x, self.place(y, 0).1), self.place(y, self.place(x, 0).1)];
+        let patterns = self.patterns.pairs.entry(types).or_insert_with(|| pair_patterns(slice.schema(), types));
+        let Some((chunk, bit)) = locate(patterns, (atom.relation, columns), PairMasks::PATTERNS) else {
+            return Ok(None);
+        };
+        let (masks, groups) = (slice.pair_masks(types[0], chunk)?, &mut self.counters.pairs);
+        let index = groups
+            .iter()
+            .position(|group| group.places == places && Arc::ptr_eq(&group.masks, &masks))
+            .unwrap_or_else(|| {
+                groups.push(PairGroup { places, masks, counts: Default::default() });
+                groups.len() - 1
+            });
+        Ok(Some(Home::Pair(index, bit)))
+    }
+
+    /// Every factor has the head variables, so one of those is read from the factor `handy`.
+    fn place(&self, var: Var, handy: usize) -> Place {
+        (var, self.used.iter().find(|(_, own)| own.contains(var)).map_or(handy, |(factor, _)| *factor))
+    }
+
+    fn probe(&mut self, candidate: &Literal) -> Result<Home> {
+        let (slice, types) = (&self.planner.view.slice, &self.planner.types);
+        let parts = self
+            .used
+            .iter()
+            .map(|&(factor, own)| (factor, own.within(Vars::of(candidate))))
+            .filter(|(_, read)| read.len() > 0)
+            .collect();
+        let (holes, is_threshold): (Vec<TypeId>, bool) = match candidate {
+            Literal::Compare(Comparison { left, op, right: Operand::Hole }) => {
+                (vec![types[left.index()]], *op != Op::Equal)
+            }
+            Literal::Compare(_) => (Vec::new(), false),
+            Literal::Atom(atom) | Literal::Not(atom) => {
+                let columns = atom.args.iter().zip(&slice.schema()[atom.relation].columns);
+                (columns.filter(|(term, _)| **term == Term::Hole).map(|(_, column)| column.ty).collect(), false)
+            }
+        };
+        if holes.len() > 2 {
+            return Err(Error::internal("a candidate has more than two holes"));
+        }
+        let step = self.planner.step(candidate, Vars::first(types.len()))?;
+        self.counters.probes.push(Probe::new(step, parts, holes, is_threshold.then(|| Arc::clone(&slice.numbers))));
+        Ok(Home::Probe(self.counters.probes.len() - 1))
+    }
+}
+
+/// The chunk of patterns that holds this one, and its bit there.
+fn locate<const N: usize>(patterns: &[Pattern<N>], wanted: Pattern<N>, chunk: usize) -> Option<(&[Pattern<N>], usize)> {
+    let position = patterns.binary_search(&wanted).ok()?;
+    Some((patterns.chunks(chunk).nth(position / chunk)?, position % chunk))
+}

@@ -1,0 +1,254 @@
+//! Chooses the order of a clause's literals and the index for each, and compiles them to steps.
+
+use std::sync::Arc;
+
+use hornet_logic::{Atom, Clause, Comparison, Literal, Op, Operand, RelationId, Result, Term, TypeId, Var};
+
+use super::step::{Binding, Join, Slot, Source, Step};
+use super::{Halt, View};
+
+/// The share of bindings guessed to pass a test of which nothing is known.
+const SELECTIVITY: f64 = 0.4;
+
+/// A set of variables.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Vars(u32);
+
+/// A step, and the independent goals that each of its results must meet.
+pub(super) struct Goal {
+    step: Step,
+    then: Vec<Goal>,
+}
+
+/// Compiles the literals of one clause.
+pub(super) struct Planner<'a> {
+    pub(super) view: &'a View,
+    pub(super) types: Vec<TypeId>,
+    /// Whether recursive literals pass over the example being proved.
+    pub(super) hides_head: bool,
+}
+
+impl<'a> Planner<'a> {
+    pub(super) fn new(view: &'a View, clause: &Clause) -> Self {
+        Self { view, types: clause.variable_types(view.slice.schema()), hides_head: true }
+    }
+
+    /// A plan that finds one solution. Parts that share no unbound variable are solved apart, so
+    /// that failing in one never backtracks into another.
+    pub(super) fn goals(&self, literals: Vec<&Literal>, bound: Vars) -> Result<Vec<Goal>> {
+        let mut parts = components(literals, bound);
+        parts.sort_by_key(|(variables, part)| (variables.len(), part.len()));
+        let goal = |(_, mut part): (Vars, Vec<&Literal>)| {
+            let first = part.remove(self.cheapest(&part, bound));
+            Ok(Goal { step: self.step(first, bound)?, then: self.goals(part, bound | Vars::of(first))? })
+        };
+        parts.into_iter().map(goal).collect()
+    }
+
+    /// A plan that finds every solution: with `multiplicity`, once for each filling of its `_`.
+    pub(super) fn sequence(
+        &self,
+        mut literals: Vec<&Literal>,
+        mut bound: Vars,
+        multiplicity: bool,
+    ) -> Result<Vec<Step>> {
+        let mut steps = Vec::new();
+        while !literals.is_empty() {
+            let literal = literals.remove(self.cheapest(&literals, bound));
+            let step = self.step(literal, bound)?;
+            let only_repeats = bound.contains_all(Vars::of(literal))
+                && matches!(literal, Literal::Atom(atom) if atom.args.contains(&Term::Any));
+            steps.push(if only_repeats && !multiplicity { Step::Exists(Box::new(step)) } else { step });
+            bound = bound | Vars::of(literal);
+        }
+        Ok(steps)
+    }
+
+    /// The literal to take next: a test, or else the join that leaves the fewest bindings once
+    /// the tests that it makes possible have run.
+    pub(super) fn cheapest(&self, literals: &[&Literal], bound: Vars) -> usize {
+        let cost = |literal: &Literal| match literal {
+            _ if bound.contains_all(Vars::of(literal)) => self.selectivity(literal) - 1.0,
+            Literal::Atom(atom) => {
+                let after = bound | Vars::of(literal);
+                let tests = literals.iter().filter(|other| **other != literal && after.contains_all(Vars::of(other)));
+                self.access(atom, bound).1 * tests.map(|test| self.selectivity(test)).product::<f64>()
+            }
+            _ => f64::INFINITY,
+        };
+        let costs = literals.iter().map(|literal| cost(literal)).enumerate();
+        costs.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(index, _)| index)
+    }
+
+    fn selectivity(&self, test: &Literal) -> f64 {
+        match test {
+            Literal::Atom(atom) if atom.args.len() == 1 => self.view.table(atom.relation).fan_out(0).min(0.99),
+            Literal::Not(_) | Literal::Compare(Comparison { op: Op::Differs, .. }) => 2.0 * SELECTIVITY,
+            _ => SELECTIVITY,
+        }
+    }
+
+    /// The column to look an atom up by, and the rows that a lookup is expected to give.
+    fn access(&self, atom: &Atom, bound: Vars) -> (Option<usize>, f64) {
+        let table = self.view.table(atom.relation);
+        let is_given =
+            |term: &Term| matches!(term, Term::Constant(_)) || matches!(term, Term::Var(var) if bound.contains(*var));
+        let given: Vec<usize> = (0..atom.args.len()).filter(|&column| is_given(&atom.args[column])).collect();
+        // An index that must first be built has to be clearly better.
+        let cost = |column: usize| table.fan_out(column) * if table.is_indexed(column) { 1.0 } else { 1.5 };
+        match given.iter().copied().min_by(|&a, &b| cost(a).total_cmp(&cost(b))) {
+            Some(column) => (Some(column), cost(column) * SELECTIVITY.powi(given.len() as i32 - 1)),
+            None => (None, table.rows() as f64 + 1e6),
+        }
+    }
+
+    pub(super) fn step(&self, literal: &Literal, bound: Vars) -> Result<Step> {
+        Ok(match literal {
+            Literal::Atom(atom) => self.join(atom, bound)?,
+            Literal::Not(atom) => Step::Absent(Box::new(self.join(atom, bound)?)),
+            Literal::Compare(comparison) => self.comparison(comparison),
+        })
+    }
+
+    fn comparison(&self, &Comparison { left, op, ref right }: &Comparison) -> Step {
+        let (ty, slice) = (self.types[left.index()], &self.view.slice);
+        let numbers = |right| Step::Numbers { numbers: Arc::clone(&slice.numbers), left, op, right };
+        let keys = |right| Step::Keys { left, same: op == Op::Equal, right };
+        match right {
+            Operand::Hole => Step::Copy(left, Binding::hole(0)),
+            Operand::Number(threshold) => numbers(Err(threshold.get())),
+            Operand::Var(var) if ty == TypeId::NUMBER => numbers(Ok(*var)),
+            Operand::Var(var) => keys(Source::Var(*var)),
+            Operand::Constant(text) => keys(Source::Id(slice.dictionary(ty).find(text))),
+        }
+    }
+
+    fn join(&self, atom: &Atom, mut bound: Vars) -> Result<Step> {
+        let (table, columns) = (self.view.table(atom.relation), &self.view.slice.schema()[atom.relation].columns);
+        let key = self.access(atom, bound).0.unwrap_or(0);
+        let mut holes = (0..).map(Binding::hole);
+        let mut slot = |column: usize| match &atom.args[column] {
+            Term::Var(var) if bound.contains(*var) => Slot::Check(Source::Var(*var)),
+            Term::Var(var) => {
+                bound = bound.with(*var);
+                Slot::Bind(*var)
+            }
+            Term::Constant(text) => Slot::Check(Source::Id(self.view.slice.dictionary(columns[column].ty).find(text))),
+            Term::Hole => holes.next().map_or(Slot::Skip, Slot::Bind),
+            Term::Any => Slot::Skip,
+        };
+        let first = slot(key);
+        let slots: Vec<Slot> = (0..columns.len()).filter(|&column| column != key).map(slot).collect();
+        let (index, hides_head) = (table.index(key)?, self.hides_head && atom.relation == RelationId::TARGET);
+        Ok(match (first, &slots[..], hides_head) {
+            (Slot::Check(Source::Var(var)), [], false) => Step::Member(index, var),
+            (Slot::Check(Source::Var(from)), &[Slot::Bind(to)], false) => Step::Follow(index, from, to),
+            (Slot::Check(Source::Var(from)), &[Slot::Check(Source::Var(to))], false) => Step::Linked(index, from, to),
+            (Slot::Check(source), ..) => Step::Join(Join { index, key: Ok(source), slots, hides_head }),
+            (each, ..) => Step::Join(Join { index, key: Err(each), slots, hides_head }),
+        })
+    }
+}
+
+/// Splits literals into the parts that unbound variables connect, each with those variables.
+pub(super) fn components(literals: Vec<&Literal>, bound: Vars) -> Vec<(Vars, Vec<&Literal>)> {
+    let mut parts: Vec<(Vars, Vec<&Literal>)> = Vec::new();
+    for literal in literals {
+        let own = Vars::of(literal).without(bound);
+        let (mut variables, mut part) = (own, Vec::new());
+        for (others, members) in parts.extract_if(.., |(others, _)| others.overlaps(own)) {
+            variables = variables | others;
+            part.extend(members);
+        }
+        part.push(literal);
+        parts.push((variables, part));
+    }
+    parts
+}
+
+/// Whether every goal can be met. After a halt the answer means nothing.
+pub(super) fn solve(goals: &[Goal], binding: &mut Binding, halt: &Halt) -> bool {
+    for goal in goals {
+        if !goal.step.any(binding, |binding| goal.then.is_empty() || halt.is_set() || solve(&goal.then, binding, halt))
+        {
+            return false;
+        }
+    }
+    true
+}
+
+/// Calls `emit` with each solution until it returns true, and says whether it did.
+pub(super) fn enumerate(
+    steps: &[Step],
+    binding: &mut Binding,
+    halt: &Halt,
+    emit: &mut impl FnMut(&mut Binding) -> bool,
+) -> bool {
+    match steps {
+        [] => emit(binding),
+        [last] => last.any(binding, emit),
+        [first, rest @ ..] => halt.is_set() || first.any(binding, |binding| enumerate(rest, binding, halt, emit)),
+    }
+}
+
+impl Vars {
+    /// The variables numbered below `count`.
+    pub(super) fn first(count: usize) -> Self {
+        Self(((1u64 << count) - 1) as u32)
+    }
+
+    pub(super) fn of(literal: &Literal) -> Self {
+        literal.variables().fold(Self(0), Self::with)
+    }
+
+    pub(super) fn with(self, var: Var) -> Self {
+        Self(self.0 | 1 << var.0)
+    }
+
+    pub(super) fn without(self, others: Self) -> Self {
+        Self(self.0 & !others.0)
+    }
+
+    pub(super) fn within(self, others: Self) -> Self {
+        Self(self.0 & others.0)
+    }
+
+    pub(super) fn contains(self, var: Var) -> bool {
+        self.0 >> var.0 & 1 == 1
+    }
+
+    pub(super) fn contains_all(self, others: Self) -> bool {
+        others.0 & !self.0 == 0
+    }
+
+    pub(super) fn overlaps(self, others: Self) -> bool {
+        self.0 & others.0 != 0
+    }
+
+    pub(super) fn len(self) -> u32 {
+        self.0.count_ones()
+    }
+
+    #[inline]
+    pub(super) fn iter(self) -> impl Iterator<Item = Var> {
+        bits(u64::from(self.0)).map(|bit| Var(bit as u8))
+    }
+}
+
+impl std::ops::BitOr for Vars {
+    type Output = Self;
+
+    fn bitor(self, others: Self) -> Self {
+        Self(self.0 | others.0)
+    }
+}
+
+/// The positions of the bits that are set.
+#[inline]
+pub(super) fn bits(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (word != 0).then(|| word.trailing_zeros() as usize % 64);
+        word &= word.wrapping_sub(1);
+        lowest
+    })
+}

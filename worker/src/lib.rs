@@ -1,0 +1,18 @@
+//! Answers queries about a share of the examples: shards, indexes, DataFusion operators and the
+//! Flight service.
+//!
+//! This crate knows nothing of scores or of the search.
+
+mod examples;
+mod exec;
+mod kernel;
+mod memory;
+mod service;
+mod session;
+mod slice;
+mod stock;
+mod worker;
+
+pub use memory::Limits;
+pub use service::{Node, serve};
+pub use worker::Worker;

@@ -1,0 +1,123 @@
+//! The dictionary of a text type. A key of up to twelve bytes is compared as its Arrow view, one
+//! 128-bit word.
+
+use std::hash::BuildHasher;
+
+use datafusion::arrow::array::StringViewArray;
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use super::{Id, NULL};
+
+const INLINE: usize = 12;
+/// Rows near each other repeat their keys, so a small cache spares most lookups.
+const RECENT: usize = 256;
+/// Keys of each length up to this have bounds of their own.
+const LENGTHS: usize = 32;
+
+pub(super) struct Texts {
+    /// By id: the length, and then the bytes themselves or, in the upper half, their offset in `heap`.
+    keys: Vec<[u8; 16]>,
+    heap: Vec<u8>,
+    table: HashTable<Id>,
+    hasher: RandomState,
+    /// The ids of the least and the greatest key of each length. `k9` and `k10` are neighbours
+    /// in a table, but far apart as text, so one pair of bounds would exclude little.
+    bounds: [(Id, Id); LENGTHS],
+}
+
+impl Texts {
+    pub(super) fn new() -> Self {
+        Self {
+            keys: vec![[0; 16]],
+            heap: Vec::new(),
+            table: HashTable::new(),
+            hasher: RandomState::default(),
+            bounds: [(NULL, NULL); LENGTHS],
+        }
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.keys.len()
+    }
+
+    pub(super) fn text(&self, id: usize) -> std::borrow::Cow<'_, str> {
+        String::from_utf8_lossy(bytes(&self.keys[id], &self.heap))
+    }
+
+    pub(super) fn find_all(&self, array: &StringViewArray, ids: &mut Vec<Id>) {
+        let mut recent = [(u128::MAX, NULL); RECENT];
+        ids.extend(array.views().iter().enumerate().map(|(row, &view)| {
+            if view as u32 as usize > INLINE {
+                return self.find_long(array.value(row).as_bytes());
+            }
+            let hash = self.hasher.hash_one(view);
+            let slot = &mut recent[(hash >> 32) as usize % RECENT];
+            if slot.0 != view {
+                *slot = (view, self.find_short(view, hash));
+            }
+            slot.1
+        }));
+    }
+
+    #[inline]
+    fn find_short(&self, view: u128, hash: u64) -> Id {
+        self.table.find(hash, |&id| self.keys[id as usize] == view.to_le_bytes()).copied().unwrap_or(NULL)
+    }
+
+    fn find_long(&self, text: &[u8]) -> Id {
+        self.table
+            .find(self.hasher.hash_one(text), |&id| bytes(&self.keys[id as usize], &self.heap) == text)
+            .copied()
+            .unwrap_or(NULL)
+    }
+
+    pub(super) fn intern(&mut self, array: &StringViewArray, row: usize) -> Id {
+        let (view, text) = (array.views()[row], array.value(row).as_bytes());
+        let short = text.len() <= INLINE;
+        let found = if short { self.find_short(view, self.hasher.hash_one(view)) } else { self.find_long(text) };
+        if found != NULL {
+            return found;
+        }
+        let id = self.keys.len() as Id;
+        self.keys.push(if short { view } else { (self.heap.len() as u128) << 64 | text.len() as u128 }.to_le_bytes());
+        self.heap.extend_from_slice(if short { &[] } else { text });
+
+        let Self { keys, heap, table, hasher, bounds } = self;
+        let key = |id: Id| bytes(&keys[id as usize], heap);
+        let hash = |&id: &Id| match key(id) {
+            text if text.len() > INLINE => hasher.hash_one(text),
+            _ => hasher.hash_one(u128::from_le_bytes(keys[id as usize])),
+        };
+        if table.len() == table.capacity() {
+            // Rehashing in order of id reads the keys in order; the table's own growth would not.
+            *table = HashTable::new();
+            table.reserve(2 * keys.len(), hash);
+            (1..id).for_each(|old| _ = table.insert_unique(hash(&old), old, hash));
+        }
+        table.insert_unique(hash(&id), id, hash);
+        let (least, greatest) = &mut bounds[text.len().min(LENGTHS - 1)];
+        if *greatest == NULL || text > key(*greatest) {
+            *greatest = id;
+        }
+        if *least == NULL || text < key(*least) {
+            *least = id;
+        }
+        id
+    }
+
+    pub(super) fn may_overlap(&self, least: &[u8], greatest: &[u8]) -> bool {
+        let key = |id: Id| bytes(&self.keys[id as usize], &self.heap);
+        self.bounds.iter().any(|&(low, high)| low != NULL && key(low) <= greatest && least <= key(high))
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(&self.keys[..]) + self.heap.len() + self.table.allocation_size()
+    }
+}
+
+fn bytes<'a>(key: &'a [u8; 16], heap: &'a [u8]) -> &'a [u8] {
+    let view = u128::from_le_bytes(*key);
+    let length = view as u32 as usize;
+    if length <= INLINE { &key[4..4 + length] } else { &heap[(view >> 64) as usize..][..length] }
+}

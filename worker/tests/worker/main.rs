@@ -1,0 +1,5 @@
+//! The worker against an evaluator that is too simple to be wrong.
+
+mod counts;
+mod naive;
+mod world;
