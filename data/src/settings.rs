@@ -141,6 +141,7 @@ impl Options {
     pub fn settings(&self) -> Result<Settings> {
         let algorithm = self.algorithm.unwrap_or(Algorithm::Hornet);
         let plain = matches!(algorithm, Algorithm::Quickfoil | Algorithm::FoilD | Algorithm::FoilDh);
+        let is_foil = matches!(algorithm, Algorithm::Foil | Algorithm::FoilD | Algorithm::FoilDh);
         let settings = Settings {
             algorithm,
             exact: self.exact.unwrap_or(false),
@@ -154,7 +155,7 @@ impl Options {
             min_precision: self.min_precision,
             min_support: self.min_support.unwrap_or(1),
             positive_weight: self.positive_weight.unwrap_or(1.0),
-            score: self.score.unwrap_or(if algorithm == Algorithm::Quickfoil { Score::Quickfoil } else { Score::Foil }),
+            score: self.score.unwrap_or(if is_foil { Score::Foil } else { Score::Quickfoil }),
             filter: self.filter.unwrap_or(1),
             time_limit: self.time_limit.map(|span| span.0),
         };

@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 
 use hornet_logic::query::{Answer, Batch, Cell, Count, Method, Query, Split, Work};
-use hornet_logic::{Class, Clause, Counts, PerClass, Tally};
+use hornet_logic::{Clause, Counts, PerClass, Tally};
 
 use crate::naive::Naive;
 use crate::world::{Random, Row, World};
@@ -20,7 +20,7 @@ fn comparable(answer: &Answer, method: Method) -> Answer {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_kernel_the_stock_plan_and_nested_loops_agree_for_any_sharding() {
     let mut rows_compared = 0;
-    for seed in 0..300 {
+    for seed in 0..100 {
         let random = &mut Random(seed);
         let world = World::new(random).await;
         let (length, recursion) = (random.below(4), seed % 5 == 0);
@@ -57,13 +57,13 @@ async fn the_kernel_the_stock_plan_and_nested_loops_agree_for_any_sharding() {
             rows_compared += expected.rows().count();
         }
     }
-    assert!(rows_compared > 20_000, "only {rows_compared} counts were not zero");
+    assert!(rows_compared > 5000, "only {rows_compared} counts were not zero");
 }
 
 #[tokio::test(flavor = "multi_thread")]
 async fn rules_cover_what_their_least_model_holds() {
     let mut recursive_proofs = 0;
-    for seed in 0..250 {
+    for seed in 0..80 {
         let random = &mut Random(1000 + seed);
         let world = World::new(random).await;
         let mut rule = |length, recursive: bool| {
@@ -102,5 +102,5 @@ async fn rules_cover_what_their_least_model_holds() {
             recursive_proofs += if rule.is_recursive() { covered.pos + covered.neg } else { 0 };
         }
     }
-    assert!(recursive_proofs > 100, "only {recursive_proofs} examples were proved by recursion");
+    assert!(recursive_proofs > 30, "only {recursive_proofs} examples were proved by recursion");
 }

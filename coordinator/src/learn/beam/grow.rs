@@ -1,0 +1,121 @@
+//! The beam. It has one place for each of several tastes, from recall to precision, so that a
+//! clause that is slow to pay off is not crowded out by its own near misses.
+
+use hornet_logic::containment::equivalent;
+use hornet_logic::score::{evidence, mcc};
+use hornet_logic::{Clause, PerClass, Result};
+
+use super::arena::{Arena, Node};
+use super::lookahead::{Effort, Refinements};
+use super::{length, price};
+
+const USUAL: Effort = Effort { examples: 250.0, near_rows: 2500.0, far_rows: 400.0 };
+/// For a round after one that got nowhere.
+const HARD: Effort = Effort { examples: 400.0, near_rows: 5000.0, far_rows: 2500.0 };
+/// The covered examples of each class on which the best refinements are compared.
+const JUDGES: f64 = 1500.0;
+/// The refinements of each clause that each taste has counted again.
+const SHORTLIST: usize = 4;
+/// The examples of each class on which literals are tried for dropping.
+const DROP_SAMPLE: f64 = 600.0;
+/// The beam ends after this many rounds without progress.
+const PATIENCE: usize = 2;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Taste {
+    /// Matthews' correlation.
+    Balance,
+    /// Recall, less a third of the false-positive rate: gives up positives only for a large gain.
+    Recall,
+}
+
+const TASTES: [Taste; 2] = [Taste::Balance, Taste::Recall];
+
+/// The best clause for each taste.
+pub(super) async fn leaders(arena: &Arena<'_>) -> Result<Vec<Node>> {
+    let mut best = TASTES.map(|_| arena.root());
+    let (mut beam, mut expanded, mut stalled) = (vec![arena.root()], Vec::<Clause>::new(), 0);
+    while !beam.is_empty() && stalled < PATIENCE {
+        let mut children = Vec::new();
+        for node in &beam {
+            let refinements = Refinements::of(arena, node, if stalled > 0 { HARD } else { USUAL }).await?;
+            let mut shortlist = Vec::new();
+            for taste in TASTES {
+                let ranked = refinements
+                    .best(arena, SHORTLIST, |covers, length| taste.merit(arena, refinements.scaled(covers), length));
+                shortlist.extend(ranked.into_iter().filter(|clause| !shortlist.contains(clause)).collect::<Vec<_>>());
+            }
+            children.extend(arena.measure(arena.sample(node.covers, JUDGES), shortlist).await?);
+        }
+        expanded.extend(beam.iter().map(|node| node.clause.clone()));
+
+        let (mut next, mut is_progress) = (Vec::<Node>::new(), false);
+        for (taste, best) in TASTES.into_iter().zip(&mut best) {
+            let is_new = |clause: &Clause, next: &[Node]| {
+                !next.iter().map(|node| &node.clause).chain(&expanded).any(|other| equivalent(other, clause))
+            };
+            children.sort_by(|a, b| taste.of(arena, b).total_cmp(&taste.of(arena, a)));
+            let Some(child) = children.iter().find(|child| is_new(&child.clause, &next)) else { continue };
+            let shortened = shorten(arena, child.clone(), taste).await?;
+            let child = if is_new(&shortened.clause, &next) { shortened } else { child.clone() };
+            tracing::debug!(?taste, merit = taste.of(arena, &child), covers = ?child.covers, clause = child.clause.to_prolog(arena.search.schema));
+            for contender in [&children[0], &child] {
+                if taste.of(arena, contender) > taste.of(arena, best) {
+                    is_progress |= is_significant(arena, contender);
+                    *best = contender.clone();
+                }
+            }
+            next.push(child);
+        }
+        arena.search.show(arena.theory, &best[0].clause);
+        stalled = if is_progress { 0 } else { stalled + 1 };
+        if best[0].covers.neg == 0.0 && best[0].covers.pos >= arena.remaining.pos as f64 {
+            break;
+        }
+        // With nothing to show, look harder from where the search stands, not from a lucky split.
+        if stalled == 1 && !is_significant(arena, &best[0]) {
+            next = vec![arena.root()];
+        }
+        beam = next.into_iter().filter(|node| node.covers.neg > 0.0).collect();
+    }
+    let mut leaders = best.to_vec();
+    leaders.dedup_by(|a, b| a.clause == b.clause);
+    leaders.retain(|leader| !leader.clause.body.is_empty());
+    Ok(leaders)
+}
+
+/// Whether a clause says something, even if not yet enough to pay for all of its literals.
+fn is_significant(arena: &Arena<'_>, node: &Node) -> bool {
+    let all = arena.root().covers;
+    evidence(node.covers, PerClass::from_fn(|class| (all[class] - node.covers[class]).max(0.0))) > 1.5 * price(all)
+}
+
+/// Drops the literals that later ones have made needless or harmful.
+async fn shorten(arena: &Arena<'_>, mut node: Node, taste: Taste) -> Result<Node> {
+    while node.clause.body.len() > 1 {
+        let shorter = super::variants::shorter(arena.search, &node.clause);
+        let mut screened = arena.measure_wider(&node, DROP_SAMPLE, shorter).await?;
+        screened.retain(|shorter| taste.of(arena, shorter) >= taste.of(arena, &node));
+        screened.sort_by(|a, b| taste.of(arena, b).total_cmp(&taste.of(arena, a)));
+        let Some(shorter) = screened.into_iter().next() else { break };
+        node = shorter;
+    }
+    Ok(node)
+}
+
+impl Taste {
+    fn of(self, arena: &Arena<'_>, node: &Node) -> f64 {
+        self.merit(arena, node.covers, length(&node.clause))
+    }
+
+    fn merit(self, arena: &Arena<'_>, covers: PerClass<f64>, length: f64) -> f64 {
+        let (all, weights) = (arena.root().covers, arena.search.weights());
+        let weighted = |counts: PerClass<f64>| PerClass::from_fn(|class| counts[class] * weights[class]);
+        let value = match self {
+            Self::Balance => mcc(weighted(covers), weighted(all)),
+            Self::Recall => covers.pos / all.pos - 0.35 * covers.neg / all.neg.max(1.0),
+        };
+        // A literal must be worth a little more than sampling error can give it.
+        value - length * 0.08 / all.pos.clamp(25.0, JUDGES).sqrt() * if self == Self::Recall { 0.35 } else { 1.0 }
+    }
+}

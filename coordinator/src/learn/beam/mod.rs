@@ -1,0 +1,80 @@
+//! Hornet's own search. Each rule goes through three stages, all judged on examples:
+//!
+//! 1. `grow`: a beam with lookahead finds the region where the positives are.
+//! 2. `polish`: literals are added while they significantly raise precision, and dropped or
+//!    swapped while that does not significantly lower it, so that a rule is one disjunct, whole.
+//! 3. `tidy`: once there are no more rules, what does not pay in the theory as a whole goes.
+
+mod arena;
+mod grow;
+mod lookahead;
+mod polish;
+mod tidy;
+mod variants;
+
+use hornet_logic::score::evidence;
+use hornet_logic::{Clause, Literal, Op, Operand, PerClass, Result, Term};
+
+use super::Learner;
+use super::search::Search;
+use arena::Arena;
+
+pub(super) struct Beam<'a>(pub(super) &'a Search<'a>);
+
+#[async_trait::async_trait]
+impl Learner for Beam<'_> {
+    async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
+        let (search, arena) = (self.0, Arena::new(self.0, theory).await?);
+        let all = search.remaining(&[]).await?;
+        let least = break_even(search, all, PerClass::from_fn(|class| all[class] - arena.remaining[class]));
+        for leader in grow::leaders(&arena).await? {
+            let (rule, covers) = polish::polish(&arena, leader, least).await?;
+            let (covered, all) = (covers.map(|count| count as f64), arena.remaining.map(|count| count as f64));
+            if evidence(covered, PerClass::from_fn(|class| all[class] - covered[class])) < price(all) * length(&rule) {
+                search.reject(
+                    &rule,
+                    &format!("it adds {} positives and {} negatives, which could be chance", covers.pos, covers.neg),
+                );
+            } else if search.is_acceptable(&rule, covers, least) {
+                return Ok(Some(rule));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn finish(&self, theory: Vec<Clause>) -> Result<Vec<Clause>> {
+        tidy::tidy(self.0, theory).await
+    }
+}
+
+/// The precision above which more examples are worth covering, given those covered so far. It is a
+/// half, for accuracy, unless positives are rare: then half of the F1 so far, which is where F1
+/// stops rising, and at least twice their share.
+fn break_even(search: &Search<'_>, all: PerClass<u64>, covered: PerClass<u64>) -> f64 {
+    let (precision, recall) = (search.precision(covered), covered.pos as f64 / all.pos as f64);
+    let half_f1 = if covered.pos > 0 { precision * recall / (precision + recall) } else { 0.0 };
+    half_f1.max(2.0 * search.precision(all)).min(0.5)
+}
+
+/// The evidence, in nats, that a literal must bring when it splits these examples. The more
+/// examples there are, the more splits a search can tell apart, and the better its luckiest one.
+fn price(examples: PerClass<f64>) -> f64 {
+    ((examples.pos + examples.neg) / 2.0).clamp(1.5, 20_000.0).ln()
+}
+
+/// A clause's length in literals, each weighted by how many alternatives it was chosen from.
+fn length(clause: &Clause) -> f64 {
+    clause.body.iter().map(literal_length).sum()
+}
+
+fn literal_length(literal: &Literal) -> f64 {
+    let constants = |args: &[Term]| 0.5 * args.iter().filter(|term| matches!(term, Term::Constant(_))).count() as f64;
+    match literal {
+        Literal::Atom(atom) => 1.0 + constants(&atom.args),
+        Literal::Not(atom) => 1.25 + constants(&atom.args),
+        Literal::Compare(comparison) if comparison.op == Op::Differs && matches!(comparison.right, Operand::Var(_)) => {
+            0.5
+        }
+        Literal::Compare(_) => 1.0,
+    }
+}

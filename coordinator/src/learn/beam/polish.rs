@@ -1,0 +1,124 @@
+//! Makes a clause as precise as the data can show, and then as general as that precision allows.
+//! Under label noise no literal raises the precision of a true rule, so that is where this ends.
+
+use hornet_logic::score::evidence;
+use hornet_logic::{Clause, Literal, PerClass, Result};
+
+use super::arena::{Arena, Node};
+use super::lookahead::{Effort, Refinements};
+use super::{length, price, variants};
+
+const EFFORT: Effort = Effort { examples: 500.0, near_rows: 4000.0, far_rows: 400.0 };
+/// The refinements or variants that are counted on the whole pool at each step.
+const SHORTLIST: usize = 5;
+/// The examples of each class on which variants are screened.
+const SCREEN: f64 = 400.0;
+const MAX_STEPS: usize = 40;
+
+/// The polished clause, and the remaining examples that it covers.
+pub(super) async fn polish(arena: &Arena<'_>, leader: Node, least_precision: f64) -> Result<(Clause, PerClass<u64>)> {
+    let least = arena.search.settings.min_precision.unwrap_or(least_precision);
+    let mut node = arena.measure_fully(vec![leader.clause]).await?.remove(0);
+    let mut visited = vec![node.clause.clone()];
+    for _ in 0..MAX_STEPS {
+        let mut next = widen(arena, &node, variants::shorter(arena.search, &node.clause), least, &visited).await?;
+        if next.is_none() {
+            let refinements = Refinements::of(
+                arena,
+                &node,
+                if node.covers.neg > 0.0 { EFFORT } else { Effort { near_rows: 0.0, ..EFFORT } },
+            )
+            .await?;
+            next = narrow(arena, &node, &refinements, least, &visited).await?;
+            if next.is_none() && node.covers.pos < arena.remaining.pos as f64 {
+                let implied: Vec<&Literal> = refinements.implied().collect();
+                let near = [
+                    variants::split(arena.search, &node.clause),
+                    variants::swapped(arena.search, &node.clause, implied.into_iter()),
+                ]
+                .concat();
+                next = widen(arena, &node, near, least, &visited).await?;
+            }
+        }
+        let Some(next) = next else { break };
+        tracing::debug!(covers = ?next.covers, clause = next.clause.to_prolog(arena.search.schema), "polished");
+        arena.search.show(arena.theory, &next.clause);
+        visited.push(next.clause.clone());
+        node = next;
+    }
+    Ok((node.clause, node.covers.map(|count| count.round() as u64)))
+}
+
+/// The evidence that `narrow` is more precise than the rest of `wide`, less the price of the
+/// literals that it takes. Past the price, the narrower clause is the better.
+fn advantage(narrow: PerClass<f64>, wide: PerClass<f64>, literals: f64) -> f64 {
+    evidence(narrow, PerClass::from_fn(|class| (wide[class] - narrow[class]).max(0.0))) - price(wide) * literals
+}
+
+fn is_precise(arena: &Arena<'_>, node: &Node, least: f64) -> bool {
+    arena.search.precision(node.covers.map(|count| count.round() as u64)) >= least
+}
+
+async fn narrow(
+    arena: &Arena<'_>,
+    node: &Node,
+    refinements: &Refinements,
+    least: f64,
+    visited: &[Clause],
+) -> Result<Option<Node>> {
+    let now = length(&node.clause);
+    // A user who asks for a precision gets it at any price.
+    let discount =
+        if arena.search.settings.min_precision.is_some() && !is_precise(arena, node, least) { 0.01 } else { 1.0 };
+    let shortlist = refinements
+        .best(arena, SHORTLIST, |covers, length| advantage(covers, refinements.counted, discount * (length - now)));
+    let measured =
+        arena.measure_fully(shortlist.into_iter().filter(|clause| !visited.contains(clause)).collect()).await?;
+    let support = (arena.search.settings.min_support as f64 * arena.search.settings.positive_weight
+        / arena.search.weights().pos)
+        .floor();
+    let gain = |child: &Node| advantage(child.covers, node.covers, discount * (length(&child.clause) - now));
+    Ok(measured
+        .into_iter()
+        .rev()
+        .filter(|child| gain(child) > 0.0 && child.covers.pos >= support)
+        .max_by(|a, b| gain(a).total_cmp(&gain(b))))
+}
+
+async fn widen(
+    arena: &Arena<'_>,
+    node: &Node,
+    mut variants: Vec<Clause>,
+    least: f64,
+    visited: &[Clause],
+) -> Result<Option<Node>> {
+    variants.retain(|clause| !visited.contains(clause));
+    let now = length(&node.clause);
+    let is_better = |variant: &Node| {
+        let saved = now - length(&variant.clause);
+        let gains = PerClass::from_fn(|class| variant.covers[class] - node.covers[class]);
+        // A variant that saves no literal must bring positives that are more than luck.
+        let is_worthwhile =
+            if saved > 0.0 { gains.pos >= 0.0 } else { gains.pos > gains.neg.max(0.0) + node.covers.pos.sqrt() / 20.0 };
+        let stays_precise = is_precise(arena, variant, least) || !is_precise(arena, node, least) && gains.neg <= 0.0;
+        is_worthwhile && stays_precise && advantage(node.covers, variant.covers, saved.clamp(0.5, 2.0)) <= 0.0
+    };
+    let order = |a: &Node, b: &Node| {
+        let weights = arena.search.weights();
+        let net = |node: &Node| node.covers.pos * weights.pos * (1.0 - least) - node.covers.neg * weights.neg * least;
+        net(b).total_cmp(&net(a)).then(length(&a.clause).total_cmp(&length(&b.clause)))
+    };
+    let mut screened = arena.measure_wider(node, SCREEN, variants).await?;
+    // One example of the sample may stand for many, so the screen lets more through than the test.
+    screened.retain(|variant| {
+        is_better(variant) || (variant.covers.pos - node.covers.pos > variant.covers.neg - node.covers.neg)
+    });
+    screened.sort_by(|a, b| is_better(b).cmp(&is_better(a)).then(order(a, b)));
+    for shortlist in screened.chunks(SHORTLIST).take(2) {
+        let measured = arena.measure_fully(shortlist.iter().map(|variant| variant.clause.clone()).collect()).await?;
+        if let Some(best) = measured.into_iter().filter(is_better).min_by(order) {
+            return Ok(Some(best));
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,69 @@
+//! Says what a person should know about a run: above all, why it found no rule.
+
+use hornet_data::Algorithm;
+use hornet_logic::model::{Model, Negatives};
+
+use super::search::Findings;
+use crate::evaluate::Census;
+use crate::job::Job;
+
+/// Lists are cut short after this many names.
+const MAX_NAMES: usize = 8;
+
+pub(super) fn notes(job: &Job<'_>, census: &Census, findings: &Findings, model: &Model) -> Vec<String> {
+    let (schema, mut notes) = (&job.dataset.schema, Vec::new());
+    match census.negatives {
+        Negatives::Given => {}
+        Negatives::Enumerated => notes.push(format!("no negatives were given, so all {} tuples of the closed world were enumerated", census.examples.neg)),
+        Negatives::Sampled => notes.push(format!(
+            "no negatives were given, so {} were sampled from the closed world, near misses among them; precision is over that sample",
+            census.examples.neg
+        )),
+    }
+    if let Some((count, first)) = &census.conflicts {
+        let examples = if *count == 1 { "example is" } else { "examples are" };
+        notes.push(format!(
+            "{count} {examples} labelled both positive and negative, such as ({first}), and counted as both"
+        ));
+    }
+    let reaches_nothing = findings.unreached.len() == schema.relations().count();
+    if reaches_nothing && findings.queries > 1 {
+        notes.push(format!(
+            "the examples' ids occur in no relation: check that a relation has a column of the target's types ({}), \
+             and that {} spells its ids as that relation does",
+            schema.target().declared.join(", "),
+            job.dataset.train.positive.location
+        ));
+    } else if !findings.unreached.is_empty() {
+        let names = list(findings.unreached.iter().map(|&relation| &schema[relation].name));
+        notes.push(format!(
+            "no row of {names} joins with the examples searched; if one should, check its types and how it spells ids"
+        ));
+    }
+    if !findings.skipped.is_empty() {
+        notes.push(format!(
+            "skipped, since they give an example more bindings than --max-bindings allows: {}",
+            list(findings.skipped.iter())
+        ));
+    }
+    if model.rules.is_empty() {
+        notes.extend(findings.rejected.iter().map(|rejected| format!("the best rule, {rejected}")));
+        notes.extend(findings.limits.iter().map(|flag| format!("{flag} cut the search short; try raising it")));
+        if model.partial {
+            notes.push("the search was stopped before it finished a rule; give it more time".to_owned());
+        } else if !reaches_nothing {
+            let recursion = if job.settings.recursion { "" } else { ", --recursion" };
+            notes.push(format!("try more relations, `#` or `number` types for columns whose values matter{recursion}, or a lower --min-precision"));
+        }
+    }
+    if matches!(job.settings.algorithm, Algorithm::Foil | Algorithm::FoilD | Algorithm::FoilDh) {
+        notes.push(format!("{} joins", findings.joins));
+    }
+    notes
+}
+
+fn list<'a>(names: impl ExactSizeIterator<Item = &'a String>) -> String {
+    let rest = names.len().saturating_sub(MAX_NAMES);
+    let shown = names.take(MAX_NAMES).map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ");
+    if rest == 0 { shown } else { format!("{shown} and {rest} more") }
+}

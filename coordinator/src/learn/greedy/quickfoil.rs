@@ -1,0 +1,143 @@
+//! QuickFOIL (Zeng, Patel and Page, 2014): a greedy search by MCC and AUE over bindings.
+//!
+//! The paper does not say how to get past a literal that adds a variable and has no gain of its
+//! own. Here such a literal is scored by the best literal on its new variables, and both are added.
+
+use hornet_logic::candidates::{self, Counted};
+use hornet_logic::query::{Batch, Method, Selection};
+use hornet_logic::score::mcc;
+use hornet_logic::{Clause, Counts, Literal, PerClass, Result};
+
+use super::{USUAL_PRECISION, prune};
+use crate::learn::Learner;
+use crate::learn::search::{Search, Tallied};
+
+/// A literal has no gain of its own if it keeps this share of the positive examples.
+const BRIDGE_RECALL: f64 = 0.9;
+const LEAST_RECALL: f64 = 0.3;
+/// A clause stops growing after this many steps that do not beat its best prefix.
+const PATIENCE: usize = 2;
+/// The least MCC over examples that a literal must be worth: less is taken to be noise.
+const LITERAL_WORTH: f64 = 0.002;
+
+pub(in crate::learn) struct QuickFoil<'a>(pub(in crate::learn) &'a Search<'a>);
+
+/// A longer clause, with its score and counts.
+struct Step {
+    clause: Clause,
+    score: f64,
+    counts: Counts,
+}
+
+#[async_trait::async_trait]
+impl Learner for QuickFoil<'_> {
+    async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
+        let search = self.0;
+        let (examples, all) = (search.selection(theory), search.remaining(theory).await?);
+        let merit = |covers: PerClass<u64>| mcc(covers.map(|count| count as f64), all.map(|count| count as f64));
+
+        let mut clause = Clause::most_general(search.schema);
+        let (mut best, mut stalled, mut alternatives) = ((clause.clone(), all), 0, Vec::<Step>::new());
+        while stalled <= PATIENCE && best.1.neg > 0 {
+            match self.steps(&examples, &clause).await? {
+                Some(steps) => alternatives = steps,
+                None => search.note_skipped(&clause),
+            }
+            let Some(step) = alternatives.pop() else { break };
+            search.show(theory, &step.clause);
+            let covers = step.counts.examples();
+            let is_pure = covers.neg == 0 && search.precision(best.1) < USUAL_PRECISION;
+            if merit(covers) > merit(best.1) + LITERAL_WORTH || is_pure {
+                (best, stalled) = ((step.clause.clone(), covers), 0);
+            } else if search.precision(best.1) >= USUAL_PRECISION {
+                stalled += 1;
+            } else if search.precision(covers) >= USUAL_PRECISION {
+                best = (step.clause.clone(), covers);
+            }
+            clause = step.clause;
+        }
+        if best.0.body.is_empty() {
+            return Ok(None);
+        }
+        let least = search.settings.min_precision.unwrap_or(USUAL_PRECISION).min(search.precision(best.1));
+        let (rule, covers) =
+            prune(
+                search,
+                &examples,
+                best.0,
+                |covers| if search.precision(covers) >= least { merit(covers) } else { -1.0 },
+            )
+            .await?;
+        // The chi-squared of a split is its examples times its squared MCC.
+        let is_chance = (all.pos + all.neg) as f64 * merit(covers).powi(2)
+            < rule.body.len() as f64 * ((all.pos + all.neg) as f64).ln();
+        if is_chance {
+            search.reject(&rule, "it could be chance");
+        }
+        Ok((!is_chance && search.is_acceptable(&rule, covers, USUAL_PRECISION)).then_some(rule))
+    }
+}
+
+impl QuickFoil<'_> {
+    /// The ways to go on that beat doing nothing, the best last; none if the clause has too many bindings.
+    async fn steps(&self, examples: &Selection, clause: &Clause) -> Result<Option<Vec<Step>>> {
+        let (search, language) = (self.0, self.0.language());
+        let batch = Batch { prefix: Vec::new(), candidates: candidates::pruned(search.schema, clause, &language) };
+        let plain = search.count(examples.clone(), clause, &[batch], Method::Bindings, u64::MAX).await?.remove(0);
+        if plain.overflow > 0 {
+            return Ok(None);
+        }
+        let keeps_positives =
+            |counted: &&Counted| counted.counts.pos.examples as f64 >= BRIDGE_RECALL * plain.clause.pos.examples as f64;
+        let bridges =
+            plain.literals.iter().filter(keeps_positives).map(|counted| clause.with(search.schema, &counted.literal));
+        let bridges: Vec<Clause> = bridges
+            .filter(|bridge| bridge.variable_count() > clause.variable_count() && search.allows(bridge))
+            .collect();
+        let batch = |bridge: &Clause| {
+            let mut candidates = candidates::pruned(search.schema, bridge, &language);
+            candidates
+                .retain(|literal: &Literal| literal.variables().any(|var| var.index() >= clause.variable_count()));
+            Batch { prefix: bridge.body[clause.body.len()..].to_vec(), candidates }
+        };
+        let batches: Vec<Batch> = bridges.iter().map(batch).collect();
+        let beyond = search.count(examples.clone(), clause, &batches, Method::Bindings, u64::MAX).await?;
+
+        let mut steps = self.best_steps(clause, &plain, &plain.clause);
+        for (bridge, tallied) in bridges.iter().zip(&beyond) {
+            if tallied.overflow > 0 {
+                search.note_skipped(bridge);
+            } else {
+                steps.extend(self.best_steps(bridge, tallied, &plain.clause));
+            }
+        }
+        // Of equal scores, the one that was generated first comes last.
+        steps.reverse();
+        steps.sort_by(|a, b| {
+            rank(a.score, &a.counts, &plain.clause).total_cmp(&rank(b.score, &b.counts, &plain.clause))
+        });
+        Ok(Some(steps))
+    }
+
+    fn best_steps(&self, clause: &Clause, tallied: &Tallied, start: &Counts) -> Vec<Step> {
+        let (search, score) = (self.0, self.0.settings.score);
+        let is_progress = |counts: &Counts| search.precision(counts.examples()) > search.precision(start.examples());
+        let mut scored: Vec<(f64, &Counted)> =
+            tallied.literals.iter().map(|counted| (score.of(&tallied.clause, &counted.counts), counted)).collect();
+        scored.retain(|(value, counted)| *value > score.neutral() && is_progress(&counted.counts));
+        scored.sort_by(|a, b| rank(b.0, &b.1.counts, start).total_cmp(&rank(a.0, &a.1.counts, start)));
+        let steps = scored.into_iter().map(|(score, counted)| Step {
+            clause: clause.with(search.schema, &counted.literal),
+            score,
+            counts: counted.counts,
+        });
+        steps.filter(|step| search.allows(&step.clause)).take(4).collect()
+    }
+}
+
+/// Where an example has many bindings, every MCC is small and a literal that keeps one positive
+/// binding wins on AUE alone. So a literal that loses most positives ranks below all that do not.
+fn rank(score: f64, counts: &Counts, start: &Counts) -> f64 {
+    let recall = counts.pos.examples as f64 / start.pos.examples as f64;
+    if recall >= LEAST_RECALL { score } else { recall - 1.0 }
+}

@@ -1,0 +1,149 @@
+//! The covering loop that every learner shares, and the model at its end.
+
+mod beam;
+mod diagnosis;
+mod greedy;
+mod search;
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use hornet_data::Algorithm;
+use hornet_logic::model::{FORMAT, Model, Rule, Stop};
+use hornet_logic::query::{Selection, Split};
+use hornet_logic::{Clause, RelationId, Result};
+use hornet_proto::v1::JobResult;
+use tokio_util::sync::CancellationToken;
+
+use crate::Checkpoint;
+use crate::evaluate::{Census, Patterns};
+use crate::job::Job;
+use search::Search;
+
+/// A search policy. What it returns depends only on the data, the settings and `theory`, which is
+/// why a job can resume from its rules alone.
+#[async_trait::async_trait]
+trait Learner: Send + Sync {
+    /// A rule to add, if there is one good enough.
+    async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>>;
+
+    /// Tidies the finished theory.
+    async fn finish(&self, theory: Vec<Clause>) -> Result<Vec<Clause>> {
+        Ok(theory)
+    }
+}
+
+/// A model, with what a person should know about it.
+pub(crate) struct Learned {
+    pub(crate) model: Model,
+    notes: Vec<String>,
+    measurements: BTreeMap<String, f64>,
+}
+
+impl Learned {
+    pub(crate) fn into_result(self) -> JobResult {
+        JobResult { output: self.model.to_json(), notes: self.notes, measurements: self.measurements }
+    }
+}
+
+pub(crate) async fn learn(
+    job: &Job<'_>,
+    mut checkpoint: Checkpoint,
+    started: Instant,
+    interrupt: &CancellationToken,
+) -> Result<Learned> {
+    let clock = Clock { started, before: Duration::from_secs_f64(checkpoint.seconds) };
+    let census = Census::take(job.counter(), Split::Train).await?;
+    let search = Search::new(job, &census)?;
+    let mut loaded = None;
+    let searching = async {
+        search.load().await?;
+        loaded = Some(started.elapsed());
+        cover(&search, &mut checkpoint, &clock).await
+    };
+    let stop = tokio::select! {
+        biased;
+        () = interrupt.cancelled() => Stop::Interrupted,
+        () = clock.reaches(job.settings.time_limit) => Stop::TimeLimit,
+        stop = searching => stop?,
+    };
+    let (searched, theory) = (started.elapsed(), checkpoint.theory);
+
+    job.observer.progress("counting what the rules cover".to_owned());
+    let patterns = match theory[..] {
+        [] => Patterns(vec![(Vec::new(), census.examples)]),
+        _ => Patterns::count(job.counter(), Selection::default(), &theory).await?,
+    };
+    let (schema, dataset) = (&job.dataset.schema, &job.dataset);
+    let rule = |(index, clause): (usize, &Clause)| Rule {
+        clause: clause.to_prolog(schema),
+        covers: patterns.sum(|pattern| pattern[index]),
+    };
+    let used = theory.iter().flat_map(Clause::relations).chain([RelationId::TARGET]);
+    let model = Model {
+        format: FORMAT,
+        algorithm: job.settings.algorithm.to_string(),
+        target: schema.target().name.clone(),
+        predicates: used.map(|relation| (schema[relation].name.clone(), dataset.signature(relation))).collect(),
+        rules: theory.iter().enumerate().map(rule).collect(),
+        negatives: census.negatives,
+        training: patterns.confusion(),
+        stop,
+        partial: stop.is_partial(),
+    };
+    let loaded = loaded.unwrap_or(searched);
+    let phases = [("load", loaded), ("search", searched - loaded), ("cover", started.elapsed() - searched)];
+    let phases = phases.map(|(name, time)| (format!("{name}_seconds"), time.as_secs_f64()));
+    let findings = search.into_findings();
+    Ok(Learned {
+        notes: diagnosis::notes(job, &census, &findings, &model),
+        measurements: phases
+            .into_iter()
+            .chain([("joins".to_owned(), findings.joins as f64), ("queries".to_owned(), findings.queries as f64)])
+            .collect(),
+        model,
+    })
+}
+
+/// Adds rules to the checkpoint until there is a reason to stop.
+async fn cover(search: &Search<'_>, checkpoint: &mut Checkpoint, clock: &Clock) -> Result<Stop> {
+    let learner: Box<dyn Learner> = match search.settings.algorithm {
+        Algorithm::Hornet => Box::new(beam::Beam(search)),
+        Algorithm::Quickfoil => Box::new(greedy::QuickFoil(search)),
+        Algorithm::Foil | Algorithm::FoilD | Algorithm::FoilDh => Box::new(greedy::Foil::new(search)),
+    };
+    let stop = loop {
+        if search.remaining(&checkpoint.theory).await?.pos == 0 {
+            break Stop::AllCovered;
+        }
+        if checkpoint.theory.len() >= search.settings.max_rules {
+            break Stop::MaxRules;
+        }
+        let Some(rule) = search.founded_rule(&*learner, &checkpoint.theory).await? else { break Stop::NoBetterRule };
+        checkpoint.rules.push(rule.to_prolog(search.schema));
+        checkpoint.theory.push(rule);
+        (checkpoint.fingerprint, checkpoint.seconds) = (search.job.fingerprint, clock.elapsed().as_secs_f64());
+        search.job.observer.checkpoint(checkpoint.clone()).await?;
+    };
+    checkpoint.theory = learner.finish(checkpoint.theory.clone()).await?;
+    Ok(stop)
+}
+
+/// The time that a job has run, over all of its restarts.
+struct Clock {
+    started: Instant,
+    before: Duration,
+}
+
+impl Clock {
+    fn elapsed(&self) -> Duration {
+        self.before + self.started.elapsed()
+    }
+
+    async fn reaches(&self, limit: Option<Duration>) {
+        match limit {
+            Some(limit) => tokio::time::sleep(limit.saturating_sub(self.elapsed())).await,
+            None => std::future::pending().await,
+        }
+    }
+}

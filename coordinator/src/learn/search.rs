@@ -1,0 +1,283 @@
+//! What every learner works with: the sample, the language, and typed ways to ask for counts.
+
+use std::collections::BTreeSet;
+
+use hornet_data::{Algorithm, Settings};
+use hornet_logic::candidates::{Counted, Language, counted};
+use hornet_logic::containment::subsumes;
+use hornet_logic::query::{Answer, Batch, Cell, Count, Method, Query, Sample, Selection, Work};
+use hornet_logic::{Clause, Counts, Error, Literal, PerClass, Printer, RelationId, Result, Schema, Term};
+use parking_lot::Mutex;
+
+use super::Learner;
+use crate::evaluate::Census;
+use crate::job::Job;
+
+/// The positives that a sampled search sees. With this many, a literal that matters to one example
+/// in a thousand still shows.
+const POOL: u64 = 12_000;
+/// Where positives are rare the pool has more negatives, up to this many, since each then counts for more.
+const MAX_NEGATIVE_POOL: u64 = 100_000;
+/// After this many recursive rules that prove nothing, the next rule is sought without recursion.
+const MAX_UNFOUNDED: usize = 6;
+
+pub(super) struct Search<'a> {
+    pub(super) job: &'a Job<'a>,
+    pub(super) schema: &'a Schema,
+    pub(super) settings: &'a Settings,
+    /// The examples that the search sees.
+    pub(super) pool: Sample,
+    examples: PerClass<u64>,
+    findings: Mutex<Findings>,
+    /// Recursive rules that were found to lean only on each other's conclusions.
+    unfounded: Mutex<Vec<Clause>>,
+}
+
+/// What a search has noticed on its way. None of it affects the model.
+#[derive(Default)]
+pub(super) struct Findings {
+    pub(super) joins: u64,
+    pub(super) queries: u64,
+    /// The relations that the examples lead to no row of.
+    pub(super) unreached: Vec<RelationId>,
+    /// Literals that gave an example too many bindings.
+    pub(super) skipped: BTreeSet<String>,
+    /// The flags whose limits cut a clause short.
+    pub(super) limits: BTreeSet<&'static str>,
+    /// The last rule that was turned down, and why.
+    pub(super) rejected: Option<String>,
+}
+
+/// The counts of one batch.
+pub(super) struct Tallied {
+    pub(super) clause: Counts,
+    /// The rows enumerated for it.
+    pub(super) rows: u64,
+    /// The examples that had too many bindings to be counted.
+    pub(super) overflow: u64,
+    pub(super) literals: Vec<Counted>,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(job: &'a Job<'a>, census: &Census) -> Result<Self> {
+        let examples = census.examples;
+        if examples.pos == 0 {
+            return Err(Error::input(format!(
+                "{}: there are no positive examples",
+                job.dataset.train.positive.location
+            )));
+        }
+        if examples.neg == 0 {
+            return Err(Error::input(match &job.dataset.train.negative {
+                Some(source) => format!(
+                    "{}: there are no negative examples; leave `negative` out to use the closed world",
+                    source.location
+                ),
+                None => "the closed world has no negative examples: every tuple is positive".to_owned(),
+            }));
+        }
+        let wanted = PerClass { pos: POOL, neg: (POOL * examples.neg / examples.pos).clamp(POOL, MAX_NEGATIVE_POOL) };
+        // A sample that is most of the data saves less than loading twice would cost.
+        let is_small = examples.pos + examples.neg <= (wanted.pos + wanted.neg) * 2;
+        let pool = if job.settings.exact || is_small { Sample::ALL } else { Sample::ALL.thinned(examples, wanted) };
+        Ok(Self {
+            job,
+            schema: &job.dataset.schema,
+            settings: &job.settings,
+            pool,
+            examples,
+            findings: Mutex::default(),
+            unfounded: Mutex::default(),
+        })
+    }
+
+    /// Has the workers load the pool.
+    pub(super) async fn load(&self) -> Result<()> {
+        self.job
+            .observer
+            .progress(format!("loading {} positive and {} negative examples", self.examples.pos, self.examples.neg));
+        let answer = self.ask(self.selection(&[]), Work::Reach).await?;
+        let relations = self.schema.relations().map(|(relation, _)| relation);
+        self.findings.lock().unreached =
+            relations.filter(|relation| answer.get(Cell::Reached(relation.0)).pos.bindings == 0).collect();
+        Ok(())
+    }
+
+    /// The learner's next rule. A recursive one is found as if the positives were all facts, so it
+    /// is kept only if it still proves at least half of them when run as a program.
+    pub(super) async fn founded_rule(&self, learner: &dyn Learner, theory: &[Clause]) -> Result<Option<Clause>> {
+        self.unfounded.lock().clear();
+        while let Some(rule) = learner.next_rule(theory).await? {
+            if !rule.is_recursive() {
+                return Ok(Some(rule));
+            }
+            let claimed = self.cover(self.selection(theory), std::slice::from_ref(&rule)).await?[0].pos;
+            let (before, after) =
+                (self.remaining(theory).await?, self.remaining(&[theory, std::slice::from_ref(&rule)].concat()).await?);
+            if 2 * before.pos.saturating_sub(after.pos) > claimed {
+                return Ok(Some(rule));
+            }
+            self.reject(&rule, "it proves examples only from each other");
+            self.unfounded.lock().push(rule);
+        }
+        Ok(None)
+    }
+
+    /// The pool without the examples that the theory has dealt with. The greedy learners keep the
+    /// negatives that it covers, as their papers do.
+    pub(super) fn selection(&self, theory: &[Clause]) -> Selection {
+        let skip_covered_negatives = self.settings.algorithm == Algorithm::Hornet;
+        Selection {
+            pool: self.pool,
+            sample: self.pool,
+            theory: theory.to_vec(),
+            skip_covered_negatives,
+            ..Selection::default()
+        }
+    }
+
+    pub(super) async fn remaining(&self, theory: &[Clause]) -> Result<PerClass<u64>> {
+        Ok(self.cover(self.selection(theory), &[Clause::most_general(self.schema)]).await?[0])
+    }
+
+    /// What one example of the pool stands for, with the class weight.
+    pub(super) fn weights(&self) -> PerClass<f64> {
+        let each = PerClass::from_fn(|class| u64::MAX as f64 / self.pool.0[class] as f64);
+        PerClass { pos: each.pos * self.settings.positive_weight, ..each }
+    }
+
+    /// The weighted share of positives among these examples of the pool.
+    pub(super) fn precision(&self, covered: PerClass<u64>) -> f64 {
+        let (pos, neg) = (covered.pos as f64 * self.weights().pos, covered.neg as f64 * self.weights().neg);
+        if pos > 0.0 { pos / (pos + neg) } else { 0.0 }
+    }
+
+    /// Whether a rule that adds these examples meets the least precision and support. If not, that is noted.
+    pub(super) fn is_acceptable(&self, rule: &Clause, added: PerClass<u64>, usual_precision: f64) -> bool {
+        let (precision, least) = (self.precision(added), self.settings.min_precision.unwrap_or(usual_precision));
+        let support = added.pos as f64 * self.weights().pos / self.settings.positive_weight;
+        if support.round() < self.settings.min_support.max(1) as f64 {
+            self.reject(
+                rule,
+                &format!("it adds {support:.0} positives, fewer than --min-support {}", self.settings.min_support),
+            );
+        } else if precision < least {
+            self.reject(rule, &format!("its precision is {precision:.2}, below --min-precision {least:.2}"));
+        } else {
+            return true;
+        }
+        false
+    }
+
+    pub(super) fn language(&self) -> Language {
+        Language {
+            comparisons: true,
+            negation: self.settings.negation,
+            recursion: self.settings.recursion && self.unfounded.lock().len() < MAX_UNFOUNDED,
+            max_variables: self.settings.max_variables,
+        }
+    }
+
+    /// Whether a clause is within the limits, and is not a rule that proved nothing.
+    pub(super) fn allows(&self, clause: &Clause) -> bool {
+        let atoms = clause.body.iter().filter_map(Literal::atom).count();
+        let limits = [
+            (
+                atoms > self.settings.max_literals || clause.body.len() > 3 * self.settings.max_literals,
+                "--max-literals",
+            ),
+            (clause.variable_count() > self.settings.max_variables, "--max-variables"),
+        ];
+        if let Some((_, flag)) = limits.into_iter().find(|(is_past, _)| *is_past) {
+            self.note_limit(flag);
+            return false;
+        }
+        !clause.is_recursive() || !self.unfounded.lock().iter().any(|rule| subsumes(rule, clause))
+    }
+
+    /// Whether each atom has the arguments bound that one of its modes asks for.
+    pub(super) fn obeys_modes(&self, clause: &Clause) -> bool {
+        let mut bound = clause.arity;
+        clause.body.iter().filter_map(Literal::atom).all(|atom| {
+            let obeys = self.schema[atom.relation].admits(|column| match &atom.args[column] {
+                Term::Var(var) => var.index() < bound,
+                term => *term != Term::Any,
+            });
+            bound = atom.variables().map(|var| var.index() + 1).fold(bound, usize::max);
+            obeys
+        })
+    }
+
+    /// The examples that each clause covers.
+    pub(super) async fn cover(&self, examples: Selection, clauses: &[Clause]) -> Result<Vec<PerClass<u64>>> {
+        if clauses.is_empty() {
+            return Ok(Vec::new());
+        }
+        self.findings.lock().joins += clauses.iter().flat_map(Clause::relations).count() as u64;
+        let answer = self.ask(examples, Work::Cover(clauses.to_vec())).await?;
+        Ok((0..clauses.len() as u32).map(|index| answer.get(Cell::Clause(index)).examples()).collect())
+    }
+
+    /// Counts batches of candidates for a clause.
+    pub(super) async fn count(
+        &self,
+        examples: Selection,
+        clause: &Clause,
+        batches: &[Batch],
+        method: Method,
+        max_bindings: u64,
+    ) -> Result<Vec<Tallied>> {
+        let literals =
+            batches.iter().flat_map(|batch| batch.prefix.iter().chain(&batch.candidates)).chain(&clause.body);
+        self.findings.lock().joins += literals.filter_map(Literal::atom).count() as u64;
+        let count = Count {
+            clause: clause.clone(),
+            batches: batches.to_vec(),
+            method,
+            max_bindings: max_bindings.min(self.settings.max_bindings),
+        };
+        let answer = self.ask(examples, Work::Count(count)).await?;
+        let tallied = |(index, batch): (usize, &Batch)| {
+            let (rows, overflow) = (answer.get(Cell::Rows(index as u32)), answer.get(Cell::Overflow(index as u32)));
+            Tallied {
+                clause: answer.get(Cell::Clause(index as u32)),
+                rows: rows.pos.bindings + rows.neg.bindings,
+                overflow: overflow.pos.examples + overflow.neg.examples,
+                literals: counted(&answer, index, &batch.candidates, self.settings.negation),
+            }
+        };
+        Ok(batches.iter().enumerate().map(tallied).collect())
+    }
+
+    pub(super) async fn ask(&self, examples: Selection, work: Work) -> Result<Answer> {
+        self.findings.lock().queries += 1;
+        self.job.counter().ask(Query { examples, work }).await
+    }
+
+    pub(super) fn show(&self, theory: &[Clause], clause: &Clause) {
+        self.job.observer.progress(format!("rule {}: {}", theory.len() + 1, clause.to_prolog(self.schema)));
+    }
+
+    pub(super) fn reject(&self, rule: &Clause, reason: &str) {
+        let rule = rule.to_prolog(self.schema);
+        tracing::debug!(rule, reason, "turned down");
+        self.findings.lock().rejected = Some(format!("`{rule}` was turned down: {reason}"));
+    }
+
+    /// Notes that the last atom of a clause gives too many bindings to be built on.
+    pub(super) fn note_skipped(&self, clause: &Clause) {
+        let last = clause.body.iter().rfind(|literal| matches!(literal, Literal::Atom(_)));
+        self.findings
+            .lock()
+            .skipped
+            .extend(last.map(|literal| Printer::lettered(self.schema, clause).literal(literal)));
+    }
+
+    pub(super) fn note_limit(&self, flag: &'static str) {
+        self.findings.lock().limits.insert(flag);
+    }
+
+    pub(super) fn into_findings(self) -> Findings {
+        self.findings.into_inner()
+    }
+}

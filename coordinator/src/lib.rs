@@ -1,0 +1,26 @@
+//! The learners, the worker pool, jobs and the job service.
+//!
+//! This crate does not know how counts are made. Learners see only [`Counter`].
+
+mod candidates;
+mod evaluate;
+mod job;
+mod learn;
+mod pool;
+mod service;
+
+pub use candidates::{CandidateCounts, Listing, count_candidates};
+pub use evaluate::Evaluation;
+pub use job::{Checkpoint, Cluster, Observer, kind_of, run};
+pub use pool::{Pool, Timing};
+pub use service::{Config, serve};
+
+use hornet_logic::Result;
+use hornet_logic::query::{Answer, Query};
+
+/// All that a learner knows of the data.
+#[async_trait::async_trait]
+pub trait Counter: Send + Sync {
+    /// The sum of every shard's answer.
+    async fn ask(&self, query: Query) -> Result<Answer>;
+}

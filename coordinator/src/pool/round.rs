@@ -1,0 +1,232 @@
+//! One query, cut into runs of shards and sent to the workers. Each run is one future that yields
+//! one answer, however many workers were asked, so no reply can be counted twice.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use hornet_logic::query::{Answer, Query, SHARDS};
+use hornet_logic::{Error, ErrorKind, Result};
+use hornet_proto::{Request, decode_answer};
+use tokio::sync::watch;
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+
+use super::{Member, Pool};
+use crate::{Counter, Observer};
+
+/// A job fails once this many workers in a row have died on the same shards.
+const MAX_DEATHS: usize = 4;
+/// A worker's own retries have failed by the time it reports that a store is unavailable.
+const MAX_OUTAGES: u32 = 5;
+/// A run is also sent to another worker once it has taken this many times as long as the time in
+/// which half of the runs ended, plus the worker timeout.
+const SLOW_FACTOR: u32 = 4;
+/// With no run to compare with, a reply counts as lost after this long, and then twice as long.
+const LOST_REPLY: Duration = Duration::from_secs(600);
+const SLOW_BENCH: Duration = Duration::from_secs(60);
+const FIRST_BACKOFF: Duration = Duration::from_millis(50);
+
+/// One job's way to the pool.
+pub(crate) struct Client<'a> {
+    pub(crate) pool: &'a Pool,
+    pub(crate) observer: &'a dyn Observer,
+    pub(crate) job: String,
+    pub(crate) dataset: Arc<str>,
+    pub(crate) threads: Option<usize>,
+    pub(crate) memory_limit: Option<u64>,
+}
+
+#[async_trait::async_trait]
+impl Counter for Client<'_> {
+    async fn ask(&self, query: Query) -> Result<Answer> {
+        let (query, mut members) = (Arc::new(query), self.workers().await?);
+        members.truncate(if query.work.is_sharded() { SHARDS as usize } else { 1 });
+        let (count, start) = (members.len() as u32, Instant::now());
+        let (pace, typical) = watch::channel(None);
+        let run = |(index, member): (u32, Member)| {
+            let shards = index * SHARDS / count..(index + 1) * SHARDS / count;
+            self.run(self.request(&query, shards), member, typical.clone())
+        };
+        let mut runs: FuturesUnordered<_> = (0..).zip(members).map(run).collect();
+        let mut sum = Answer::default();
+        while let Some(answer) = runs.next().await {
+            sum.merge(answer?);
+            if runs.len() == count as usize / 2 {
+                pace.send_replace(Some(start.elapsed()));
+            }
+        }
+        self.pool.rounds.fetch_add(1, Ordering::Relaxed);
+        Ok(sum)
+    }
+}
+
+/// What has gone wrong with one run of shards.
+#[derive(Default)]
+struct Troubles {
+    /// The workers that were alive when they were asked, and never answered, and when each failed.
+    deaths: Vec<(String, Instant)>,
+    outages: u32,
+    /// Since when every attempt has failed at once.
+    since: Option<Instant>,
+    backoff: Duration,
+}
+
+impl Client<'_> {
+    fn request(&self, query: &Arc<Query>, shards: Range<u32>) -> Request {
+        Request {
+            job: self.job.clone(),
+            dataset: None,
+            threads: self.threads,
+            memory_limit: self.memory_limit,
+            shards,
+            query: Arc::clone(query),
+        }
+    }
+
+    /// The available workers, once there is one.
+    async fn workers(&self) -> Result<Vec<Member>> {
+        let (wait, start) = (self.pool.timing.worker_wait, Instant::now());
+        loop {
+            let joined = self.pool.joined.notified();
+            let members = self.pool.available();
+            if !members.is_empty() {
+                return Ok(members);
+            }
+            self.observer.progress(format!("waiting for workers, for up to {} s", wait.as_secs()));
+            if timeout(wait.saturating_sub(start.elapsed()), joined).await.is_err() {
+                return Err(Error::unavailable(format!(
+                    "no workers for {} s; start one with `hornet worker`",
+                    wait.as_secs()
+                )));
+            }
+        }
+    }
+
+    async fn run(
+        &self,
+        request: Request,
+        first: Member,
+        mut typical: watch::Receiver<Option<Duration>>,
+    ) -> Result<Answer> {
+        request.check()?;
+        let is_embedded = first.last_heard.is_none();
+        let (mut asked, mut troubles, mut attempts) =
+            (vec![first.info.id.clone()], Troubles::default(), FuturesUnordered::new());
+        let (mut sent, mut hedges) = (Instant::now(), 0);
+        attempts.push(self.attempt(&request, first));
+        loop {
+            let slow = typical
+                .borrow_and_update()
+                .map(|typical| (typical * SLOW_FACTOR).saturating_add(self.pool.timing.worker_timeout));
+            let patience = slow.unwrap_or(LOST_REPLY).min(LOST_REPLY * 1000) * (1 << hedges.min(10));
+            tokio::select! {
+                biased;
+                Some((member, outcome)) = attempts.next() => {
+                    asked.retain(|id| *id != member.info.id);
+                    let error = match outcome {
+                        Ok(answer) => {
+                            asked.iter().for_each(|overtaken| self.pool.bench(overtaken, SLOW_BENCH));
+                            return Ok(answer);
+                        }
+                        Err(error) => error,
+                    };
+                    self.note(&mut troubles, &member, sent, error)?;
+                    if !attempts.is_empty() {
+                        continue;
+                    }
+                    self.pool.retries.fetch_add(1, Ordering::Relaxed);
+                    sleep(troubles.backoff).await;
+                }
+                () = sleep_until(sent + patience), if !is_embedded => {
+                    tracing::warn!(job = self.job, workers = ?asked, "slow to answer; asking another worker too");
+                    self.pool.hedges.fetch_add(1, Ordering::Relaxed);
+                    hedges += 1;
+                }
+                Ok(()) = typical.changed() => continue,
+            }
+            let mut members = if attempts.is_empty() { self.workers().await? } else { self.pool.available() };
+            if members.iter().any(|member| !asked.contains(&member.info.id)) {
+                members.retain(|member| !asked.contains(&member.info.id));
+            }
+            // Runs that fail together go to different workers, and each to another than last time.
+            let choice = request.shards.start as usize * members.len() / SHARDS as usize
+                + (troubles.outages + hedges) as usize
+                + troubles.deaths.len();
+            if let Some(member) = members.get(choice % members.len().max(1)) {
+                asked.push(member.info.id.clone());
+                attempts.push(self.attempt(&request, member.clone()));
+            }
+            sent = Instant::now();
+        }
+    }
+
+    async fn attempt(&self, request: &Request, member: Member) -> (Member, Result<Answer>) {
+        let call = async {
+            let batches = match member.transport.call(request).await {
+                Err(error) if error.kind == ErrorKind::UnknownDataset => {
+                    member
+                        .transport
+                        .call(&Request { dataset: Some(Arc::clone(&self.dataset)), ..request.clone() })
+                        .await
+                }
+                other => other,
+            };
+            decode_answer(&batches?)
+        };
+        let outcome = tokio::select! {
+            biased;
+            outcome = call => outcome,
+            () = self.pool.loss_of(&member.info.id) => Err(Error::new(ErrorKind::Disconnected, "no heartbeat")),
+        };
+        (member, outcome)
+    }
+
+    /// Returns the error if trying again cannot help.
+    fn note(&self, troubles: &mut Troubles, member: &Member, sent: Instant, error: Error) -> Result<()> {
+        let (id, timing) = (&member.info.id, self.pool.timing);
+        troubles.backoff = (troubles.backoff * 2).clamp(FIRST_BACKOFF, Duration::from_secs(2));
+        match error.kind {
+            ErrorKind::Unavailable if troubles.outages < MAX_OUTAGES => troubles.outages += 1,
+            ErrorKind::Disconnected => {
+                self.pool.bench(id, timing.worker_timeout);
+                // A worker that has been heard from since was not killed, and one that was not heard
+                // from after the last death may have died with that one.
+                let live = self.pool.live();
+                let has_survived = |(id, failed): &(String, Instant)| {
+                    live.iter().any(|member| member.info.id == *id && member.last_heard > Some(*failed))
+                };
+                troubles.deaths.retain(|death| !has_survived(death));
+                if troubles.deaths.last().is_none_or(|(_, failed)| member.last_heard > Some(*failed)) {
+                    troubles.deaths.push((id.clone(), Instant::now()));
+                }
+                let is_gone = |(id, _): &&(String, Instant)| live.iter().all(|member| member.info.id != *id);
+                if troubles.deaths.len() >= MAX_DEATHS
+                    && troubles.deaths.iter().filter(is_gone).count() >= MAX_DEATHS - 1
+                {
+                    let advice = "check their logs, and that --memory-limit is within the container's limit";
+                    return Err(Error::input(format!(
+                        "the job keeps killing workers: {} died on the same shards; {advice}",
+                        troubles.deaths.len()
+                    )));
+                }
+                troubles.since =
+                    troubles.since.filter(|_| sent.elapsed() < timing.worker_wait).or(Some(Instant::now()));
+                if troubles
+                    .since
+                    .is_some_and(|since| since.elapsed() > timing.worker_wait.saturating_add(timing.worker_timeout))
+                {
+                    return Err(Error::unavailable(format!(
+                        "no worker can be reached; the last, {}, gave: {error}",
+                        member.info.url
+                    )));
+                }
+            }
+            _ => return Err(error),
+        }
+        tracing::warn!(job = self.job, worker = id, %error, "request failed; sending its shards again");
+        Ok(())
+    }
+}
