@@ -1,0 +1,133 @@
+//! The client of the job service.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use clap::Args;
+use hornet_coordinator::Observer;
+use hornet_logic::{Error, ErrorKind, Result};
+use hornet_proto::v1::jobs_client::JobsClient;
+use hornet_proto::v1::{CancelRequest, Job, JobRequest, JobResult, JobSpec, SubmitRequest};
+use hornet_proto::{Authorized, Token, from_status};
+use tonic::{Response, Status};
+
+use crate::flags::Trust;
+use crate::progress::Progress;
+
+/// A coordinator that was there is waited for this long, since it resumes its jobs when it is back.
+const RECONNECT_WAIT: Duration = Duration::from_secs(120);
+const RECONNECT_INTERVAL: Duration = Duration::from_millis(250);
+
+/// How to reach a coordinator.
+#[derive(Args)]
+#[command(next_help_heading = "Cluster")]
+pub(crate) struct Connection {
+    /// The coordinator's address, such as http://127.0.0.1:7070
+    #[arg(long, value_name = "URL", env = "HORNET_COORDINATOR")]
+    pub(crate) coordinator: Option<String>,
+    /// A file with the client token [default: the variable HORNET_TOKEN]
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    #[command(flatten)]
+    trust: Trust,
+}
+
+pub(crate) struct Client {
+    address: String,
+    jobs: JobsClient<Authorized>,
+}
+
+impl Connection {
+    pub(crate) fn open(&self) -> Result<Client> {
+        let address = self
+            .coordinator
+            .clone()
+            .ok_or_else(|| Error::input("name the coordinator with --coordinator or HORNET_COORDINATOR"))?;
+        let channel = hornet_proto::connect(
+            &address,
+            &self.trust.load()?,
+            Token::load(self.token_file.as_deref(), "HORNET_TOKEN")?,
+        )?;
+        Ok(Client { address, jobs: JobsClient::new(channel).max_decoding_message_size(usize::MAX) })
+    }
+}
+
+impl Client {
+    /// Makes one call.
+    pub(crate) async fn call<T>(
+        &self,
+        call: impl AsyncFnOnce(&mut JobsClient<Authorized>) -> Result<Response<T>, Status>,
+    ) -> Result<T> {
+        call(&mut self.jobs.clone()).await.map(Response::into_inner).map_err(|status| self.error(status))
+    }
+
+    fn error(&self, status: Status) -> Error {
+        let error = from_status(status);
+        if error.kind == ErrorKind::Disconnected {
+            error.at(format!("cannot reach the coordinator at {}", self.address))
+        } else {
+            error
+        }
+    }
+
+    pub(crate) async fn submit(&self, spec: JobSpec, request_id: Option<String>) -> Result<Job> {
+        let request =
+            SubmitRequest { request_id: request_id.unwrap_or_else(hornet_proto::unique_id), spec: Some(spec) };
+        // The coordinator may have stored the job before the link failed; the same id finds it.
+        match self.call(async |jobs| jobs.submit(request.clone()).await).await {
+            Err(error) if error.kind == ErrorKind::Disconnected => {
+                self.call(async |jobs| jobs.submit(request).await).await
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Calls `each` after every change to a job, until it ends, across restarts of the coordinator.
+    pub(crate) async fn watch(&self, id: &str, mut each: impl FnMut(&Job) -> Result<()>) -> Result<Job> {
+        let mut last_heard = None::<Instant>;
+        loop {
+            let watching = async {
+                let mut changes = self.call(async |jobs| jobs.watch(JobRequest { id: id.to_owned() }).await).await?;
+                loop {
+                    let change = changes.message().await;
+                    last_heard = Some(Instant::now());
+                    let job = change
+                        .and_then(|job| job.ok_or_else(|| Status::unavailable("it hung up")))
+                        .map_err(|status| self.error(status))?;
+                    each(&job)?;
+                    if job.state().has_ended() {
+                        return Ok::<Job, Error>(job);
+                    }
+                }
+            };
+            match watching.await {
+                Err(error)
+                    if error.kind == ErrorKind::Disconnected
+                        && last_heard.is_some_and(|heard| heard.elapsed() < RECONNECT_WAIT) =>
+                {
+                    tokio::time::sleep(RECONNECT_INTERVAL).await;
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// Shows a job's progress until it ends.
+    pub(crate) async fn follow(&self, id: &str) -> Result<Job> {
+        let progress = Progress::new();
+        let show = |job: &Job| {
+            progress.progress(job.progress.clone());
+            progress.rules(&job.rules);
+            Ok(())
+        };
+        self.watch(id, show).await
+    }
+
+    pub(crate) async fn cancel(&self, id: &str, keep_rules: bool) -> Result<Job> {
+        self.call(async |jobs| jobs.cancel(CancelRequest { id: id.to_owned(), keep_rules }).await).await
+    }
+
+    pub(crate) async fn result(&self, id: &str) -> Result<JobResult> {
+        self.call(async |jobs| jobs.result(JobRequest { id: id.to_owned() }).await).await
+    }
+}

@@ -1,0 +1,64 @@
+//! `hornet check`.
+
+use std::time::Instant;
+
+use clap::Args;
+use futures::{StreamExt, TryStreamExt, stream};
+use hornet_data::{Dataset, Location, Scanner, Storage, Task};
+use hornet_logic::{Error, Result};
+use hornet_worker::Limits;
+use serde_json::json;
+
+use crate::output::{print_json, print_table, say};
+use crate::runner;
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  hornet check task.toml")]
+pub(crate) struct Check {
+    /// The task file
+    task: Location,
+    /// Print one JSON object a table
+    #[arg(long)]
+    json: bool,
+    /// Threads for decoding [default: every core]
+    #[arg(long, value_name = "N")]
+    threads: Option<usize>,
+}
+
+impl Check {
+    pub(super) fn run(self) -> Result<()> {
+        let (start, threads) = (Instant::now(), Limits::new(self.threads, None).threads);
+        let tables = runner::block_on(threads, decode(&self.task, threads))?;
+        say(format_args!(
+            "{} rows decoded in {:.3} s",
+            tables.iter().map(|(.., rows)| rows).sum::<usize>(),
+            start.elapsed().as_secs_f64()
+        ));
+        if self.json {
+            return tables.iter().try_for_each(|(name, path, rows)| {
+                print_json(&json!({ "relation": name, "path": path, "rows": rows }))
+            });
+        }
+        print_table(
+            ["relation", "rows", "path"],
+            tables.into_iter().map(|(name, path, rows)| [name, rows.to_string(), path]),
+        )
+    }
+}
+
+/// The name, place and rows of each table.
+async fn decode(task: &Location, threads: usize) -> Result<Vec<(String, String, usize)>> {
+    let storage = Storage::default();
+    let dataset = Dataset::resolve(&storage, &Task::open(&storage, task).await?, 0).await?;
+    let (scanner, mut tables) = (Scanner::new(storage), Vec::new());
+    for source in dataset.sources() {
+        let count = async |piece| {
+            let rows = scanner.read(&piece)?.try_fold(0, async |rows, batch| Ok(rows + batch[0].rows()));
+            tokio::spawn(rows).await.map_err(Error::internal)?
+        };
+        let pieces = stream::iter(scanner.pieces(&dataset, source).await?).map(count).buffer_unordered(threads + 2);
+        let rows = pieces.try_fold(0, async |sum, rows| Ok(sum + rows)).await?;
+        tables.push((dataset.schema[source.relation].name.clone(), source.location.to_string(), rows));
+    }
+    Ok(tables)
+}

@@ -1,0 +1,181 @@
+//! `hornet coordinator`, `hornet worker` and `hornet cluster`.
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+
+use clap::Args;
+use hornet_coordinator::{Config, Timing};
+use hornet_data::{Location, Size, Span, Storage};
+use hornet_logic::Result;
+use hornet_proto::Token;
+use hornet_proto::v1::{self, ListWorkersRequest};
+use hornet_worker::{Limits, Node};
+use tokio_util::sync::CancellationToken;
+
+use super::evaluate::Resources;
+use crate::client::Connection;
+use crate::flags::ServerTls;
+use crate::output::{print_json, print_table};
+use crate::runner;
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  hornet coordinator --listen 127.0.0.1:7070 --state state --data-root /data")]
+pub(crate) struct Coordinator {
+    /// Where the job service listens
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7070", value_parser = address)]
+    listen: SocketAddr,
+    /// A folder or URL where jobs are kept across restarts
+    #[arg(long, value_name = "URL", env = "HORNET_STATE")]
+    state: Option<Location>,
+    /// Jobs that run at once
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u16).range(1..))]
+    max_running: u16,
+    /// Jobs that may wait; more are refused
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..))]
+    max_queued: u32,
+    /// A worker that sends no heartbeat for this long is dead
+    #[arg(long, value_name = "TIME", default_value = "10s")]
+    worker_timeout: Span,
+    /// A job that has no worker for this long fails
+    #[arg(long, value_name = "TIME", default_value = "5m")]
+    worker_wait: Span,
+    /// A file with the clients' token [default: the variable HORNET_TOKEN]
+    #[arg(long, value_name = "FILE", help_heading = "Security")]
+    token_file: Option<PathBuf>,
+    #[command(flatten)]
+    server: Server,
+}
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  hornet worker --coordinator http://127.0.0.1:7070 --memory-limit 8GiB")]
+pub(crate) struct Worker {
+    /// The coordinator's address
+    #[arg(long, value_name = "URL", env = "HORNET_COORDINATOR")]
+    coordinator: String,
+    /// Where its Flight service listens; port 0 takes any that is free
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = address)]
+    listen: SocketAddr,
+    /// The URL by which the coordinator reaches it [default: where it listens]
+    #[arg(long, value_name = "URL")]
+    advertise: Option<String>,
+    #[command(flatten)]
+    resources: Resources,
+    #[command(flatten)]
+    server: Server,
+}
+
+/// What the coordinator and the workers have in common.
+#[derive(Args)]
+struct Server {
+    /// Serve Prometheus metrics at http://ADDR/metrics
+    #[arg(long, value_name = "ADDR", value_parser = address)]
+    metrics: Option<SocketAddr>,
+    /// A folder or URL that jobs may read and write; give it once for each
+    #[arg(long, value_name = "URL", env = "HORNET_DATA_ROOT", value_delimiter = ',', help_heading = "Security")]
+    data_root: Vec<Location>,
+    /// A file with the workers' token [default: the variable HORNET_WORKER_TOKEN]
+    #[arg(long, value_name = "FILE", help_heading = "Security")]
+    worker_token_file: Option<PathBuf>,
+    /// Listen beyond loopback without tokens
+    #[arg(long, help_heading = "Security")]
+    insecure: bool,
+    #[command(flatten)]
+    tls: ServerTls,
+}
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  hornet cluster --coordinator http://127.0.0.1:7070")]
+pub(crate) struct Cluster {
+    /// Print one JSON object a worker
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Coordinator {
+    pub(super) fn run(self) -> Result<()> {
+        let config = Config {
+            listen: self.listen,
+            metrics: self.server.metrics,
+            state: self.state,
+            client_token: Token::load(self.token_file.as_deref(), "HORNET_TOKEN")?,
+            worker_token: self.server.worker_token()?,
+            insecure: self.server.insecure,
+            tls: self.server.tls.load()?,
+            data_roots: self.server.data_root,
+            timing: Timing { worker_timeout: self.worker_timeout.0, worker_wait: self.worker_wait.0 },
+            max_running: self.max_running.into(),
+            max_queued: self.max_queued as usize,
+        };
+        // A thread beyond one for each job keeps heartbeats flowing while the jobs think.
+        runner::block_on(config.max_running.min(16) + 1, async {
+            hornet_coordinator::serve(config, on_termination()).await
+        })
+    }
+}
+
+impl Worker {
+    pub(super) fn run(self) -> Result<()> {
+        let (options, server) = (self.resources.options(), self.server);
+        let limits = Limits::new(options.threads, options.memory_limit);
+        let worker = hornet_worker::Worker::new(Storage::within(&server.data_root)?, limits);
+        let node = Node {
+            coordinator: self.coordinator,
+            listen: self.listen,
+            advertise: self.advertise,
+            metrics: server.metrics,
+            token: server.worker_token()?,
+            insecure: server.insecure,
+            tls: server.tls.load()?,
+        };
+        runner::block_on(limits.threads, async { hornet_worker::serve(worker, node, on_termination()).await })
+    }
+}
+
+impl Server {
+    fn worker_token(&self) -> Result<Option<Token>> {
+        Token::load(self.worker_token_file.as_deref(), "HORNET_WORKER_TOKEN")
+    }
+}
+
+impl Cluster {
+    pub(super) fn run(self) -> Result<()> {
+        let list =
+            async { self.connection.open()?.call(async |jobs| jobs.list_workers(ListWorkersRequest {}).await).await };
+        let workers = runner::wait_for(list)?.workers;
+        if self.json {
+            return workers.iter().try_for_each(print_json);
+        }
+        let cells = |v1::Worker { id, url, usage }| {
+            let usage: v1::Usage = usage.unwrap_or_default();
+            let [held, limit, read] =
+                [usage.held_bytes, usage.memory_limit, usage.bytes_read].map(|bytes| Size(bytes).to_string());
+            [id, url, usage.threads.to_string(), usage.jobs.to_string(), held, limit, read]
+        };
+        print_table(["worker", "url", "threads", "jobs", "holds", "limit", "read"], workers.into_iter().map(cells))
+    }
+}
+
+fn address(text: &str) -> Result<SocketAddr, String> {
+    text.to_socket_addrs()
+        .ok()
+        .and_then(|mut addresses| addresses.next())
+        .ok_or_else(|| "expected an address like 127.0.0.1:7070".to_owned())
+}
+
+/// Cancelled by SIGTERM or Ctrl-C.
+fn on_termination() -> CancellationToken {
+    let token = CancellationToken::new();
+    #[cfg(unix)]
+    {
+        use tokio::signal::unix::{SignalKind, signal};
+        for mut signals in
+            [SignalKind::terminate(), SignalKind::interrupt()].into_iter().filter_map(|kind| signal(kind).ok())
+        {
+            let token = token.clone();
+            tokio::spawn(async move { signals.recv().await.inspect(|()| token.cancel()) });
+        }
+    }
+    token
+}

@@ -1,0 +1,39 @@
+//! Results go to stdout, and all else to stderr.
+
+use std::fmt::Display;
+use std::io::{ErrorKind, Write};
+
+use hornet_logic::{Error, Result};
+use serde::Serialize;
+
+/// Prints a line of the result. If the reader has gone, the process ends quietly.
+pub(crate) fn print(line: impl Display) -> Result<()> {
+    match writeln!(std::io::stdout(), "{line}") {
+        Err(cause) if cause.kind() == ErrorKind::BrokenPipe => std::process::exit(0),
+        outcome => outcome.map_err(|cause| Error::input(format!("cannot write the output: {cause}"))),
+    }
+}
+
+/// Prints one line of JSON.
+pub(crate) fn print_json(value: &impl Serialize) -> Result<()> {
+    print(serde_json::to_string(value).map_err(Error::internal)?)
+}
+
+/// Prints rows under a header, with the columns aligned.
+pub(crate) fn print_table<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> Result<()> {
+    let rows: Vec<[String; N]> = std::iter::once(header.map(str::to_owned)).chain(rows).collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+    rows.iter().try_for_each(|row| {
+        let cells: Vec<String> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+        print(cells.join("  ").trim_end())
+    })
+}
+
+/// Tells the person something. That a message cannot be written is no reason to stop.
+pub(crate) fn say(line: impl Display) {
+    _ = writeln!(std::io::stderr(), "{line}");
+}

@@ -1,0 +1,90 @@
+//! Runs a job here or on a cluster, with the same result.
+
+use std::sync::Arc;
+
+use hornet_coordinator::{Cluster, Pool};
+use hornet_data::{Location, Options, Storage, Task};
+use hornet_logic::{Error, Result};
+use hornet_proto::v1::job_spec::Kind;
+use hornet_proto::v1::{JobResult, JobSpec};
+use hornet_worker::{Limits, Worker};
+use tokio_util::sync::CancellationToken;
+
+use crate::client::Connection;
+use crate::output::say;
+use crate::progress::Progress;
+
+/// The exit status of a process that Ctrl-C ended.
+const INTERRUPTED: i32 = 130;
+
+/// Runs a future on this many threads, without waiting afterwards for work that was called off.
+pub(crate) fn block_on<T>(threads: usize, future: impl Future<Output = Result<T>>) -> Result<T> {
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(threads)
+        .enable_all()
+        .build()
+        .map_err(Error::internal)?;
+    let outcome = runtime.block_on(future);
+    runtime.shutdown_background();
+    outcome
+}
+
+/// Runs a future that only waits for files or for the network.
+pub(crate) fn wait_for<T>(future: impl Future<Output = Result<T>>) -> Result<T> {
+    block_on(1, future)
+}
+
+pub(crate) fn spec(task: &Location, options: &Options, kind: Kind) -> Result<JobSpec> {
+    options.settings()?;
+    Ok(JobSpec { task: task.to_string(), settings: options.to_flags(), kind: Some(kind) })
+}
+
+/// Runs a job and shows its progress.
+pub(crate) fn run(connection: &Connection, spec: &JobSpec) -> Result<JobResult> {
+    let keeps_rules = matches!(spec.kind, Some(Kind::Learn(_)));
+    if connection.coordinator.is_none() {
+        return embedded(spec, async |cluster| {
+            let interrupt = if keeps_rules { on_ctrl_c() } else { CancellationToken::new() };
+            hornet_coordinator::run(cluster, "embedded", spec, None, &Progress::new(), &interrupt).await
+        });
+    }
+    wait_for(async {
+        let client = connection.open()?;
+        let id = client.submit(spec.clone(), None).await?.id;
+        say(format_args!("job {id}"));
+        if on_ctrl_c().run_until_cancelled(client.follow(&id)).await.transpose()?.is_none() {
+            client.cancel(&id, keeps_rules).await?;
+            client.follow(&id).await?;
+        }
+        client.result(&id).await
+    })
+}
+
+/// Does some work with a coordinator and a worker in this process.
+pub(crate) fn embedded<T>(spec: &JobSpec, work: impl AsyncFnOnce(&Cluster) -> Result<T>) -> Result<T> {
+    // The task's own [search] table may say how many threads there are to be.
+    let task = wait_for(async { Task::open(&Storage::default(), &Location::parse(&spec.task)?).await })?;
+    let options = Options::from_flags(&spec.settings)?.or(task.options())?;
+    let (limits, storage) = (Limits::new(options.threads, options.memory_limit), Storage::default());
+    let cluster = Cluster { pool: Arc::new(Pool::embedded(Arc::new(Worker::new(storage.clone(), limits)))), storage };
+    let outcome = block_on(limits.threads, work(&cluster));
+    tracing::debug!(bytes_read = cluster.storage.bytes_read(), "done");
+    // The process is about to end, which frees the data sooner than dropping it would.
+    std::mem::forget(cluster);
+    outcome
+}
+
+/// Cancelled by the first Ctrl-C. The second ends the process.
+fn on_ctrl_c() -> CancellationToken {
+    let token = CancellationToken::new();
+    let interrupt = token.clone();
+    tokio::spawn(async move {
+        if tokio::signal::ctrl_c().await.is_ok() {
+            say("stopping; press Ctrl-C again to quit at once");
+            interrupt.cancel();
+            _ = tokio::signal::ctrl_c().await;
+            std::process::exit(INTERRUPTED);
+        }
+    });
+    token
+}
