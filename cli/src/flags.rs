@@ -6,7 +6,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use hornet_logic::Result;
 use hornet_proto::Tls;
 
-use crate::commands::{candidates, check, cluster, evaluate, generate, job, learn};
+use crate::commands::{candidates, check, cluster, evaluate, generate, job, learn, prepare};
 
 const EXAMPLES: &str = "Examples:
   hornet learn task.toml -o model.json
@@ -52,6 +52,8 @@ pub(crate) enum Command {
     Candidates(candidates::Candidates),
     /// Read every table of a task, and say how large each is
     Check(check::Check),
+        /// Rewrite a task as Parquet, clustered by example, so that each worker reads only its share
+    Prepare(prepare::Prepare),
     /// Write benchmark data
     #[command(subcommand)]
     Generate(generate::Generate),

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use hornet_data::{Dataset, Location, Options, Settings, Storage, Task};
+use hornet_logic::query::{Query, Split, Work};
+use hornet_data::{Dataset, Location, Options, Settings, Storage, Task, prepared};
 use hornet_logic::hash::mix_text;
 use hornet_logic::model::Model;
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::job_spec::Kind;
-use hornet_proto::v1::{JobResult, JobSpec};
+use hornet_proto::v1::{self, JobResult, JobSpec};
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
@@ -48,6 +49,7 @@ pub struct Checkpoint {
 
 /// A job with its task resolved.
 pub(crate) struct Job<'a> {
+    pub(crate) task: Task,
     pub(crate) dataset: Dataset,
     pub(crate) settings: Settings,
     pub(crate) observer: &'a dyn Observer,
@@ -79,6 +81,7 @@ pub async fn run(
         Some(Kind::Evaluate(request)) => {
             json(&evaluate::evaluate(&job, &Model::from_json(request.model.as_bytes())?).await?)?
         }
+    Some(Kind::Prepare(request)) => prepare(&job, &cluster.storage, &Location::parse(&request.output)?).await?,
     };
     job.dataset.verify(&cluster.storage).await?;
     Ok(result)
@@ -89,6 +92,7 @@ pub fn kind_of(spec: &JobSpec) -> &'static str {
     match spec.kind {
         None | Some(Kind::Learn(_)) => "learn",
         Some(Kind::Evaluate(_)) => "evaluate",
+        Some(Kind::Prepare(_)) => "prepare",
     }
 }
 
@@ -98,7 +102,20 @@ pub(crate) fn check(spec: &JobSpec, storage: &Storage) -> Result<()> {
         return Err(Error::input("the job names no task"));
     }
     Options::from_flags(&spec.settings)?.settings()?;
+    if let Some(Kind::Prepare(v1::Prepare { output })) = &spec.kind {
+        storage.check(&Location::parse(output)?)?;
+    }
     storage.check(&Location::parse(&spec.task)?)
+}
+
+async fn prepare(job: &Job<'_>, storage: &Storage, output: &Location) -> Result<JobResult> {
+    if output.join("task.toml")? == job.task.location {
+        return Err(Error::input(format!("{output}: the prepared task would replace this one; name another folder")));
+    }
+    job.observer.progress(format!("writing the tables to {output}"));
+    let answer = job.counter().ask(Query::all(Split::Train, Work::Prepare(output.to_string()))).await?;
+    job.dataset.verify(storage).await?;
+    json(&serde_json::json!({ "task": prepared::write_task(storage, &job.task, output, answer.text()).await?.to_string() }))
 }
 
 fn json(output: &impl Serialize) -> Result<JobResult> {
@@ -117,14 +134,21 @@ impl<'a> Job<'a> {
         let options = Options::from_flags(&spec.settings)?.or(task.options())?;
         let settings = options.settings()?;
         let dataset = Dataset::resolve(&cluster.storage, &task, settings.seed).await?;
-        let text: Arc<str> = serde_json::to_string(&dataset).map_err(Error::internal)?.into();
+        let text: Arc<str> = dataset.to_json()?.into();
         let fingerprint = options
             .to_flags()
             .iter()
             .fold(dataset.fingerprint(), |hash, (name, value)| mix_text(mix_text(hash, name), value));
         let (threads, memory_limit) = (options.threads, options.memory_limit.map(|size| size.0));
-        let client = Client { pool: &cluster.pool, observer, job: id.to_owned(), dataset: text, threads, memory_limit };
-        Ok(Self { dataset, settings, observer, fingerprint, client })
+        let client = Client { pool: &cluster.pool, observer, job: id.to_owned(), dataset_id: mix_text(0, &text), dataset: text, threads, memory_limit };
+        Ok(Self { task, dataset, settings, observer, fingerprint, client })
+    }
+
+    /// The same job on a variant of its data set.
+    pub(crate) fn on(&self, dataset: Dataset) -> Result<Self> {
+        let text: Arc<str> = dataset.to_json()?.into();
+        let client = Client { dataset_id: mix_text(0, &text), dataset: text, ..self.client.clone() };
+        Ok(Self { task: self.task.clone(), dataset, settings: self.settings.clone(), client, ..*self })
     }
 
     pub(crate) fn counter(&self) -> &dyn Counter {

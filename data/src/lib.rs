@@ -5,13 +5,14 @@
 pub mod bongard;
 mod catalog;
 mod delimited;
+pub mod prepared;
 mod scan;
 mod settings;
 mod store;
 mod task;
 mod write;
 
-pub use catalog::{Dataset, Examples, Kind, Source};
+pub use catalog::{Dataset, Examples, Holdout, Kind, Source};
 pub use scan::{Bounds, Piece, Scanner, Values, from_datafusion};
 pub use settings::{Algorithm, Options, Settings, Size, Span};
 pub use store::{Location, Storage};

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use hornet_logic::{Error, RelationId, Result, Schema, nearest};
 use serde::{Deserialize, Serialize};
 
+use crate::scan::Filter;
 use crate::delimited::{self, Dialect};
-use crate::{Location, Options, Storage};
+use crate::{Location, Options, Storage, prepared};
 
 /// The format that this release writes. A file without a `format` key has format 1.
 const FORMAT: u32 = 1;
@@ -26,12 +27,26 @@ pub(crate) struct TaskFile {
     pub(crate) format: Option<u32>,
     pub(crate) target: TargetTable,
     pub(crate) test: Option<TestTable>,
+    /// The test examples of each fold. Each needs its negatives.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) folds: Vec<TestTable>,
     #[serde(default)]
     pub(crate) relations: BTreeMap<String, RelationTable>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) csv: Dialect,
     #[serde(default, deserialize_with = "options", skip_serializing_if = "is_default")]
     pub(crate) search: Options,
+    /// For each type of key, the values that a rule may name.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) constants: BTreeMap<String, Vec<String>>,
+    pub(crate) prepared: Option<PreparedTable>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct PreparedTable {
+    pub(crate) format: u32,
+    pub(crate) links: String,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -39,7 +54,8 @@ pub(crate) struct TaskFile {
 pub(crate) struct TargetTable {
     pub(crate) name: String,
     pub(crate) types: Vec<String>,
-    pub(crate) positive: String,
+    /// A task that is only predicted on, or mined, needs no examples.
+    pub(crate) positive: Option<String>,
     pub(crate) negative: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) modes: Vec<String>,
@@ -57,6 +73,9 @@ pub(crate) struct TestTable {
 pub(crate) struct RelationTable {
     pub(crate) path: String,
     pub(crate) types: Vec<String>,
+    pub(crate) table: Option<String>,
+    #[serde(rename = "where")]
+    pub(crate) filter: Option<Filter>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) modes: Vec<String>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -85,6 +104,7 @@ impl Task {
                 Schema::new(std::iter::once((target.name.as_str(), target.types.clone())).chain(declared))?;
             let modes = std::iter::once(&target.modes).chain(relations.values().map(|table| &table.modes));
             (0..).map(RelationId).zip(modes).try_for_each(|(relation, modes)| schema.set_modes(relation, modes))?;
+            self.file.constants.iter().try_for_each(|(ty, values)| schema.set_constants(ty, values))?;
             Ok(schema)
         };
         build().map_err(|error: Error| error.at(&self.location))
@@ -114,7 +134,19 @@ impl TaskFile {
         }
         let file: Self = toml::from_str(&text).map_err(invalid)?;
         file.search.settings().map_err(|error| error.at("[search]"))?;
+                if file.folds.iter().any(|fold| fold.negative.is_none()) {
+            return Err(Error::input("each of [[folds]] needs `negative` as well as `positive`"));
+        }
+        if let Some(PreparedTable { format, .. }) = file.prepared.as_ref().filter(|table| table.format != prepared::FORMAT) {
+            return Err(Error::input(format!("the prepared data has format {format} and this Hornet reads format {}; upgrade Hornet", prepared::FORMAT)));
+        }
         Ok(file)
+    }
+
+        /// The paths of the examples, in the order of [`crate::Dataset::sources`].
+    pub(crate) fn example_paths(&mut self) -> impl Iterator<Item = &mut String> {
+        let tests = self.test.iter_mut().chain(&mut self.folds).flat_map(|table| std::iter::once(&mut table.positive).chain(&mut table.negative));
+        [self.target.positive.get_or_insert_default()].into_iter().chain(&mut self.target.negative).chain(tests)
     }
 
     pub(crate) fn to_toml(&self) -> Result<String> {

@@ -15,9 +15,9 @@ use tokio::io::AsyncWriteExt;
 use crate::{Location, Storage};
 
 /// Small enough that a worker's share of a table is many row groups.
-const ROW_GROUP_ROWS: usize = 256 * 1024;
+const ROW_GROUP_ROWS: u64 = 256 * 1024;
 
-/// A Parquet file being written. It appears, whole, when [`TableWriter::finish`] returns.
+/// A Parquet file being written. It appears, whole, when it is finished.
 pub struct TableWriter {
     location: Location,
     schema: SchemaRef,
@@ -27,16 +27,17 @@ pub struct TableWriter {
 
 impl TableWriter {
     /// Starts a file with these columns.
-    pub fn new(
-        storage: &Storage,
-        location: &Location,
-        columns: impl IntoIterator<Item = (String, DataType)>,
-    ) -> Result<Self> {
+    pub(crate) fn new(storage: &Storage, location: &Location, columns: impl IntoIterator<Item = (String, DataType)>) -> Result<Self> {
+        Self::with_row_groups(storage, location, columns, ROW_GROUP_ROWS)
+    }
+
+    /// The same, with at most this many rows in a row group.
+    pub(crate) fn with_row_groups(storage: &Storage, location: &Location, columns: impl IntoIterator<Item = (String, DataType)>, rows: u64) -> Result<Self> {
         let fields: Vec<Field> = columns.into_iter().map(|(name, ty)| Field::new(name, ty, true)).collect();
         let mut properties = WriterProperties::builder()
             .set_compression(Compression::ZSTD(ZstdLevel::default()))
             .set_statistics_enabled(EnabledStatistics::Chunk)
-            .set_max_row_group_row_count(Some(ROW_GROUP_ROWS));
+            .set_max_row_group_row_count(Some(rows.min(ROW_GROUP_ROWS) as usize));
         // Ids are many and often in order, so that deltas beat a dictionary.
         for field in fields.iter().filter(|field| field.data_type().is_integer()) {
             let path = ColumnPath::from(field.name().as_str());
@@ -71,14 +72,14 @@ impl TableWriter {
     }
 
     /// Adds rows.
-    pub async fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
+    pub(crate) async fn write(&mut self, columns: Vec<ArrayRef>) -> Result<()> {
         let batch = RecordBatch::try_new(Arc::clone(&self.schema), columns).map_err(Error::internal)?;
         self.encoder.write(&batch).map_err(Error::internal)?;
         self.drain().await
     }
 
     /// Completes the file.
-    pub async fn finish(mut self) -> Result<()> {
+    pub(crate) async fn finish(mut self) -> Result<()> {
         self.encoder.finish().map_err(Error::internal)?;
         self.drain().await?;
         self.sink.shutdown().await.map_err(|cause| match cause.downcast() {

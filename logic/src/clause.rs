@@ -54,6 +54,8 @@ pub enum Term {
     Any,
     /// In a candidate only: stands for every constant, each counted on its own.
     Hole,
+    /// Any number that is at most this head variable, which is the example's cutoff.
+    Until(Var),
 }
 
 /// A value, as its canonical text.
@@ -256,7 +258,7 @@ impl Literal {
             Self::Compare(Comparison { left, .. }) => [Some(*left), None],
             _ => [None, None],
         };
-        self.atom().into_iter().flat_map(Atom::variables).chain(compared.into_iter().flatten())
+        self.atom().into_iter().flat_map(|atom| atom.variables().chain(atom.cutoff())).chain(compared.into_iter().flatten())
     }
 
     /// Whether this candidate stands for one literal for each value of its holes.
@@ -273,7 +275,7 @@ impl Literal {
         match &mut self {
             Self::Atom(atom) | Self::Not(atom) => {
                 for term in &mut atom.args {
-                    if let Term::Var(var) = term {
+                    if let Term::Var(var) | Term::Until(var) = term {
                         *var = rename(*var);
                     }
                 }
@@ -290,7 +292,12 @@ impl Literal {
 }
 
 impl Atom {
-    /// The variables, with repeats.
+    /// The cutoff that it keeps to, if any.
+    pub fn cutoff(&self) -> Option<Var> {
+        self.args.iter().find_map(|term| if let Term::Until(var) = term { Some(*var) } else { None })
+    }
+
+    /// The variables that it joins on or binds, with repeats.
     pub fn variables(&self) -> impl Iterator<Item = Var> {
         self.args.iter().filter_map(|term| match term {
             Term::Var(var) => Some(*var),

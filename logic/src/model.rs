@@ -34,12 +34,31 @@ pub struct Model {
 }
 
 /// The columns of a predicate's table.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Signature {
     /// The types, as in the task file.
     pub types: Vec<String>,
     /// The names, as in the table.
     pub columns: Vec<String>,
+    /// The table's name in the user's database, if the task gives one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub table: Option<String>,
+    /// The positions of dates that rules compare as the numbers `yyyymmdd.hhmmss`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub dates: Vec<usize>,
+    /// Which of the table's rows the relation has.
+    #[serde(default, skip_serializing_if = "Option::is_none", rename = "where")]
+    pub filter: Option<Condition>,
+}
+
+/// A test of one column: within an interval, both ends included, or among some values.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[expect(missing_docs, reason = "the names say it")]
+pub struct Condition {
+    pub column: String,
+    pub from: Option<f64>,
+    pub to: Option<f64>,
+    pub values: Option<Vec<String>>,
 }
 
 /// A clause and the training examples that it covers.

@@ -89,6 +89,7 @@ impl<'a> Printer<'a> {
             Term::Constant(text) => constant(text),
             Term::Any => "_".to_owned(),
             Term::Hole => "?".to_owned(),
+            Term::Until(var) => format!("until({})", self.variable(*var)),
         });
         format!("{}({})", quoted(&predicate.name), args.collect::<Vec<_>>().join(","))
     }

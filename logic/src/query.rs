@@ -70,6 +70,8 @@ pub enum Work {
     Apply(Vec<Clause>),
     /// The histogram of each column of a whole relation: [`Cell::Column`].
     Histogram(RelationId),
+    /// Writes the tables, clustered by example, into a new folder below this one: [`Cell::Text`] is its name.
+    Prepare(String),
 }
 
 /// Batches of candidates that share the bindings of one clause. Batch `b` is answered by
@@ -132,6 +134,8 @@ pub enum Cell {
     Pattern,
     /// The rows with each value in this column, as positive `bindings`; with no value, all rows.
     Column(u32),
+    /// One value, which is the whole answer.
+    Text,
 }
 
 /// The sum of the shards' counts. A row that is missing counts nothing.
@@ -150,7 +154,7 @@ impl Query {
 impl Work {
     /// Whether the answer is a sum over shards. If not, any one worker gives all of it.
     pub fn is_sharded(&self) -> bool {
-        !matches!(self, Self::Census | Self::Histogram(_))
+        !matches!(self, Self::Census | Self::Histogram(_) | Self::Prepare(_))
     }
 }
 
@@ -211,6 +215,11 @@ impl Answer {
     pub fn values(&self, cell: Cell) -> impl Iterator<Item = (&[Constant], Counts)> {
         let rows = self.rows.range((cell, Vec::new())..).take_while(move |((other, _), _)| *other == cell);
         rows.map(|((_, values), counts)| (values.as_slice(), *counts))
+    }
+
+        /// The value of [`Cell::Text`].
+    pub fn text(&self) -> &str {
+        self.values(Cell::Text).next().and_then(|(values, _)| values.first()).map_or("", |text| text)
     }
 
     /// Every row.

@@ -2,16 +2,18 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Result};
+use crate::{Constant, Error, MAX_VARIABLES, Result, Var, nearest};
 
 /// The most columns that a predicate may use.
-const MAX_ARITY: usize = 16;
+const MAX_ARITY: usize = 64;
 
 /// The target and the relations. The target is predicate 0.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Schema {
     predicates: Vec<Predicate>,
     types: Vec<String>,
+    /// The keys that a rule may name.
+    constants: Vec<(TypeId, Constant)>,
 }
 
 /// A relation's position in its [`Schema`].
@@ -55,6 +57,9 @@ pub enum Role {
     Constant,
     /// It is compared with thresholds and other numbers.
     Number,
+    /// In the target, an example's cutoff; in a relation, when a row became known. A rule sees only
+    /// the rows that are no later than the cutoff.
+    Time,
 }
 
 impl Predicate {
@@ -87,13 +92,16 @@ impl TypeId {
 impl Schema {
     /// Builds a schema from names and declared types, the target first.
     pub fn new<'a>(declarations: impl IntoIterator<Item = (&'a str, Vec<String>)>) -> Result<Self> {
-        let mut schema = Self { predicates: Vec::new(), types: vec!["number".to_owned()] };
+        let mut schema = Self { predicates: Vec::new(), types: vec!["number".to_owned()], constants: Vec::new() };
         for (name, declared) in declarations {
             let columns = schema.columns(&declared).map_err(|error| error.at(format!("`{name}`")))?;
             if schema.find(name).is_some() {
                 return Err(Error::input(format!("`{name}` names both the target and a relation; rename one")));
             }
             schema.predicates.push(Predicate { name: name.to_owned(), columns, declared, modes: Vec::new() });
+        }
+        if schema.predicates.first().is_none_or(|target| target.columns.len() > MAX_VARIABLES / 2) {
+            return Err(Error::input(format!("a target has at most {} columns", MAX_VARIABLES / 2)));
         }
         Ok(schema)
     }
@@ -104,6 +112,7 @@ impl Schema {
             let (role, name) = match spelling.strip_prefix('#') {
                 Some(name) => (Role::Constant, name),
                 None if spelling == "number" => (Role::Number, "number"),
+                None if spelling == "@time" => (Role::Time, "number"),
                 None => (Role::Key, spelling.as_str()),
             };
             if name.is_empty() {
@@ -122,6 +131,35 @@ impl Schema {
                 "{arity} columns are in use and the limit is {MAX_ARITY}; give the others the type \"_\""
             ))),
         }
+    }
+
+        /// Lets rules say that a key of this type is, or is not, one of these values.
+    pub fn set_constants(&mut self, ty: &str, values: &[String]) -> Result<()> {
+        let Some(index) = self.types.iter().position(|known| known == ty).filter(|&index| index != TypeId::NUMBER.index()) else {
+            let hint = nearest(ty, self.types.iter().skip(1).map(String::as_str)).unwrap_or_default();
+            return Err(Error::input(format!("[constants]: no column has the type `{ty}`; did you mean `{hint}`?")));
+        };
+        self.constants.extend(values.iter().map(|value| (TypeId(index as u32), value.as_str().into())));
+        Ok(())
+    }
+
+    /// The keys of a type that rules may name.
+    pub fn constants(&self, ty: TypeId) -> impl Iterator<Item = &Constant> {
+        self.constants.iter().filter(move |(other, _)| *other == ty).map(|(_, value)| value)
+    }
+
+    /// The head variable that is each example's cutoff, if examples have one.
+    pub fn cutoff(&self) -> Option<Var> {
+        self.target().columns.iter().position(|column| column.role == Role::Time).map(|index| Var(index as u8))
+    }
+
+    /// This schema with a target of one key of this type.
+    #[must_use]
+    pub fn with_target_over(&self, ty: TypeId) -> Self {
+        let mut schema = self.clone();
+        let target = &mut schema.predicates[0];
+        (target.columns, target.declared) = (vec![Column { ty, role: Role::Key, position: 0 }], vec![self.types[ty.index()].clone()]);
+        schema
     }
 
     /// Restricts a relation to modes such as `+-`, one sign for each declared column:

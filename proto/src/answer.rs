@@ -89,6 +89,7 @@ fn code(cell: Cell) -> [u32; 3] {
         Cell::Candidate(batch, item) => [7, batch, item],
         Cell::Pattern => [8, 0, 0],
         Cell::Column(column) => [9, column, 0],
+        Cell::Text => [10, 0, 0],
     }
 }
 
@@ -104,6 +105,7 @@ fn cell([kind, batch, item]: [u32; 3]) -> Option<Cell> {
         7 => Cell::Candidate(batch, item),
         8 => Cell::Pattern,
         9 => Cell::Column(batch),
+        10 => Cell::Text,
         _ => return None,
     })
 }

@@ -27,7 +27,9 @@ pub const RELEASE: &str = "release";
 pub struct Request {
     /// The job that asks.
     pub job: String,
-    /// Its data set as JSON. It is large, so it is sent only to a worker that asks for it.
+        /// A hash of the data set that it asks about.
+    pub dataset_id: u64,
+    /// That data set as JSON. It is large, so it is sent only to a worker that asks for it.
     pub dataset: Option<Arc<str>>,
     /// The job's own limit on threads.
     pub threads: Option<usize>,

@@ -7,6 +7,7 @@ mod examples;
 mod exec;
 mod kernel;
 mod memory;
+mod prepare;
 mod service;
 mod session;
 mod slice;

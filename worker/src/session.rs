@@ -20,7 +20,8 @@ const MAX_SLICES: usize = 8;
 
 pub(crate) struct Session {
     pub(crate) dataset: Arc<Dataset>,
-    scanner: Arc<Scanner>,
+    pub(crate) dataset_id: u64,
+    pub(crate) scanner: Arc<Scanner>,
     pub(crate) limits: Limits,
     pub(crate) pool: Arc<dyn MemoryPool>,
     examples: [OnceCell<ExampleSet>; 2],
@@ -40,11 +41,9 @@ pub(crate) struct Turn {
 }
 
 impl Session {
-    pub(crate) fn new(dataset: Arc<Dataset>, storage: Storage, limits: Limits, pool: &Arc<dyn MemoryPool>) -> Self {
+    pub(crate) fn new(dataset: Arc<Dataset>, dataset_id: u64, storage: Storage, limits: Limits, pool: &Arc<dyn MemoryPool>) -> Self {
         let (scanner, pool) = (Arc::new(Scanner::new(storage)), Share::of(pool, limits.budget()));
-        Self {
-            dataset,
-            scanner,
+        Self { dataset, dataset_id, scanner,
             limits,
             pool,
             examples: Default::default(),

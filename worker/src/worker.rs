@@ -9,13 +9,15 @@ use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::MemoryPool;
 use datafusion::physical_plan::ExecutionPlan;
 use futures::TryStreamExt;
-use hornet_data::{Dataset, Storage, from_datafusion};
+use hornet_data::prepared::Layout;
+use hornet_data::{Dataset, Location, Storage, from_datafusion};
 use hornet_logic::query::{Answer, Cell, Method, Query, Work};
 use hornet_logic::{Counts, Error, ErrorKind, RelationId, Result, Tally};
 use hornet_proto::{Request, Transport, Usage, encode_answer};
 use parking_lot::Mutex;
 use tokio::sync::{RwLock, Semaphore};
 
+use crate::prepare::prepare;
 use crate::exec::CompoundJoinExec;
 use crate::kernel::{Assumed, CountPass, CoverPass, Halt, HaltOnDrop, Pass, Queue, View};
 use crate::memory::{self, Limits};
@@ -77,22 +79,37 @@ impl Worker {
 
     fn session(&self, request: &Request) -> Result<Arc<Session>> {
         let mut sessions = self.sessions.lock();
-        if let (Some(dataset), false) = (&request.dataset, sessions.contains_key(&request.job)) {
-            let dataset: Dataset = serde_json::from_str(dataset).map_err(Error::internal)?;
-            let limits = self.limits.lowered(request.threads, request.memory_limit);
-            sessions.insert(
-                request.job.clone(),
-                Arc::new(Session::new(Arc::new(dataset), self.storage.clone(), limits, &self.pool)),
-            );
+        if let Some(session) = sessions.get(&request.job).filter(|session| session.dataset_id == request.dataset_id) {
+            return Ok(Arc::clone(session));
         }
-        sessions
-            .get(&request.job)
-            .cloned()
-            .ok_or_else(|| Error::new(ErrorKind::UnknownDataset, "the job's data set has not been sent"))
+        let text = request.dataset.as_ref().ok_or_else(|| Error::new(ErrorKind::UnknownDataset, "the job's data set has not been sent"))?;
+        let (dataset, limits) = (Arc::new(Dataset::from_json(text)?), self.limits.lowered(request.threads, request.memory_limit));
+        let session = Arc::new(Session::new(dataset, request.dataset_id, self.storage.clone(), limits, &self.pool));
+        sessions.insert(request.job.clone(), Arc::clone(&session));
+        Ok(session)
+    }
+
+    /// The answer, if the work is not a sum over examples.
+    async fn whole(&self, session: &Arc<Session>, work: &Work) -> Result<Option<Answer>> {
+        let text = match work {
+            Work::Prepare(output) => {
+                self.evict();
+                let run = format!("data-{}", hornet_proto::unique_id());
+                let layout = Layout::new(self.storage.clone(), Location::parse(output)?.join(&run)?, Arc::clone(&session.dataset));
+                prepare(session, layout).await.map(|()| run)?
+            }
+            _ => return Ok(None),
+        };
+        let mut answer = Answer::default();
+        answer.add(Cell::Text, vec![text.into()], rows(1));
+        Ok(Some(answer))
     }
 
     async fn answer(&self, request: &Request) -> Result<Vec<RecordBatch>> {
         let (session, query) = (self.session(request)?, &request.query);
+        if let Some(answer) = self.whole(&session, &query.work).await? {
+            return Ok(encode_answer(&answer));
+        }
         let (split, schema) = (query.examples.split, &session.dataset.schema);
         let examples = match session.examples(split).await {
             Err(error) if error.kind == ErrorKind::Memory => {
@@ -241,7 +258,7 @@ impl Plan {
                 Self::Kernel(Arc::new(CoverPass::new(&view.running(rules, Assumed::None)?, rules, true)?), queue)
             }
             Work::Histogram(relation) => Self::Known(histogram(&view.slice, *relation)),
-            Work::Reach | Work::Census => Self::Known(reached(&view.slice)),
+            Work::Reach | Work::Census | Work::Prepare(_) => Self::Known(reached(&view.slice)),
         })
     }
 }

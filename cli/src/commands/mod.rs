@@ -7,6 +7,7 @@ pub(crate) mod evaluate;
 pub(crate) mod generate;
 pub(crate) mod job;
 pub(crate) mod learn;
+pub(crate) mod prepare;
 
 use clap::CommandFactory;
 use hornet_logic::Result;
@@ -21,6 +22,7 @@ pub(crate) fn run(command: Command) -> Result<Outcome> {
         Command::Evaluate(evaluate) => evaluate.run(),
         Command::Candidates(candidates) => candidates.run(),
         Command::Check(check) => check.run(),
+                Command::Prepare(prepare) => prepare.run(),
         Command::Generate(generate) => generate.run(),
         Command::Coordinator(coordinator) => coordinator.run(),
         Command::Worker(worker) => worker.run(),

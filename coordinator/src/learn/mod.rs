@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use hornet_data::Algorithm;
 use hornet_logic::model::{FORMAT, Model, Rule, Stop};
 use hornet_logic::query::{Selection, Split};
-use hornet_logic::{Clause, RelationId, Result};
+use hornet_logic::{Clause, Error, RelationId, Result};
 use hornet_proto::v1::JobResult;
 use tokio_util::sync::CancellationToken;
 
@@ -53,6 +53,9 @@ pub(crate) async fn learn(
     interrupt: &CancellationToken,
 ) -> Result<Learned> {
     let clock = Clock { started, before: Duration::from_secs_f64(checkpoint.seconds) };
+        if job.dataset.train.positive.rows() == 0 {
+        return Err(Error::input(format!("{}: there are no positive examples", job.dataset.train.positive.location)));
+    }
     let census = Census::take(job.counter(), Split::Train).await?;
     let search = Search::new(job, &census)?;
     let mut loaded = None;
@@ -84,7 +87,7 @@ pub(crate) async fn learn(
         format: FORMAT,
         algorithm: job.settings.algorithm.to_string(),
         target: schema.target().name.clone(),
-        predicates: used.map(|relation| (schema[relation].name.clone(), dataset.signature(relation))).collect(),
+        predicates: dataset.signatures(used),
         rules: theory.iter().enumerate().map(rule).collect(),
         negatives: census.negatives,
         training: patterns.confusion(),

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
-use hornet_logic::query::{Answer, Query, SHARDS};
+use hornet_logic::query::{Answer, Query, SHARDS, Work};
 use hornet_logic::{Error, ErrorKind, Result};
 use hornet_proto::{Request, decode_answer};
 use tokio::sync::watch;
@@ -30,10 +30,12 @@ const SLOW_BENCH: Duration = Duration::from_secs(60);
 const FIRST_BACKOFF: Duration = Duration::from_millis(50);
 
 /// One job's way to the pool.
+#[derive(Clone)]
 pub(crate) struct Client<'a> {
     pub(crate) pool: &'a Pool,
     pub(crate) observer: &'a dyn Observer,
     pub(crate) job: String,
+    pub(crate) dataset_id: u64,
     pub(crate) dataset: Arc<str>,
     pub(crate) threads: Option<usize>,
     pub(crate) memory_limit: Option<u64>,
@@ -77,8 +79,7 @@ struct Troubles {
 impl Client<'_> {
     fn request(&self, query: &Arc<Query>, shards: Range<u32>) -> Request {
         Request {
-            job: self.job.clone(),
-            dataset: None,
+            job: self.job.clone(), dataset_id: self.dataset_id, dataset: None,
             threads: self.threads,
             memory_limit: self.memory_limit,
             shards,
@@ -112,7 +113,7 @@ impl Client<'_> {
         mut typical: watch::Receiver<Option<Duration>>,
     ) -> Result<Answer> {
         request.check()?;
-        let is_embedded = first.last_heard.is_none();
+        let may_hedge = first.last_heard.is_some() && !matches!(request.query.work, Work::Prepare(_));
         let (mut asked, mut troubles, mut attempts) =
             (vec![first.info.id.clone()], Troubles::default(), FuturesUnordered::new());
         let (mut sent, mut hedges) = (Instant::now(), 0);
@@ -140,7 +141,7 @@ impl Client<'_> {
                     self.pool.retries.fetch_add(1, Ordering::Relaxed);
                     sleep(troubles.backoff).await;
                 }
-                () = sleep_until(sent + patience), if !is_embedded => {
+                () = sleep_until(sent + patience), if may_hedge => {
                     tracing::warn!(job = self.job, workers = ?asked, "slow to answer; asking another worker too");
                     self.pool.hedges.fetch_add(1, Ordering::Relaxed);
                     hedges += 1;

@@ -21,6 +21,8 @@ pub(crate) struct File {
     pub(crate) rows: u64,
     /// One for each argument.
     pub(crate) origins: Vec<Origin>,
+    /// In prepared data, the column that says which example each row belongs to.
+    pub(crate) owner: Option<usize>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -45,12 +47,13 @@ pub(crate) struct Described {
     pub(crate) rows: u64,
     /// The file's own, then those of its Hive partition.
     pub(crate) columns: Vec<FileColumn>,
+    pub(crate) owner: Option<usize>,
 }
 
 pub(crate) struct FileColumn {
     pub(crate) name: String,
     pub(crate) stored: Stored,
-    pub(crate) partition: Option<Option<String>>,
+    
 }
 
 /// What a column holds.
@@ -91,8 +94,7 @@ impl Described {
                     .then(|| percent_encoding::percent_decode_str(value).decode_utf8_lossy().into_owned());
                 file.columns.push(FileColumn {
                     name: name.to_owned(),
-                    stored: Stored::Folder(value.clone()),
-                    partition: Some(value),
+                    stored: Stored::Folder(value),
                 });
             }
         }
@@ -108,9 +110,11 @@ impl Described {
                 DataType::UInt64 if fits_signed(&metadata, field.name()) => Stored::Integer,
                 other => Stored::of(other),
             };
-            FileColumn { name: field.name().clone(), stored, partition: None }
+            FileColumn { name: field.name().clone(), stored }
         });
-        Ok(Self { columns: columns.collect(), object, encoding: Encoding::Parquet, rows })
+        let mut columns: Vec<FileColumn> = columns.collect();
+        let owner = columns.pop_if(|last| last.name == crate::prepared::OWNER).map(|_| columns.len());
+        Ok(Self { columns, owner, object, encoding: Encoding::Parquet, rows })
     }
 
     async fn delimited(storage: &Storage, object: Object, dialect: &Dialect) -> Result<Self> {
@@ -124,14 +128,18 @@ impl Described {
         let column = |(name, profile): (String, Profile)| FileColumn {
             name,
             stored: Stored::Cells(Box::new(profile)),
-            partition: None,
         };
         let columns = survey.names.into_iter().zip(survey.profiles).map(column).collect();
-        Ok(Self { object, encoding: Encoding::Delimited(survey.format), rows: survey.rows, columns })
+        Ok(Self { object, encoding: Encoding::Delimited(survey.format), rows: survey.rows, columns, owner: None })
     }
 }
 
 impl FileColumn {
+    pub(crate) fn is_partition(&self) -> bool {
+        matches!(self.stored, Stored::Folder(_))
+    }
+
+
     /// How to read this column, the file's `index`th, as numbers or else as keys.
     pub(crate) fn origin(&self, index: usize, as_number: bool) -> Result<Origin> {
         let spelling = match &self.stored {
@@ -148,6 +156,11 @@ impl FileColumn {
 }
 
 impl Stored {
+    pub(crate) fn is_date(&self) -> bool {
+        matches!(self, Self::Date | Self::Timestamp) || matches!(self, Self::Cells(profile) if matches!(profile.as_number(), Ok(Spelling::Date(_))))
+    }
+
+
     fn of(ty: &DataType) -> Self {
         use DataType as T;
         match ty {

@@ -1,5 +1,6 @@
 //! Settles how the values of each type are held, and refuses columns that could never join.
 
+use datafusion::arrow::datatypes::DataType;
 use hornet_logic::{Error, Result, Schema, TypeId, canonical_integer};
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +16,17 @@ pub enum Kind {
     Text,
     /// As 64-bit floats; dates as `yyyymmdd.hhmmss`.
     Number,
+}
+
+impl Kind {
+    /// The Arrow type of such values.
+    pub(crate) fn data_type(self) -> DataType {
+        match self {
+            Self::Integer => DataType::Int64,
+            Self::Text => DataType::Utf8View,
+            Self::Number => DataType::Float64,
+        }
+    }
 }
 
 /// One column of one file.

@@ -1,5 +1,6 @@
 //! Reads tables as DataFusion streams of typed columns, in pieces that can be skipped or read at once.
 
+mod filter;
 mod parquet;
 mod reader;
 mod values;
@@ -19,6 +20,7 @@ use hornet_logic::{Error, ErrorKind, Result};
 use parking_lot::Mutex;
 
 pub(crate) use self::parquet::Footer;
+pub(crate) use filter::Filter;
 pub(crate) use reader::BlockingReader;
 pub use values::{Bounds, Values};
 
@@ -26,8 +28,9 @@ use crate::catalog::{Encoding, File, Origin};
 use crate::delimited::{self, Spelling};
 use crate::{Dataset, Kind, Location, Source, Storage};
 
-/// Small row groups are read together, up to this many rows.
+/// Small row groups are read together, up to this many rows, while a file is still this many pieces.
 const PIECE_ROWS: u64 = 64 * 1024;
+const MIN_PIECES: u64 = 128;
 /// Footers fetched at once.
 const CONCURRENCY: usize = 16;
 
@@ -43,11 +46,14 @@ pub struct Scanner {
 pub struct Piece {
     file: Arc<File>,
     kinds: Vec<Kind>,
+    filter: Option<Arc<Filter>>,
     row_groups: Option<(Footer, Range<usize>)>,
     /// Its rows.
     pub rows: u64,
     /// For each column, what its values lie between, if that is known.
     pub bounds: Vec<Option<Bounds>>,
+    /// In prepared data, what the examples that all of its rows belong to lie between.
+    pub owners: Option<Bounds>,
 }
 
 impl Scanner {
@@ -58,26 +64,28 @@ impl Scanner {
 
     /// The pieces of one of a data set's tables.
     pub async fn pieces(&self, dataset: &Dataset, source: &Source) -> Result<Vec<Piece>> {
-        let kinds: Vec<Kind> =
-            dataset.schema[source.relation].columns.iter().map(|column| dataset.kinds[column.ty.index()]).collect();
-        self.pieces_of(&source.files, &kinds).await
+        let mut kinds = dataset.kinds_of(source.relation);
+        kinds.extend(source.filter.as_ref().map(Filter::kind).transpose()?);
+        let (owner, filter) = (dataset.owner_type().map(|ty| dataset.kinds[ty.index()]), source.filter.clone().map(Arc::new));
+        let pieces = self.pieces_of(&source.files, &kinds, owner).await?;
+        Ok(pieces.into_iter().map(|piece| Piece { filter: filter.clone(), ..piece }).collect())
     }
 
-    pub(crate) async fn pieces_of(&self, files: &[File], kinds: &[Kind]) -> Result<Vec<Piece>> {
-        let files: Vec<_> = files.iter().filter(|file| file.rows > 0).map(|file| self.split(file, kinds)).collect();
+    pub(crate) async fn pieces_of(&self, files: &[File], kinds: &[Kind], owner: Option<Kind>) -> Result<Vec<Piece>> {
+        let files: Vec<_> = files.iter().filter(|file| file.rows > 0).map(|file| self.split(file, kinds, owner)).collect();
         stream::iter(files).buffered(CONCURRENCY).try_concat().await
     }
 
-    async fn split(&self, file: &File, kinds: &[Kind]) -> Result<Vec<Piece>> {
+    async fn split(&self, file: &File, kinds: &[Kind], owner: Option<Kind>) -> Result<Vec<Piece>> {
         let shared = Arc::new(file.clone());
         let piece = |row_groups: Option<(Footer, Range<usize>)>, rows: u64| {
+            let of = |column: usize, kind: Kind| row_groups.as_ref().and_then(|(footer, groups)| footer.bounds(column, groups.clone(), kind));
             let bounds = file.origins.iter().zip(kinds).map(|(origin, &kind)| match origin {
                 Origin::Partition(value) => Bounds::of_text(value.as_deref()?, kind),
-                Origin::Column(column, _) => {
-                    row_groups.as_ref().and_then(|(footer, groups)| footer.bounds(*column, groups.clone(), kind))
-                }
+                Origin::Column(column, _) => of(*column, kind),
             });
-            Piece { bounds: bounds.collect(), file: Arc::clone(&shared), kinds: kinds.to_vec(), row_groups, rows }
+            let (bounds, owners) = (bounds.collect(), file.owner.zip(owner).and_then(|(column, kind)| of(column, kind)));
+            Piece { bounds, owners, file: Arc::clone(&shared), kinds: kinds.to_vec(), filter: None, row_groups, rows }
         };
         if file.encoding != Encoding::Parquet {
             return Ok(vec![piece(None, file.rows)]);
@@ -91,7 +99,7 @@ impl Scanner {
         let (groups, mut pieces, mut start, mut rows) = (footer.metadata.row_groups(), Vec::new(), 0, 0);
         for (index, group) in groups.iter().enumerate() {
             rows += group.num_rows().cast_unsigned();
-            if rows >= PIECE_ROWS || index + 1 == groups.len() {
+            if rows >= PIECE_ROWS.min(file.rows / MIN_PIECES) || index + 1 == groups.len() {
                 pieces.push(piece(Some((footer.clone(), start..index + 1)), rows));
                 (start, rows) = (index + 1, 0);
             }
@@ -101,7 +109,7 @@ impl Scanner {
 
     /// The rows of a piece, in batches of one [`Values`] for each column.
     pub fn read(&self, piece: &Piece) -> Result<BoxStream<'static, Result<Vec<Values>>>> {
-        let (file, kinds) = (Arc::clone(&piece.file), piece.kinds.clone());
+        let (file, kinds, filter) = (Arc::clone(&piece.file), piece.kinds.clone(), piece.filter.clone());
         let own = file.origins.iter().filter_map(|origin| match origin {
             Origin::Column(column, spelling) => Some((*column, *spelling)),
             Origin::Partition(_) => None,
@@ -119,6 +127,7 @@ impl Scanner {
         };
         let convert = move |batch: Result<RecordBatch, DataFusionError>| {
             let values = batch.map_err(unreadable).and_then(|batch| columns(&batch, &file, &kinds));
+            let values = values.and_then(|values| if let Some(filter) = &filter { filter.apply(values) } else { Ok(values) });
             values.map_err(|error| in_file(error, &file.object.location))
         };
         Ok(batches.map(convert).boxed())
@@ -126,20 +135,19 @@ impl Scanner {
 
     /// A whole table, as one [`Values`] for each column.
     pub async fn read_all(&self, dataset: &Dataset, source: &Source) -> Result<Vec<Values>> {
-        let kinds: Vec<Kind> =
-            dataset.schema[source.relation].columns.iter().map(|column| dataset.kinds[column.ty.index()]).collect();
-        self.read_files(&source.files, &kinds).await
+        let kinds = dataset.kinds_of(source.relation);
+        if source.inline.is_empty() {
+            return self.read_pieces(&self.pieces(dataset, source).await?, &kinds).await;
+        }
+        Ok((0..).zip(kinds).map(|(column, kind): (usize, _)| Values::parse(kind, source.inline.iter().map(|row| Some(row[column].as_str())))).collect())
     }
 
-    pub(crate) async fn read_files(&self, files: &[File], kinds: &[Kind]) -> Result<Vec<Values>> {
+    pub(crate) async fn read_pieces(&self, pieces: &[Piece], kinds: &[Kind]) -> Result<Vec<Values>> {
         let mut batches = Vec::new();
-        for piece in self.pieces_of(files, kinds).await? {
-            batches.extend(self.read(&piece)?.try_collect::<Vec<_>>().await?);
+        for piece in pieces {
+            batches.extend(self.read(piece)?.try_collect::<Vec<_>>().await?);
         }
-        (0..)
-            .zip(kinds)
-            .map(|(column, &kind): (usize, _)| Values::concat(kind, batches.iter().map(|batch| &batch[column])))
-            .collect()
+        (0..).zip(kinds).map(|(column, &kind): (usize, _)| Values::concat(kind, batches.iter().map(|batch| &batch[column]))).collect()
     }
 }
 

@@ -37,7 +37,7 @@ pub fn using(schema: &Schema, clause: &Clause, language: &Language, first: usize
     for (relation, predicate) in schema.predicates().skip(usize::from(!language.recursion)) {
         if predicate.columns.iter().any(|column| types[first..].contains(&column.ty)) {
             let mut atom = Atom { relation, args: Vec::new() };
-            complete(predicate, &types, clause.arity, room, &mut atom, &mut |atom| {
+            complete(predicate, &Scope { types: &types, arity: clause.arity, room, cutoff: schema.cutoff() }, &mut atom, &mut |atom| {
                 if atom.variables().any(|var| var.index() >= first) && is_allowed(predicate, atom) {
                     literals.push(Literal::Atom(atom.clone()));
                 }
@@ -45,7 +45,10 @@ pub fn using(schema: &Schema, clause: &Clause, language: &Language, first: usize
             });
         }
     }
-    for (left, &ty) in (0..).map(Var).zip(&types).skip(first) {
+    for (left, &ty) in (0..).map(Var).zip(&types).skip(first).filter(|(var, _)| Some(*var) != schema.cutoff()) {
+        for value in schema.constants(ty) {
+            literals.extend([Op::Equal, Op::Differs].map(|op| Literal::compare(left, op, Operand::Constant(value.clone()))));
+        }
         if ty == TypeId::NUMBER {
             literals.push(Literal::compare(left, Op::AtMost, Operand::Hole));
         }
@@ -57,7 +60,7 @@ pub fn using(schema: &Schema, clause: &Clause, language: &Language, first: usize
             TypeId::NUMBER => &[Op::Equal, Op::Differs, Op::Less, Op::AtMost, Op::Greater, Op::AtLeast],
             _ => &[Op::Equal, Op::Differs],
         };
-        for right in (0..left.0).map(Var).filter(|right| types[right.index()] == ty) {
+        for right in (0..left.0).map(Var).filter(|right| types[right.index()] == ty && Some(*right) != schema.cutoff()) {
             literals.extend(ops.iter().map(|&op| Literal::compare(left, op, Operand::Var(right))));
         }
     }
@@ -73,27 +76,29 @@ pub fn pruned(schema: &Schema, clause: &Clause, language: &Language) -> Vec<Lite
     literals
 }
 
-/// Calls `emit` with each way to complete an atom's arguments, for as long as it returns true.
-fn complete(
-    predicate: &Predicate,
-    types: &[TypeId],
+/// What the arguments of an atom are drawn from.
+struct Scope<'a> {
+    types: &'a [TypeId],
     arity: usize,
+    /// The new variables that there is room for.
     room: usize,
-    atom: &mut Atom,
-    emit: &mut impl FnMut(&Atom) -> bool,
-) -> bool {
+    cutoff: Option<Var>,
+}
+
+/// Calls `emit` with each way to complete an atom's arguments, for as long as it returns true.
+fn complete(predicate: &Predicate, scope: &Scope, atom: &mut Atom, emit: &mut impl FnMut(&Atom) -> bool) -> bool {
     let Some(column) = predicate.columns.get(atom.args.len()) else { return emit(atom) };
     // A constant column joins with the head alone, and numbers meet in comparisons.
-    let joinable = match column.role {
-        Role::Key => types.len(),
-        Role::Constant => arity,
-        Role::Number => 0,
+    let (joinable, free) = match column.role {
+        Role::Key => (scope.types.len(), Term::Any),
+        Role::Constant => (scope.arity, Term::Any),
+        Role::Number => (0, Term::Any),
+        Role::Time => (0, scope.cutoff.map_or(Term::Any, Term::Until)),
     };
-    let variables = (0..joinable).filter(|&index| types[index] == column.ty).map(|index| Term::Var(Var(index as u8)));
-    variables.chain([Term::Any]).chain((column.role == Role::Constant).then_some(Term::Hole)).all(|term| {
+    let variables = (0..joinable).filter(|&index| scope.types[index] == column.ty).map(|index| Term::Var(Var(index as u8)));
+    variables.chain([free]).chain((column.role == Role::Constant).then_some(Term::Hole)).all(|term| {
         atom.args.push(term);
-        let goes_on =
-            !is_worthwhile(predicate, &atom.args, room) || complete(predicate, types, arity, room, atom, emit);
+        let goes_on = !is_worthwhile(predicate, &atom.args, scope.room) || complete(predicate, scope, atom, emit);
         atom.args.pop();
         goes_on
     })

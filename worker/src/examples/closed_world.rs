@@ -112,7 +112,7 @@ impl Domain {
         let holds = |source: &Source| {
             dataset.schema[source.relation].columns.iter().map(|other| other.ty == column.ty).collect::<Vec<_>>()
         };
-        let sources: Vec<&Source> = dataset.schema.predicates().map(|(relation, _)| dataset.source(relation)).collect();
+        let sources: Vec<&Source> = dataset.schema.relations().map(|(relation, _)| dataset.source(relation)).collect();
         for source in sources {
             let holds = holds(source);
             if column.role != Role::Key || !holds.contains(&true) {

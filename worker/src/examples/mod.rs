@@ -5,8 +5,9 @@ mod closed_world;
 use std::cmp::Ordering;
 use std::ops::Range;
 
+use hashbrown::HashSet;
 use datafusion::arrow::array::UInt32Array;
-use hornet_data::{Dataset, Scanner, Values};
+use hornet_data::{Dataset, Examples, Holdout, Scanner, Values};
 use hornet_logic::hash::mix;
 use hornet_logic::query::{Answer, Cell, SHARDS, Split};
 use hornet_logic::{Class, Constant, Counts, Error, Result, Tally};
@@ -24,13 +25,44 @@ pub(crate) struct ExampleSet {
 
 impl ExampleSet {
     pub(crate) async fn load(dataset: &Dataset, scanner: &Scanner, split: Split, account: Account) -> Result<Self> {
-        let files = dataset.examples(split).ok_or_else(|| Error::input("the task has no [test] table"))?;
+        let is_test = split == Split::Test;
+        let read = async |files: &Examples, split: Split| Self::read(dataset, scanner, files, split, account.open::<u8>(0)?).await;
+        match dataset.holdout {
+            None => read(dataset.examples(split).ok_or_else(|| Error::input("the task has no [test] table"))?, split).await,
+            Some(Holdout::Listed(fold)) if is_test => read(&dataset.folds[fold], Split::Train).await,
+            Some(Holdout::Listed(fold)) => {
+                let (all, held) = (read(&dataset.train, split).await?, read(&dataset.folds[fold], split).await?);
+                let held: HashSet<Vec<Option<String>>> = (0..held.len()).map(|rank| held.tuple(rank)).collect();
+                let kept = (0..all.len()).filter(|&rank| !held.contains(&all.tuple(rank))).collect();
+                all.keeping(kept)
+            }
+            Some(Holdout::Dealt { folds, fold }) => {
+                let all = read(&dataset.train, Split::Train).await?;
+                let mut deck: Vec<usize> = (0..all.len()).collect();
+                // Another hash than the samples', so that a fold is not all in them or all out.
+                deck.sort_by_cached_key(|&rank| (all.class(rank), all.hash(rank, !dataset.seed)));
+                let mut kept: Vec<usize> = deck.into_iter().enumerate().filter(|(place, _)| (place % folds == fold) == is_test).map(|(_, rank)| rank).collect();
+                kept.sort_unstable();
+                all.keeping(kept)
+            }
+        }
+    }
+
+    fn keeping(self, ranks: Vec<usize>) -> Result<Self> {
+        let rows: UInt32Array = ranks.iter().map(|&rank| rank as u32).collect();
+        let columns = self.columns.iter().map(|column| column.take(&rows)).collect::<Result<_>>()?;
+        Ok(Self { columns, classes: ranks.into_iter().map(|rank| self.classes[rank]).collect(), ..self })
+    }
+
+    fn tuple(&self, rank: usize) -> Vec<Option<String>> {
+        self.columns.iter().map(|column| column.text(rank)).collect()
+    }
+
+    async fn read(dataset: &Dataset, scanner: &Scanner, files: &Examples, split: Split, account: Account) -> Result<Self> {
         let positives = scanner.read_all(dataset, &files.positive).await?;
         let (negatives, closed_world) = match &files.negative {
             Some(source) => (scanner.read_all(dataset, source).await?, None),
-            None => closed_world::negatives(dataset, scanner, split, &account)
-                .await
-                .map(|(tuples, how)| (tuples, Some(how)))?,
+            None => closed_world::negatives(dataset, scanner, split, &account).await.map(|(tuples, how)| (tuples, Some(how)))?,
         };
         let (first_negative, count) = (positives[0].rows(), positives[0].rows() + negatives[0].rows());
         let count = u32::try_from(count).map_err(|_| Error::input("a task has fewer than 2^32 examples"))?;
@@ -83,8 +115,7 @@ impl ExampleSet {
         let turns = (1..self.len()).filter(|&rank| self.classes[rank - 1] < self.classes[rank]);
         let conflicts: Vec<usize> = turns.filter(|&rank| compare(&self.columns, rank - 1, rank).is_eq()).collect();
         if let Some(&first) = conflicts.first() {
-            let values =
-                self.columns.iter().map(|column| Constant::from(column.text(first).unwrap_or_default())).collect();
+            let values = self.tuple(first).into_iter().map(|text| Constant::from(text.unwrap_or_default())).collect();
             answer.add(Cell::Conflicts, values, Counts::from_fn(|_| Tally::of_examples(conflicts.len() as u64)));
         }
         answer

@@ -29,6 +29,9 @@ pub(crate) enum Assumed {
 
 /// The target tuples that are assumed or derived.
 pub(super) fn derive(view: &View, rules: &[Clause], assumed: Assumed) -> Result<Table> {
+        if view.slice.schema().cutoff().is_some() {
+        return Err(Error::input("recursion cannot be used with a cutoff time"));
+    }
     let mut facts =
         Facts { view, known: HashSet::new(), cells: Vec::new(), account: view.slice.account.open::<u8>(0)? };
     if assumed == Assumed::Unexplained {
@@ -165,7 +168,7 @@ impl<'a> Derivation<'a> {
                 true
             }
             Term::Constant(text) => id != NULL && slice.dictionary(column.ty).find(text) == id,
-            Term::Any | Term::Hole => true,
+            Term::Any | Term::Hole | Term::Until(_) => true,
         })
     }
 }

@@ -57,7 +57,7 @@ impl<'a> Planner<'a> {
             let literal = literals.remove(self.cheapest(&literals, bound));
             let step = self.step(literal, bound)?;
             let only_repeats = bound.contains_all(Vars::of(literal))
-                && matches!(literal, Literal::Atom(atom) if atom.args.contains(&Term::Any));
+                && matches!(literal, Literal::Atom(atom) if atom.args.contains(&Term::Any) || atom.cutoff().is_some());
             steps.push(if only_repeats && !multiplicity { Step::Exists(Box::new(step)) } else { step });
             bound = bound | Vars::of(literal);
         }
@@ -69,7 +69,7 @@ impl<'a> Planner<'a> {
     pub(super) fn cheapest(&self, literals: &[&Literal], bound: Vars) -> usize {
         let cost = |literal: &Literal| match literal {
             _ if bound.contains_all(Vars::of(literal)) => self.selectivity(literal) - 1.0,
-            Literal::Atom(atom) => {
+            Literal::Atom(atom) if atom.cutoff().is_none_or(|var| bound.contains(var)) => {
                 let after = bound | Vars::of(literal);
                 let tests = literals.iter().filter(|other| **other != literal && after.contains_all(Vars::of(other)));
                 self.access(atom, bound).1 * tests.map(|test| self.selectivity(test)).product::<f64>()
@@ -125,7 +125,9 @@ impl<'a> Planner<'a> {
 
     fn join(&self, atom: &Atom, mut bound: Vars) -> Result<Step> {
         let (table, columns) = (self.view.table(atom.relation), &self.view.slice.schema()[atom.relation].columns);
-        let key = self.access(atom, bound).0.unwrap_or(0);
+        let timed = atom.args.iter().position(|term| matches!(term, Term::Until(_)));
+        let key = self.access(atom, bound).0.unwrap_or(usize::from(timed == Some(0)));
+        let cutoff = timed.zip(atom.cutoff()).map(|(column, var)| (column - usize::from(column > key), var, Arc::clone(&self.view.slice.numbers)));
         let mut holes = (0..).map(Binding::hole);
         let mut slot = |column: usize| match &atom.args[column] {
             Term::Var(var) if bound.contains(*var) => Slot::Check(Source::Var(*var)),
@@ -135,7 +137,7 @@ impl<'a> Planner<'a> {
             }
             Term::Constant(text) => Slot::Check(Source::Id(self.view.slice.dictionary(columns[column].ty).find(text))),
             Term::Hole => holes.next().map_or(Slot::Skip, Slot::Bind),
-            Term::Any => Slot::Skip,
+            Term::Any | Term::Until(_) => Slot::Skip,
         };
         let first = slot(key);
         let slots: Vec<Slot> = (0..columns.len()).filter(|&column| column != key).map(slot).collect();
@@ -144,8 +146,8 @@ impl<'a> Planner<'a> {
             (Slot::Check(Source::Var(var)), [], false) => Step::Member(index, var),
             (Slot::Check(Source::Var(from)), &[Slot::Bind(to)], false) => Step::Follow(index, from, to),
             (Slot::Check(Source::Var(from)), &[Slot::Check(Source::Var(to))], false) => Step::Linked(index, from, to),
-            (Slot::Check(source), ..) => Step::Join(Join { index, key: Ok(source), slots, hides_head }),
-            (each, ..) => Step::Join(Join { index, key: Err(each), slots, hides_head }),
+            (Slot::Check(source), ..) => Step::Join(Join { index, key: Ok(source), slots, hides_head, cutoff }),
+            (each, ..) => Step::Join(Join { index, key: Err(each), slots, hides_head, cutoff }),
         })
     }
 }

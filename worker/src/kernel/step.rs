@@ -52,6 +52,8 @@ pub(super) struct Join {
     pub(super) slots: Vec<Slot>,
     /// Whether the row that equals the example is passed over, so that none proves itself.
     pub(super) hides_head: bool,
+    /// The slot that must be at most a variable, and the numbers behind their ids.
+    pub(super) cutoff: Option<(usize, Var, Arc<[f64]>)>,
 }
 
 /// What is done with one column of a row.
@@ -135,7 +137,7 @@ impl Join {
         // Not `chunks_exact`, which divides.
         while let Some((row, rest)) = rows.split_at_checked(width) {
             if self.slots.iter().zip(row).all(|(slot, &id)| slot.accepts(id, binding))
-                && !self.is_hidden(key, row, binding)
+                && self.is_in_time(row, binding) && !self.is_hidden(key, row, binding)
                 && then(binding)
             {
                 return true;
@@ -143,6 +145,11 @@ impl Join {
             rows = rest;
         }
         false
+    }
+
+        #[inline]
+    fn is_in_time(&self, others: &[Id], binding: &Binding) -> bool {
+        self.cutoff.as_ref().is_none_or(|(slot, var, numbers)| numbers[others[*slot] as usize] <= numbers[binding[*var] as usize])
     }
 
     #[inline]

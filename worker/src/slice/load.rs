@@ -39,11 +39,12 @@ struct Progress {
 }
 
 impl Loader<'_> {
-    /// The dictionaries, and a table for each predicate: empty for those outside the reach.
-    pub(super) async fn load(self, reach: &Reach) -> Result<(Vec<Dictionary>, Vec<Arc<Table>>)> {
+    /// The dictionaries, and a table for each predicate: the positives for the target, and an empty
+    /// one for a relation outside the reach.
+    pub(super) async fn load(self, reach: &Reach, positives: Chunks) -> Result<(Vec<Dictionary>, Vec<Arc<Table>>)> {
         let (wanted, mut relations) = (reach.relations(), Vec::new());
         for (relation, predicate) in self.dataset.schema.predicates() {
-            let pieces = if wanted.contains(&relation) {
+            let pieces = if wanted.contains(&relation) && relation != RelationId::TARGET {
                 self.scanner.pieces(self.dataset, self.dataset.source(relation)).await?
             } else {
                 Vec::new()
@@ -53,6 +54,7 @@ impl Loader<'_> {
                 (pieces.into_iter().map(|piece| (piece, 0)).collect(), Chunks { arity, chunks: Vec::new() });
             relations.push(Progress { relation, columns, pieces, joined: vec![1; arity], scans: 0, rows });
         }
+        relations[RelationId::TARGET.index()].rows = positives;
         let is_done = match reach {
             Reach::Whole(_) => false,
             Reach::Linked(_) => self.follow_links(&mut relations).await?,
@@ -115,6 +117,7 @@ impl Loader<'_> {
                 columns: progress.columns.clone(),
                 joined: progress.joined.clone(),
                 known: known.clone(),
+                owner: self.dataset.owner_type(),
             });
             for (index, (piece, _)) in
                 progress.pieces.iter().enumerate().filter(|(_, (piece, _))| sieve.may_pass(piece))

@@ -21,7 +21,7 @@ use hornet_logic::{Class, RelationId, Result, Schema, TypeId};
 use parking_lot::{Mutex, RwLock};
 
 pub(crate) use dictionary::{Dictionary, Id, NULL};
-pub(crate) use index::Index;
+pub(crate) use index::{Index, Rows};
 pub(crate) use masks::{PairMasks, Pattern, ValueMasks, pair_patterns, value_patterns};
 pub(crate) use reach::Reach;
 pub(crate) use table::{Chunks, Table};
@@ -109,9 +109,15 @@ impl Slice {
             heads.chunks_exact_mut(arity).zip(ids).for_each(|(head, id)| head[index] = id);
         }
 
+        let is_recursive = extent.reach.relations().contains(&RelationId::TARGET);
+        let positives = heads.chunks_exact(arity).zip(&examples).filter(|(_, example)| is_recursive && example.class == Class::Positive);
+        let positives: Vec<Id> = positives.flat_map(|(head, _)| head).copied().collect();
+        let held = account.open::<Id>(positives.len())?;
+        let positives = Chunks { arity, chunks: vec![(positives, held)] };
+
         let dictionaries = Arc::new(dictionaries.into_iter().map(RwLock::new).collect());
         let (dictionaries, tables) =
-            load::Loader { dataset, scanner, threads, account: &account, dictionaries }.load(&extent.reach).await?;
+            load::Loader { dataset, scanner, threads, account: &account, dictionaries }.load(&extent.reach, positives).await?;
         account.reserve::<f64>(dictionaries[TypeId::NUMBER.index()].size() as usize)?;
         Ok(Self {
             extent,
@@ -143,7 +149,7 @@ impl Slice {
         &self.dictionaries[ty.index()]
     }
 
-    /// A relation's rows. The target's are the positive training examples.
+    /// A relation's rows. The target's are the split's positive examples, if the reach has it.
     pub(crate) fn table(&self, relation: RelationId) -> &Arc<Table> {
         &self.tables[relation.index()]
     }

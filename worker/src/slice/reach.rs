@@ -111,6 +111,6 @@ fn for_each_clause(query: &Query, mut visit: impl FnMut(&Clause, &[Literal])) {
                 visit(&count.clause_of(batch), &batch.candidates);
             }
         }
-        Work::Census | Work::Reach | Work::Histogram(_) => {}
+        Work::Census | Work::Reach | Work::Histogram(_) | Work::Prepare(_) => {}
     }
 }

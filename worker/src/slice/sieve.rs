@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use futures::TryStreamExt;
 use hornet_data::{Piece, Scanner, Values};
-use hornet_logic::{Column, Result};
+use hornet_logic::{Column, Result, TypeId};
 use parking_lot::RwLock;
 
 use super::{Dictionary, Id, NULL};
@@ -19,6 +19,8 @@ pub(super) struct Sieve {
     pub(super) joined: Vec<Id>,
     /// A row passes if it has an id below these. With none, every row does.
     pub(super) known: Option<Vec<Id>>,
+    /// The type of the examples that prepared rows belong to.
+    pub(super) owner: Option<TypeId>,
 }
 
 #[derive(Default)]
@@ -32,6 +34,9 @@ impl Sieve {
     /// Whether the statistics of a piece leave room for a row that passes.
     pub(super) fn may_pass(&self, piece: &Piece) -> bool {
         let Some(known) = &self.known else { return true };
+        if piece.owners.as_ref().zip(self.owner).is_some_and(|(owners, ty)| !self.dictionaries[ty.index()].read().may_overlap(owners)) {
+            return false;
+        }
         (0..self.columns.len()).filter(|&column| known[column] > self.joined[column]).any(|column| {
             piece.bounds[column].as_ref().is_none_or(|bounds| self.dictionary(column).read().may_overlap(bounds))
         })
@@ -45,7 +50,7 @@ impl Sieve {
         while let Some(batch) = batches.try_next().await? {
             self.select(&batch, &mut scratch);
             account.reserve::<Id>(scratch.rows.len() * batch.len())?;
-            if cells.is_empty() && scratch.rows.len() == batch[0].rows() {
+            if cells.is_empty() && scratch.rows.len() == batch[0].rows() && batch[0].rows() > 1024 {
                 // It looks as if the whole piece will pass.
                 cells.reserve_exact(rest.min(1 << 20) * batch.len());
             }

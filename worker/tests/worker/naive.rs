@@ -50,6 +50,7 @@ impl Naive<'_> {
                     next.holes.push(cell);
                     true
                 }
+                Term::Until(var) => cell.zip(next.values[var]).is_some_and(|(time, cutoff)| time <= cutoff),
                 Term::Any => true,
             });
             fits.then_some(next)

@@ -53,7 +53,7 @@ impl World {
             let column = |(index, ty): (usize, &&str)| {
                 let cells = rows.iter().map(|row| row[index]);
                 let array: ArrayRef = match *ty {
-                    "number" => Arc::new(
+                    "number" | "@time" => Arc::new(
                         cells.map(|cell| cell.map_or(f64::NAN, |value| value as f64)).collect::<Float64Array>(),
                     ),
                     "b" => cast(&cells.collect::<Int64Array>(), &DataType::Utf8).unwrap(),
@@ -69,15 +69,17 @@ impl World {
             TableWriter::write_all(&storage, &root.join(&format!("{name}.parquet")).unwrap(), columns).await.unwrap();
             rows.into_iter().collect::<BTreeSet<Row>>()
         };
-        let target = random.pick(&[&["a"][..], &["a", "a"], &["a", "b"], &["a", "#c"]]);
+        let target = random.pick(&[&["a"][..], &["a", "a"], &["a", "b"], &["a", "#c"], &["a", "@time"]]);
         let examples =
             PerClass { pos: table(random, "pos", target, 6).await, neg: table(random, "neg", target, 6).await };
         let mut task =
             format!("[target]\nname = 't'\ntypes = {target:?}\npositive = 'pos.parquet'\nnegative = 'neg.parquet'\n");
         let mut tables = vec![examples.pos.clone()];
         for relation in 0..2 + random.below(4) {
-            let types: Vec<&str> =
-                (0..=random.below(4)).map(|_| random.pick(&["a", "a", "a", "b", "b", "#c", "number"])).collect();
+            let mut types: Vec<&str> = (0..=random.below(4)).map(|_| random.pick(&["a", "a", "a", "b", "b", "#c", "number"])).collect();
+            if target.contains(&"@time") && random.below(2) == 0 {
+                types.insert(random.below(types.len() + 1), "@time");
+            }
             let count = random.pick(&[0, 4, 12, 25]);
             tables.push(table(random, &format!("r{relation}"), &types, count).await);
             writeln!(task, "[relations.r{relation}]\npath = 'r{relation}.parquet'\ntypes = {types:?}").unwrap();
@@ -105,7 +107,7 @@ impl World {
 
     /// Every candidate, and each that has two `_` of one type again with a repeated new variable.
     pub(crate) fn candidates(&self, clause: &Clause, recursion: bool) -> Vec<Literal> {
-        let language = Language { comparisons: true, negation: false, recursion, max_variables: MAX_VARIABLES };
+        let language = Language { comparisons: true, negation: false, recursion: recursion && self.schema.cutoff().is_none(), max_variables: MAX_VARIABLES };
         let mut literals = candidates::all(&self.schema, clause, &language);
         let repeated = literals.iter().filter_map(Literal::atom).filter_map(|atom| {
             let columns = &self.schema[atom.relation].columns;
@@ -171,9 +173,7 @@ impl World {
         for run in cuts.windows(2) {
             let worker = Worker::new(Storage::default(), Limits { threads: 1 + random.below(3), memory: 1 << 30 });
             let (dataset, query) = (Some(Arc::clone(&self.dataset)), Arc::new(query.clone()));
-            let request = Request {
-                job: String::new(),
-                dataset,
+            let request = Request { job: String::new(), dataset_id: 0, dataset,
                 threads: None,
                 memory_limit: None,
                 shards: run[0]..run[1],

@@ -1,0 +1,124 @@
+//! The files of a prepared task.
+//!
+//! Each table is a folder of Parquet files with its declared columns, the ignored ones left NULL.
+//! A relation has one more, [`OWNER`]: the only value of the target's type that is linked to the
+//! row, or NULL. Tables go into a folder that is new for each run, and `task.toml` is written last,
+//! so a run that fails or is repeated spoils nothing.
+
+use std::sync::Arc;
+
+use datafusion::arrow::array::new_null_array;
+use datafusion::arrow::datatypes::DataType;
+use futures::TryStreamExt;
+use hornet_logic::hash::mix_text;
+use hornet_logic::{RelationId, Result};
+
+use crate::task::{PreparedTable, TaskFile};
+use crate::{Dataset, Kind, Location, Scanner, Storage, TableWriter, Task, Values};
+
+/// The version of this layout.
+pub(crate) const FORMAT: u32 = 1;
+/// The name of the last column of a relation.
+pub(crate) const OWNER: &str = "hornet_owner";
+/// A file has about this many row groups, so that a worker's share of it is several.
+const ROW_GROUPS: u64 = 64;
+
+/// Where the tables of one run go.
+pub struct Layout {
+    storage: Storage,
+    folder: Location,
+    dataset: Arc<Dataset>,
+}
+
+/// One file of a prepared table.
+pub struct PartWriter {
+    writer: TableWriter,
+    /// For each column of the file, its type, and which of the given columns it is.
+    columns: Vec<(DataType, Option<usize>)>,
+}
+
+impl Layout {
+    /// The layout within a run's own folder.
+    pub fn new(storage: Storage, folder: Location, dataset: Arc<Dataset>) -> Self {
+        Self { storage, folder, dataset }
+    }
+
+    /// Starts a file of about this many rows of a relation.
+    pub fn writer(&self, relation: RelationId, name: &str, rows: u64) -> Result<PartWriter> {
+        let owner = self.dataset.owner_type().map(|ty| self.dataset.kinds[ty.index()]);
+        self.part(relation, &format!("{}/{name}.parquet", relation_folder(relation)), rows, owner)
+    }
+
+    /// Copies every table of examples.
+    pub async fn copy_examples(&self, scanner: &Scanner) -> Result<()> {
+        let sources: Vec<_> = self.dataset.sources().into_iter().filter(|source| source.relation == RelationId::TARGET).collect();
+        for (index, source) in sources.into_iter().enumerate() {
+            let mut writer = self.part(RelationId::TARGET, &examples_file(index), u64::MAX, None)?;
+            for piece in scanner.pieces(&self.dataset, source).await? {
+                let mut batches = scanner.read(&piece)?;
+                while let Some(batch) = batches.try_next().await? {
+                    writer.write(batch).await?;
+                }
+            }
+            writer.finish().await?;
+        }
+        Ok(())
+    }
+
+    fn part(&self, relation: RelationId, path: &str, rows: u64, owner: Option<Kind>) -> Result<PartWriter> {
+        let (predicate, names) = (&self.dataset.schema[relation], &self.dataset.source(relation).names);
+        let column = |position: usize| match predicate.columns.iter().position(|column| column.position == position) {
+            Some(index) => (self.dataset.kinds[predicate.columns[index].ty.index()].data_type(), Some(index)),
+            None => (DataType::Boolean, None),
+        };
+        let columns: Vec<_> = (0..names.len()).map(column).chain(owner.map(|kind| (kind.data_type(), Some(predicate.columns.len())))).collect();
+        let fields = names.iter().cloned().chain([OWNER.to_owned()]).zip(columns.iter().map(|(ty, _)| ty.clone()));
+        Ok(PartWriter { writer: TableWriter::with_row_groups(&self.storage, &self.folder.join(path)?, fields, (rows / ROW_GROUPS).max(2048))?, columns })
+    }
+}
+
+impl PartWriter {
+    /// Adds rows: the predicate's arguments, and then the owner if they have one.
+    pub async fn write(&mut self, given: Vec<Values>) -> Result<()> {
+        let array = |(ty, index): &(DataType, Option<usize>)| match index.and_then(|index| given.get(index)) {
+            Some(values) => values.clone().into_array(),
+            None => new_null_array(ty, given[0].rows()),
+        };
+        self.writer.write(self.columns.iter().map(array).collect()).await
+    }
+
+    /// Completes the file.
+    pub async fn finish(self) -> Result<()> {
+        self.writer.finish().await
+    }
+}
+
+/// Writes the task file for the tables that a run has put into `output/run`, and says where it is.
+pub async fn write_task(storage: &Storage, task: &Task, output: &Location, run: &str) -> Result<Location> {
+    let mut file = task.file.clone();
+    (0..).zip(file.example_paths()).for_each(|(index, path)| *path = format!("{run}/{}", examples_file(index)));
+    for (relation, table) in (1..).map(RelationId).zip(file.relations.values_mut()) {
+        table.path = format!("{run}/{}", relation_folder(relation));
+        (table.csv, table.filter) = Default::default();
+    }
+    (file.csv, file.prepared) = (Default::default(), Some(PreparedTable { format: FORMAT, links: links(&file) }));
+    let location = output.join("task.toml")?;
+    storage.write(&location, file.to_toml()?).await?;
+    Ok(location)
+}
+
+/// A hash of all that decides which rows are linked. Owners are trusted only while it is unchanged,
+/// so that editing a prepared task can cost speed, and never a row.
+pub(crate) fn links(file: &TaskFile) -> String {
+    let words = file.relations.values().flat_map(|table| table.types.iter().chain([&table.path])).chain(&file.target.types);
+    format!("{:016x}", words.fold(0, |hash, word| mix_text(hash, word)))
+}
+
+/// A relation's name may be any text, so its folder goes by its number.
+fn relation_folder(relation: RelationId) -> String {
+    format!("relation-{}", relation.0)
+}
+
+fn examples_file(index: usize) -> String {
+    format!("examples-{index}.parquet")
+}
