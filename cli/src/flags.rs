@@ -52,7 +52,7 @@ pub(crate) enum Command {
     Candidates(candidates::Candidates),
     /// Read every table of a task, and say how large each is
     Check(check::Check),
-        /// Rewrite a task as Parquet, clustered by example, so that each worker reads only its share
+    /// Rewrite a task as Parquet, clustered by example, so that each worker reads only its share
     Prepare(prepare::Prepare),
     /// Write benchmark data
     #[command(subcommand)]

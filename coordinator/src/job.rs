@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use hornet_logic::query::{Query, Split, Work};
+use futures::future::BoxFuture;
 use hornet_data::{Dataset, Location, Options, Settings, Storage, Task, prepared};
 use hornet_logic::hash::mix_text;
 use hornet_logic::model::Model;
+use hornet_logic::query::{Query, Split, Work};
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult, JobSpec};
@@ -58,7 +59,19 @@ pub(crate) struct Job<'a> {
 }
 
 /// Runs a job to its end. After `interrupt`, learning returns the rules that it has finished.
-pub async fn run(
+pub fn run<'a>(
+    cluster: &'a Cluster,
+    id: &'a str,
+    spec: &'a JobSpec,
+    resume: Option<Checkpoint>,
+    observer: &'a dyn Observer,
+    interrupt: &'a CancellationToken,
+) -> BoxFuture<'a, Result<JobResult>> {
+    // Boxing here has the learners compiled once, with this crate, and not with each caller.
+    Box::pin(run_to_end(cluster, id, spec, resume, observer, interrupt))
+}
+
+async fn run_to_end(
     cluster: &Cluster,
     id: &str,
     spec: &JobSpec,
@@ -81,7 +94,7 @@ pub async fn run(
         Some(Kind::Evaluate(request)) => {
             json(&evaluate::evaluate(&job, &Model::from_json(request.model.as_bytes())?).await?)?
         }
-    Some(Kind::Prepare(request)) => prepare(&job, &cluster.storage, &Location::parse(&request.output)?).await?,
+        Some(Kind::Prepare(request)) => prepare(&job, &cluster.storage, &Location::parse(&request.output)?).await?,
     };
     job.dataset.verify(&cluster.storage).await?;
     Ok(result)
@@ -115,7 +128,9 @@ async fn prepare(job: &Job<'_>, storage: &Storage, output: &Location) -> Result<
     job.observer.progress(format!("writing the tables to {output}"));
     let answer = job.counter().ask(Query::all(Split::Train, Work::Prepare(output.to_string()))).await?;
     job.dataset.verify(storage).await?;
-    json(&serde_json::json!({ "task": prepared::write_task(storage, &job.task, output, answer.text()).await?.to_string() }))
+    json(
+        &serde_json::json!({ "task": prepared::write_task(storage, &job.task, output, answer.text()).await?.to_string() }),
+    )
 }
 
 fn json(output: &impl Serialize) -> Result<JobResult> {
@@ -140,7 +155,15 @@ impl<'a> Job<'a> {
             .iter()
             .fold(dataset.fingerprint(), |hash, (name, value)| mix_text(mix_text(hash, name), value));
         let (threads, memory_limit) = (options.threads, options.memory_limit.map(|size| size.0));
-        let client = Client { pool: &cluster.pool, observer, job: id.to_owned(), dataset_id: mix_text(0, &text), dataset: text, threads, memory_limit };
+        let client = Client {
+            pool: &cluster.pool,
+            observer,
+            job: id.to_owned(),
+            dataset_id: mix_text(0, &text),
+            dataset: text,
+            threads,
+            memory_limit,
+        };
         Ok(Self { task, dataset, settings, observer, fingerprint, client })
     }
 

@@ -51,7 +51,8 @@ impl Layout {
 
     /// Copies every table of examples.
     pub async fn copy_examples(&self, scanner: &Scanner) -> Result<()> {
-        let sources: Vec<_> = self.dataset.sources().into_iter().filter(|source| source.relation == RelationId::TARGET).collect();
+        let sources: Vec<_> =
+            self.dataset.sources().into_iter().filter(|source| source.relation == RelationId::TARGET).collect();
         for (index, source) in sources.into_iter().enumerate() {
             let mut writer = self.part(RelationId::TARGET, &examples_file(index), u64::MAX, None)?;
             for piece in scanner.pieces(&self.dataset, source).await? {
@@ -71,9 +72,20 @@ impl Layout {
             Some(index) => (self.dataset.kinds[predicate.columns[index].ty.index()].data_type(), Some(index)),
             None => (DataType::Boolean, None),
         };
-        let columns: Vec<_> = (0..names.len()).map(column).chain(owner.map(|kind| (kind.data_type(), Some(predicate.columns.len())))).collect();
+        let columns: Vec<_> = (0..names.len())
+            .map(column)
+            .chain(owner.map(|kind| (kind.data_type(), Some(predicate.columns.len()))))
+            .collect();
         let fields = names.iter().cloned().chain([OWNER.to_owned()]).zip(columns.iter().map(|(ty, _)| ty.clone()));
-        Ok(PartWriter { writer: TableWriter::with_row_groups(&self.storage, &self.folder.join(path)?, fields, (rows / ROW_GROUPS).max(2048))?, columns })
+        Ok(PartWriter {
+            writer: TableWriter::with_row_groups(
+                &self.storage,
+                &self.folder.join(path)?,
+                fields,
+                (rows / ROW_GROUPS).max(2048),
+            )?,
+            columns,
+        })
     }
 }
 
@@ -110,7 +122,8 @@ pub async fn write_task(storage: &Storage, task: &Task, output: &Location, run: 
 /// A hash of all that decides which rows are linked. Owners are trusted only while it is unchanged,
 /// so that editing a prepared task can cost speed, and never a row.
 pub(crate) fn links(file: &TaskFile) -> String {
-    let words = file.relations.values().flat_map(|table| table.types.iter().chain([&table.path])).chain(&file.target.types);
+    let words =
+        file.relations.values().flat_map(|table| table.types.iter().chain([&table.path])).chain(&file.target.types);
     format!("{:016x}", words.fold(0, |hash, word| mix_text(hash, word)))
 }
 

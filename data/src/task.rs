@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use hornet_logic::{Error, RelationId, Result, Schema, nearest};
 use serde::{Deserialize, Serialize};
 
-use crate::scan::Filter;
 use crate::delimited::{self, Dialect};
+use crate::scan::Filter;
 use crate::{Location, Options, Storage, prepared};
 
 /// The format that this release writes. A file without a `format` key has format 1.
@@ -134,18 +134,27 @@ impl TaskFile {
         }
         let file: Self = toml::from_str(&text).map_err(invalid)?;
         file.search.settings().map_err(|error| error.at("[search]"))?;
-                if file.folds.iter().any(|fold| fold.negative.is_none()) {
+        if file.folds.iter().any(|fold| fold.negative.is_none()) {
             return Err(Error::input("each of [[folds]] needs `negative` as well as `positive`"));
         }
-        if let Some(PreparedTable { format, .. }) = file.prepared.as_ref().filter(|table| table.format != prepared::FORMAT) {
-            return Err(Error::input(format!("the prepared data has format {format} and this Hornet reads format {}; upgrade Hornet", prepared::FORMAT)));
+        if let Some(PreparedTable { format, .. }) =
+            file.prepared.as_ref().filter(|table| table.format != prepared::FORMAT)
+        {
+            return Err(Error::input(format!(
+                "the prepared data has format {format} and this Hornet reads format {}; upgrade Hornet",
+                prepared::FORMAT
+            )));
         }
         Ok(file)
     }
 
-        /// The paths of the examples, in the order of [`crate::Dataset::sources`].
+    /// The paths of the examples, in the order of [`crate::Dataset::sources`].
     pub(crate) fn example_paths(&mut self) -> impl Iterator<Item = &mut String> {
-        let tests = self.test.iter_mut().chain(&mut self.folds).flat_map(|table| std::iter::once(&mut table.positive).chain(&mut table.negative));
+        let tests = self
+            .test
+            .iter_mut()
+            .chain(&mut self.folds)
+            .flat_map(|table| std::iter::once(&mut table.positive).chain(&mut table.negative));
         [self.target.positive.get_or_insert_default()].into_iter().chain(&mut self.target.negative).chain(tests)
     }
 

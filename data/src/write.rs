@@ -27,12 +27,21 @@ pub struct TableWriter {
 
 impl TableWriter {
     /// Starts a file with these columns.
-    pub(crate) fn new(storage: &Storage, location: &Location, columns: impl IntoIterator<Item = (String, DataType)>) -> Result<Self> {
+    pub(crate) fn new(
+        storage: &Storage,
+        location: &Location,
+        columns: impl IntoIterator<Item = (String, DataType)>,
+    ) -> Result<Self> {
         Self::with_row_groups(storage, location, columns, ROW_GROUP_ROWS)
     }
 
     /// The same, with at most this many rows in a row group.
-    pub(crate) fn with_row_groups(storage: &Storage, location: &Location, columns: impl IntoIterator<Item = (String, DataType)>, rows: u64) -> Result<Self> {
+    pub(crate) fn with_row_groups(
+        storage: &Storage,
+        location: &Location,
+        columns: impl IntoIterator<Item = (String, DataType)>,
+        rows: u64,
+    ) -> Result<Self> {
         let fields: Vec<Field> = columns.into_iter().map(|(name, ty)| Field::new(name, ty, true)).collect();
         let mut properties = WriterProperties::builder()
             .set_compression(Compression::ZSTD(ZstdLevel::default()))

@@ -188,6 +188,38 @@ impl Clause {
         Self { arity, body }
     }
 
+    /// The same clause in an order that reads well: each test as soon as its variables are bound,
+    /// and joins depth first from the first head variable.
+    #[must_use]
+    pub fn arranged(&self) -> Self {
+        let (mut pending, mut body) = (self.body.clone(), Vec::new());
+        // The most recently bound variable is last.
+        let mut bound: Vec<Var> = (0..self.arity as u8).rev().map(Var).collect();
+        loop {
+            let is_test = |literal: &Literal| literal.variables().all(|var| bound.contains(&var));
+            let joins_on = |var: &Var| {
+                pending.iter().position(
+                    |literal| matches!(literal, Literal::Atom(atom) if atom.variables().any(|own| own == *var)),
+                )
+            };
+            // A test of head variables waits for the atoms that bind them, which is where Prolog needs it.
+            let is_due = |literal: &Literal| {
+                is_test(literal)
+                    && (matches!(literal, Literal::Atom(_))
+                        || literal
+                            .variables()
+                            .all(|var| body.iter().flat_map(Literal::variables).any(|own| own == var)))
+            };
+            let Some(next) = pending.iter().position(is_due).or_else(|| bound.iter().rev().find_map(joins_on)) else {
+                break;
+            };
+            bound.extend(pending[next].variables().filter(|var| !bound.contains(var)).collect::<Vec<_>>());
+            body.push(pending.remove(next));
+        }
+        body.extend(pending);
+        Self::linked(self.arity, body)
+    }
+
     /// This clause without one literal, and without those that only it linked to the head.
     #[must_use]
     pub fn without(&self, index: usize) -> Self {
@@ -258,7 +290,10 @@ impl Literal {
             Self::Compare(Comparison { left, .. }) => [Some(*left), None],
             _ => [None, None],
         };
-        self.atom().into_iter().flat_map(|atom| atom.variables().chain(atom.cutoff())).chain(compared.into_iter().flatten())
+        self.atom()
+            .into_iter()
+            .flat_map(|atom| atom.variables().chain(atom.cutoff()))
+            .chain(compared.into_iter().flatten())
     }
 
     /// Whether this candidate stands for one literal for each value of its holes.

@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::probability::{Probabilities, Scores};
+use crate::prolog::{Dialect, Reader};
 use crate::{Clause, Error, PerClass, Result, Schema, parse_clause};
 
 /// The format that this release writes.
@@ -19,10 +21,13 @@ pub struct Model {
     pub algorithm: String,
     /// The target's name.
     pub target: String,
-    /// The target and the relations that the rules use.
+    /// The target, the relations that the rules use, and those that make up a domain that they use.
     pub predicates: BTreeMap<String, Signature>,
     /// An example is positive if any of these covers it.
     pub rules: Vec<Rule>,
+    /// With these, an example is positive if its probability is at least a half.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub probabilities: Option<Probabilities>,
     /// Where the negative examples came from.
     pub negatives: Negatives,
     /// How the rules do on all training examples.
@@ -70,6 +75,17 @@ pub struct Rule {
     pub covers: PerClass<u64>,
 }
 
+/// What a model says of one example.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Verdict {
+    /// The predicted class.
+    pub is_positive: bool,
+    /// The most precise of the rules that cover it.
+    pub rule: Option<usize>,
+    /// The chance that it is positive: fitted, or else as the training examples suggest.
+    pub probability: Option<f64>,
+}
+
 /// Where negative examples came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -96,6 +112,8 @@ pub enum Stop {
     TimeLimit,
     /// The user interrupted it.
     Interrupted,
+    /// There was no search: a person wrote the rules.
+    Written,
 }
 
 /// A confusion matrix over examples.
@@ -121,10 +139,102 @@ impl Model {
         }
         let invalid = |cause| Error::input(format!("not a Hornet model: {cause}"));
         match serde_json::from_slice::<Version>(bytes).map_err(invalid)?.format {
-            FORMAT => serde_json::from_slice(bytes).map_err(invalid),
+            FORMAT => serde_json::from_slice::<Self>(bytes).map_err(invalid)?.checked(),
             other => Err(Error::input(format!(
                 "the model has format {other} and this Hornet reads format {FORMAT}; upgrade Hornet"
             ))),
+        }
+    }
+
+    fn checked(self) -> Result<Self> {
+        match &self.probabilities {
+            Some(probabilities) if !probabilities.fit(self.rules.len()) => {
+                Err(Error::input("the model needs probabilities from 0 to 1, one for each rule"))
+            }
+            _ => Ok(self),
+        }
+    }
+
+    /// A model of rules that a person wrote. Directives and the definition of `domain` are passed over.
+    pub fn from_prolog(text: &str) -> Result<Self> {
+        let (mut rules, mut target) = (Vec::new(), None);
+        for clause in Reader::new(text, Dialect::Standard) {
+            let (tree, bytes) = clause?;
+            let head = if let Some((":-", [head, _])) = tree.call() { head } else { &tree };
+            match head.call() {
+                Some((":-", [_]) | ("domain", [_, _])) => {}
+                Some((name, _)) if *target.get_or_insert_with(|| name.to_owned()) == name => {
+                    rules.push(Rule { clause: text[bytes].to_owned(), covers: PerClass::default() });
+                }
+                _ => return Err(tree.place.mistake("every rule must be for the same target").into()),
+            }
+        }
+        Ok(Self {
+            format: FORMAT,
+            algorithm: "written".to_owned(),
+            target: target.ok_or_else(|| Error::input("there is no rule here"))?,
+            predicates: BTreeMap::new(),
+            rules,
+            probabilities: None,
+            negatives: Negatives::Given,
+            training: Confusion::default(),
+            stop: Stop::Written,
+            partial: false,
+        })
+    }
+
+    /// The schema of the predicates that the model records.
+    pub fn schema(&self) -> Result<Schema> {
+        let target = self
+            .predicates
+            .get(&self.target)
+            .ok_or_else(|| Error::input("the rules do not say what tables they use; name a task with --task"))?;
+        let relations = self.predicates.iter().filter(|(name, _)| **name != self.target);
+        Schema::new(
+            [(&self.target, target)]
+                .into_iter()
+                .chain(relations)
+                .map(|(name, signature)| (name.as_str(), signature.types.clone())),
+        )
+    }
+
+    /// How the model does on examples that are counted by which rules cover them.
+    pub fn confusion(&self, patterns: &[(Vec<bool>, PerClass<u64>)]) -> Confusion {
+        patterns.iter().fold(Confusion::default(), |sum, (fired, PerClass { pos, neg })| {
+            match self.verdict(fired).is_positive {
+                true => Confusion { tp: sum.tp + pos, fp: sum.fp + neg, ..sum },
+                false => Confusion { fn_: sum.fn_ + pos, tn: sum.tn + neg, ..sum },
+            }
+        })
+    }
+
+    /// Such examples by their probability, if the model has probabilities.
+    pub fn scores(&self, patterns: &[(Vec<bool>, PerClass<u64>)]) -> Option<Scores> {
+        let probabilities = self.probabilities.as_ref()?;
+        Some(Scores::new(
+            patterns
+                .iter()
+                .map(|(fired, examples)| (probabilities.of(fired), examples.map(|count| count as f64)))
+                .collect(),
+        ))
+    }
+
+    /// What the model says of an example that exactly these rules cover.
+    pub fn verdict(&self, fired: &[bool]) -> Verdict {
+        // Laplace's estimate, so that a rule with three examples is not certain.
+        let share = |pos: u64, neg: u64| (pos + neg > 0).then(|| (pos + 1) as f64 / (pos + neg + 2) as f64);
+        let confidence = |index: usize| share(self.rules[index].covers.pos, self.rules[index].covers.neg);
+        let rule = (0..fired.len())
+            .rev()
+            .filter(|&index| fired[index])
+            .max_by(|&a, &b| confidence(a).unwrap_or(0.0).total_cmp(&confidence(b).unwrap_or(0.0)));
+        match self.probabilities.as_ref().map(|probabilities| probabilities.of(fired)) {
+            Some(probability) => Verdict { is_positive: probability >= 0.5, rule, probability: Some(probability) },
+            None => Verdict {
+                is_positive: rule.is_some(),
+                rule,
+                probability: rule.map_or(share(self.training.fn_, self.training.tn), confidence),
+            },
         }
     }
 
@@ -157,6 +267,7 @@ impl std::fmt::Display for Stop {
         f.write_str(match self {
             Self::AllCovered => "every positive example searched is covered",
             Self::NoBetterRule => "no further rule was good enough",
+            Self::Written => "the rules were written by hand",
             Self::MaxRules => "--max-rules was reached",
             Self::TimeLimit => "--time-limit was reached; the model is partial",
             Self::Interrupted => "interrupted; the model is partial",

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::{Atom, Clause, Comparison, Literal, Op, Operand, Schema, Term, TypeId, Var};
+use crate::{Atom, Clause, Comparison, Constant, Literal, Op, Operand, Schema, Term, TypeId, Var};
 
 /// Prints the literals of one clause.
 pub struct Printer<'a> {
@@ -14,30 +14,49 @@ impl Clause {
     /// The clause as a Prolog rule. A variable that occurs once prints as `_`, and a head variable
     /// that nothing binds is declared with `domain(type,Variable)`.
     pub fn to_prolog(&self, schema: &Schema) -> String {
-        let (head, body) = fold_into_head(self);
-        let unbound = self.unbound_head();
-        let in_head = head.iter().filter_map(|operand| match operand {
-            Operand::Var(var) => Some(*var),
-            _ => None,
-        });
+        let Written { head, domains, body, printer } = Written::new(schema, self);
+        rule(&head, domains.into_iter().chain(body.iter().map(|literal| printer.literal(literal))).collect())
+    }
+}
+
+/// The parts of a clause as they are written.
+pub(crate) struct Written<'a> {
+    pub(crate) head: String,
+    pub(crate) domains: Vec<String>,
+    pub(crate) body: Vec<Literal>,
+    pub(crate) printer: Printer<'a>,
+}
+
+impl<'a> Written<'a> {
+    pub(crate) fn new(schema: &'a Schema, clause: &Clause) -> Self {
+        let (head, body) = fold_into_head(clause);
+        let in_head = head.iter().filter_map(|operand| if let Operand::Var(var) = operand { Some(*var) } else { None });
+        let mut unbound = clause.unbound_head();
+        // A cutoff comes with its example.
+        unbound.retain(|&var| head.contains(&Operand::Var(var)) && Some(var) != schema.cutoff());
         let occurrences: Vec<Var> =
             in_head.chain(unbound.iter().copied()).chain(body.iter().flat_map(Literal::variables)).collect();
         let mut letters = (0..).map(variable_name);
-        let names = (0..self.variable_count()).map(|index| {
+        let names = (0..clause.variable_count()).map(|index| {
             let shared = occurrences.iter().filter(|var| var.index() == index).count() > 1;
             shared.then(|| letters.next()).flatten().unwrap_or_else(|| "_".to_owned())
         });
-        let printer = Printer::new(schema, names.collect());
-
-        let types = self.variable_types(schema);
-        let domains = unbound.iter().filter(|var| head.contains(&Operand::Var(**var))).map(|var| {
-            format!("domain({},{})", quoted(&schema.types()[types[var.index()].index()]), printer.names[var.index()])
-        });
-        let conditions: Vec<String> = domains.chain(body.iter().map(|literal| printer.literal(literal))).collect();
-        let head: Vec<String> = head.iter().map(|operand| printer.operand(operand)).collect();
-        let head = format!("{}({})", quoted(&schema.target().name), head.join(","));
-        if conditions.is_empty() { format!("{head}.") } else { format!("{head} :- {}.", conditions.join(", ")) }
+        let (printer, types) = (Printer::new(schema, names.collect()), clause.variable_types(schema));
+        let domain = |var: &Var| {
+            format!("domain({},{})", quoted(&schema.types()[types[var.index()].index()]), printer.variable(*var))
+        };
+        let args: Vec<String> = head.iter().map(|operand| printer.operand(operand)).collect();
+        Self {
+            head: format!("{}({})", quoted(&schema.target().name), args.join(",")),
+            domains: unbound.iter().map(domain).collect(),
+            body,
+            printer,
+        }
     }
+}
+
+pub(crate) fn rule(head: &str, conditions: Vec<String>) -> String {
+    if conditions.is_empty() { format!("{head}.") } else { format!("{head} :- {}.", conditions.join(", ")) }
 }
 
 /// Moves `V = constant` and `V = W` into the head where `V` is a head variable with no other use.
@@ -68,6 +87,24 @@ impl<'a> Printer<'a> {
         Self::new(schema, (0..clause.variable_count()).map(variable_name).collect())
     }
 
+    /// A printer that puts each variable's value, or `null`, in its place.
+    pub fn instantiated(schema: &'a Schema, clause: &Clause, values: &[Option<Constant>]) -> Self {
+        let spell = |(value, ty): (&Option<Constant>, TypeId)| match value {
+            None => "null".to_owned(),
+            Some(text) if ty == TypeId::NUMBER => text.to_string(),
+            Some(text) => constant(text),
+        };
+        Self::new(schema, values.iter().zip(clause.variable_types(schema)).map(spell).collect())
+    }
+
+    /// This printer with one more name.
+    pub(crate) fn with_name(&self, var: Var, name: String) -> Self {
+        let mut names = self.names.clone();
+        names.resize(names.len().max(var.index() + 1), "_".to_owned());
+        names[var.index()] = name;
+        Self::new(self.schema, names)
+    }
+
     /// One literal.
     pub fn literal(&self, literal: &Literal) -> String {
         match literal {
@@ -94,7 +131,7 @@ impl<'a> Printer<'a> {
         format!("{}({})", quoted(&predicate.name), args.collect::<Vec<_>>().join(","))
     }
 
-    fn operand(&self, operand: &Operand) -> String {
+    pub(crate) fn operand(&self, operand: &Operand) -> String {
         match operand {
             Operand::Var(var) => self.variable(*var).to_owned(),
             Operand::Constant(text) => constant(text),
@@ -103,7 +140,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn variable(&self, var: Var) -> &str {
+    pub(crate) fn variable(&self, var: Var) -> &str {
         self.names.get(var.index()).map_or("_", String::as_str)
     }
 }
@@ -131,12 +168,12 @@ pub fn canonical_integer(text: &str) -> Option<i64> {
     canonical.then(|| text.parse().ok()).flatten()
 }
 
-fn constant(text: &str) -> String {
+pub(crate) fn constant(text: &str) -> String {
     if canonical_integer(text).is_some() { text.to_owned() } else { quoted(text) }
 }
 
 /// ISO Prolog wants a fraction before an exponent.
-fn number(value: f64) -> String {
+pub(crate) fn number(value: f64) -> String {
     if value == 0.0 || (1e-6..1e15).contains(&value.abs()) {
         return value.to_string();
     }
@@ -145,7 +182,7 @@ fn number(value: f64) -> String {
 }
 
 /// A Prolog atom, in quotes unless it is a plain word.
-fn quoted(text: &str) -> String {
+pub(crate) fn quoted(text: &str) -> String {
     let plain = text.starts_with(|first: char| first.is_ascii_lowercase())
         && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
     if plain {

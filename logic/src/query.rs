@@ -6,7 +6,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Clause, Constant, Counts, Literal, PerClass, RelationId};
+use crate::structure::Question;
+use crate::{Atom, Clause, Constant, Counts, Literal, PerClass, RelationId, Tally, Var};
 
 /// The number of shards that the examples are cut into, whatever the number of workers.
 pub const SHARDS: u32 = 4096;
@@ -36,6 +37,8 @@ pub struct Selection {
     pub theory: Vec<Clause>,
     /// Whether the negatives that `theory` covers are left out too.
     pub skip_covered_negatives: bool,
+    /// If given, only these shards are counted.
+    pub shards: Option<std::ops::Range<u32>>,
 }
 
 /// One of a task's two sets of examples.
@@ -70,6 +73,16 @@ pub enum Work {
     Apply(Vec<Clause>),
     /// The histogram of each column of a whole relation: [`Cell::Column`].
     Histogram(RelationId),
+    /// As [`Work::Apply`], with a row for each example: [`Cell::Example`].
+    Predict(Vec<Clause>),
+    /// Proves the split's first example, or says where each rule fails: [`Cell::Text`] is an
+    /// [`Explanation`] as JSON.
+    Explain(Vec<Clause>),
+    /// Counts the tuples that premises lead to, and those of them that pass each test:
+    /// [`Cell::Clause`], [`Cell::Candidate`] and [`Cell::Overflow`], with the constants as values.
+    Support(Support),
+    /// Finds structure in whole tables: [`Cell::Text`] is what was found, as JSON.
+    Discover(Question),
     /// Writes the tables, clustered by example, into a new folder below this one: [`Cell::Text`] is its name.
     Prepare(String),
 }
@@ -97,10 +110,52 @@ pub struct Batch {
     pub candidates: Vec<Literal>,
 }
 
+/// Hypotheses to be tested.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Support {
+    /// The hypotheses.
+    pub hypotheses: Vec<Hypothesis>,
+    /// A hypothesis overflows if it leads from one example to more tuples.
+    pub max_bindings: u64,
+}
+
+/// Premises, and the conclusions that may follow from them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Hypothesis {
+    /// Variable 0 is the example.
+    pub premises: Clause,
+    /// A tuple is the values of the variables numbered below this. Each is counted once.
+    pub tuple: usize,
+    /// The variables whose values are constants to be learned. Each filling is counted on its own.
+    pub constants: Vec<Var>,
+    /// Atoms over the tuple and the constants. Their holes are filled after the constants.
+    pub tests: Vec<Atom>,
+}
+
+/// Why rules do or do not cover an example.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Explanation {
+    /// For each rule, its proof, or how far it got.
+    pub attempts: Vec<Attempt>,
+    /// Proofs of the target facts that those use, and that these use in turn.
+    pub lemmas: Vec<Attempt>,
+}
+
+/// One rule, applied as far as it goes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Attempt {
+    /// The rule's place in the model.
+    pub rule: usize,
+    /// How many of its literals hold together, from the first on.
+    pub holding: usize,
+    /// Values of their variables for which they do.
+    pub values: Vec<Option<Constant>>,
+}
+
 /// How candidates are counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Method {
-    /// By the kernel; only `examples` and `always` of each candidate are meaningful.
+    /// By the kernel. Only `examples` is meaningful, and `always` for atoms and for holes.
     Examples,
     /// By the kernel, with every count.
     Bindings,
@@ -134,6 +189,9 @@ pub enum Cell {
     Pattern,
     /// The rows with each value in this column, as positive `bindings`; with no value, all rows.
     Column(u32),
+    /// One example. The values are its arguments, each as `=` and its text or else empty for NULL,
+    /// and then its pattern.
+    Example,
     /// One value, which is the whole answer.
     Text,
 }
@@ -154,7 +212,7 @@ impl Query {
 impl Work {
     /// Whether the answer is a sum over shards. If not, any one worker gives all of it.
     pub fn is_sharded(&self) -> bool {
-        !matches!(self, Self::Census | Self::Histogram(_) | Self::Prepare(_))
+        !matches!(self, Self::Census | Self::Histogram(_) | Self::Prepare(_) | Self::Explain(_) | Self::Discover(_))
     }
 }
 
@@ -188,6 +246,13 @@ impl Default for Sample {
 }
 
 impl Answer {
+    /// An answer that is only [`Cell::Text`].
+    pub fn of_text(text: &str) -> Self {
+        let mut answer = Self::default();
+        answer.add(Cell::Text, vec![text.into()], Counts::from_fn(|_| Tally::of_examples(1)));
+        answer
+    }
+
     /// Adds counts to a row.
     pub fn add(&mut self, cell: Cell, values: Vec<Constant>, counts: Counts) {
         if counts != Counts::default() {
@@ -217,7 +282,7 @@ impl Answer {
         rows.map(|((_, values), counts)| (values.as_slice(), *counts))
     }
 
-        /// The value of [`Cell::Text`].
+    /// The value of [`Cell::Text`].
     pub fn text(&self) -> &str {
         self.values(Cell::Text).next().and_then(|(values, _)| values.first()).map_or("", |text| text)
     }

@@ -133,9 +133,11 @@ impl Schema {
         }
     }
 
-        /// Lets rules say that a key of this type is, or is not, one of these values.
+    /// Lets rules say that a key of this type is, or is not, one of these values.
     pub fn set_constants(&mut self, ty: &str, values: &[String]) -> Result<()> {
-        let Some(index) = self.types.iter().position(|known| known == ty).filter(|&index| index != TypeId::NUMBER.index()) else {
+        let Some(index) =
+            self.types.iter().position(|known| known == ty).filter(|&index| index != TypeId::NUMBER.index())
+        else {
             let hint = nearest(ty, self.types.iter().skip(1).map(String::as_str)).unwrap_or_default();
             return Err(Error::input(format!("[constants]: no column has the type `{ty}`; did you mean `{hint}`?")));
         };
@@ -153,12 +155,20 @@ impl Schema {
         self.target().columns.iter().position(|column| column.role == Role::Time).map(|index| Var(index as u8))
     }
 
+    /// This schema with a predicate called something else.
+    #[must_use]
+    pub(crate) fn renamed(mut self, relation: RelationId, name: String) -> Self {
+        self.predicates[relation.index()].name = name;
+        self
+    }
+
     /// This schema with a target of one key of this type.
     #[must_use]
     pub fn with_target_over(&self, ty: TypeId) -> Self {
         let mut schema = self.clone();
         let target = &mut schema.predicates[0];
-        (target.columns, target.declared) = (vec![Column { ty, role: Role::Key, position: 0 }], vec![self.types[ty.index()].clone()]);
+        (target.columns, target.declared) =
+            (vec![Column { ty, role: Role::Key, position: 0 }], vec![self.types[ty.index()].clone()]);
         schema
     }
 

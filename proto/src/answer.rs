@@ -90,6 +90,7 @@ fn code(cell: Cell) -> [u32; 3] {
         Cell::Pattern => [8, 0, 0],
         Cell::Column(column) => [9, column, 0],
         Cell::Text => [10, 0, 0],
+        Cell::Example => [11, 0, 0],
     }
 }
 
@@ -106,6 +107,7 @@ fn cell([kind, batch, item]: [u32; 3]) -> Option<Cell> {
         8 => Cell::Pattern,
         9 => Cell::Column(batch),
         10 => Cell::Text,
+        11 => Cell::Example,
         _ => return None,
     })
 }

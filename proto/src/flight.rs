@@ -27,7 +27,7 @@ pub const RELEASE: &str = "release";
 pub struct Request {
     /// The job that asks.
     pub job: String,
-        /// A hash of the data set that it asks about.
+    /// A hash of the data set that it asks about.
     pub dataset_id: u64,
     /// That data set as JSON. It is large, so it is sent only to a worker that asks for it.
     pub dataset: Option<Arc<str>>,
@@ -56,7 +56,10 @@ impl Request {
     pub fn check(&self) -> Result<()> {
         let count: usize = match &self.query.work {
             Work::Count(count) => count.batches.iter().map(|batch| batch.candidates.len().max(1)).sum(),
-            Work::Cover(clauses) | Work::Apply(clauses) => clauses.len(),
+            Work::Cover(clauses) | Work::Apply(clauses) | Work::Predict(clauses) | Work::Explain(clauses) => {
+                clauses.len()
+            }
+            Work::Support(support) => support.hypotheses.iter().map(|hypothesis| hypothesis.tests.len().max(1)).sum(),
             _ => 0,
         };
         if count > MAX_CANDIDATES {

@@ -3,15 +3,18 @@
 //!
 //! This crate knows nothing of scores or of the search.
 
+mod discover;
 mod examples;
 mod exec;
 mod kernel;
 mod memory;
+mod plan;
 mod prepare;
 mod service;
 mod session;
 mod slice;
 mod stock;
+mod turns;
 mod worker;
 
 pub use memory::Limits;

@@ -68,6 +68,27 @@ fn kibibytes(file: &str, key: &str) -> Option<u64> {
     number.trim().parse::<u64>().ok().map(|number| number * 1024)
 }
 
+/// Zeros, for an array that is read or written at random.
+pub(crate) fn large<T: Clone + Default>(length: usize) -> Vec<T> {
+    let mut zeros = vec![T::default(); length];
+    prefer_huge_pages(&mut zeros);
+    zeros
+}
+
+/// Asks for huge pages, which spare most of the page faults and TLB misses of a large array.
+pub(crate) fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
+    const PAGE: usize = 4096;
+    let (start, bytes) = (vector.as_mut_ptr().cast::<u8>(), vector.capacity() * size_of::<T>());
+    #[cfg(target_os = "linux")]
+    #[expect(unsafe_code, reason = "there is no safe wrapper")]
+    if bytes >= 16 << 20 {
+        // SAFETY: the range is within the vector's allocation, and the advice changes no byte of it.
+        unsafe {
+            libc::madvise(start.wrapping_add(start.align_offset(PAGE)).cast(), bytes - 2 * PAGE, libc::MADV_HUGEPAGE)
+        };
+    }
+}
+
 /// Hands freed memory back to the system, which glibc does not do of its own accord.
 pub(crate) fn trim() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
@@ -129,16 +150,20 @@ impl std::fmt::Display for Share {
 
 /// Bytes reserved from DataFusion's pool, and returned to it on drop.
 #[derive(Debug)]
-pub(crate) struct Account(MemoryReservation);
+pub(crate) struct Account(MemoryReservation, Arc<dyn MemoryPool>);
 
 impl Account {
     pub(crate) fn new(pool: &Arc<dyn MemoryPool>) -> Self {
-        Self(MemoryConsumer::new("hornet").register(pool))
+        Self(MemoryConsumer::new("hornet").register(pool), Arc::clone(pool))
+    }
+
+    pub(crate) fn pool(&self) -> &Arc<dyn MemoryPool> {
+        &self.1
     }
 
     /// Another account with the same pool, holding room for `count` values.
     pub(crate) fn open<T>(&self, count: usize) -> Result<Self> {
-        let account = Self(self.0.new_empty());
+        let account = Self(self.0.new_empty(), Arc::clone(&self.1));
         account.reserve::<T>(count)?;
         Ok(account)
     }

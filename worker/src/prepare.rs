@@ -32,7 +32,10 @@ pub(crate) async fn prepare(session: &Arc<Session>, layout: Layout) -> Result<()
     for (relation, _) in dataset.schema.relations() {
         let pieces = session.scanner.pieces(dataset, dataset.source(relation)).await?;
         account.reserve::<u8>(dataset.source(relation).rows() as usize / 8)?;
-        written.push((relation, pieces.into_iter().map(|piece| (piece.clone(), vec![0; (piece.rows as usize).div_ceil(64)])).collect()));
+        written.push((
+            relation,
+            pieces.into_iter().map(|piece| (piece.clone(), vec![0; (piece.rows as usize).div_ceil(64)])).collect(),
+        ));
     }
     let (reach, mut part) = (Reach::Linked(written.iter().map(|(relation, _)| *relation).collect()), 0);
     let splits = [Split::Train, Split::Test].into_iter().filter(|&split| dataset.examples(split).is_some());
@@ -40,10 +43,13 @@ pub(crate) async fn prepare(session: &Arc<Session>, layout: Layout) -> Result<()
         let count = session.examples(split).await?.len();
         let all = Extent { split, ranks: 0..count, pool: Sample::ALL, reach: reach.clone() };
         // Ordering a relation by owner takes as much room again.
-        let (mut start, mut step, mut halvings) = (0, (session.turn(&all, count).examples / 3).clamp(1, count.max(1)), 0);
+        let (mut start, mut step, mut halvings) =
+            (0, (session.turn(&all, count).examples / 3).clamp(1, count.max(1)), 0);
         while start < count && halvings <= MAX_HALVINGS {
             let extent = Extent { ranks: start..count.min(start + step), ..all.clone() };
-            let outcome = async { write_owned(session, session.slice(extent).await?, ty, &layout, part, &mut written).await }.await;
+            let outcome =
+                async { write_owned(session, session.slice(extent).await?, ty, &layout, part, &mut written).await }
+                    .await;
             session.evict();
             crate::memory::trim();
             part += 1;
@@ -59,17 +65,26 @@ pub(crate) async fn prepare(session: &Arc<Session>, layout: Layout) -> Result<()
     layout.copy_examples(&session.scanner).await
 }
 
-async fn write_owned(session: &Arc<Session>, slice: Arc<Slice>, ty: TypeId, layout: &Arc<Layout>, part: usize, written: &mut [(RelationId, Written)]) -> Result<()> {
+async fn write_owned(
+    session: &Arc<Session>,
+    slice: Arc<Slice>,
+    ty: TypeId,
+    layout: &Arc<Layout>,
+    part: usize,
+    written: &mut [(RelationId, Written)],
+) -> Result<()> {
     let owners = Arc::new(SpawnedTask::spawn_blocking(move || Owners::new(slice, ty)).await.map_err(Error::internal)??);
     for (relation, pieces) in written.iter_mut() {
         let (relation, owners) = (*relation, Arc::clone(&owners));
         let Some(key) = owners.key_column(relation) else { continue };
         let sorter = Arc::clone(&owners);
-        let sorted = SpawnedTask::spawn_blocking(move || sorter.sorted(relation, key)).await.map_err(Error::internal)??;
+        let sorted =
+            SpawnedTask::spawn_blocking(move || sorter.sorted(relation, key)).await.map_err(Error::internal)??;
         if sorted.count() == 0 {
             continue;
         }
-        let (mut writer, mut cells) = (layout.writer(relation, &format!("part-{part:05}"), sorted.count() as u64)?, Vec::new());
+        let (mut writer, mut cells) =
+            (layout.writer(relation, &format!("part-{part:05}"), sorted.count() as u64)?, Vec::new());
         for (group, owner) in sorted.groups() {
             sorted.group(group).chunks_exact(sorted.width).for_each(|row| cells.extend(row.iter().chain([&owner])));
             if cells.len() >= BATCH_CELLS {
@@ -81,7 +96,11 @@ async fn write_owned(session: &Arc<Session>, slice: Arc<Slice>, ty: TypeId, layo
 
         let marks = pieces.iter().map(|(piece, _)| {
             let (owners, session, piece) = (Arc::clone(&owners), Arc::clone(session), piece.clone());
-            async move { SpawnedTask::spawn(async move { owners.find(&session, relation, key, &piece).await }).await.map_err(Error::internal)? }
+            async move {
+                SpawnedTask::spawn(async move { owners.find(&session, relation, key, &piece).await })
+                    .await
+                    .map_err(Error::internal)?
+            }
         });
         let mut marks = stream::iter(marks.collect::<Vec<_>>()).buffered(session.limits.threads);
         for (_, bits) in pieces {
@@ -92,12 +111,17 @@ async fn write_owned(session: &Arc<Session>, slice: Arc<Slice>, ty: TypeId, layo
 }
 
 async fn write_rest(session: &Session, layout: &Layout, relation: RelationId, pieces: &Written) -> Result<()> {
-    let left = |(piece, bits): &(Piece, Vec<u64>)| piece.rows - bits.iter().map(|word| u64::from(word.count_ones())).sum::<u64>();
+    let left = |(piece, bits): &(Piece, Vec<u64>)| {
+        piece.rows - bits.iter().map(|word| u64::from(word.count_ones())).sum::<u64>()
+    };
     let mut writer = layout.writer(relation, "rest", pieces.iter().map(left).sum())?;
     for (piece, bits) in pieces.iter().filter(|piece| left(piece) > 0).collect::<Vec<_>>() {
         let (mut batches, mut first) = (session.scanner.read(piece)?, 0);
         while let Some(batch) = batches.try_next().await? {
-            let rows: UInt32Array = (0..batch[0].rows()).filter(|row| bits[(first + row) / 64] >> ((first + row) % 64) & 1 == 0).map(|row| row as u32).collect();
+            let rows: UInt32Array = (0..batch[0].rows())
+                .filter(|row| bits[(first + row) / 64] >> ((first + row) % 64) & 1 == 0)
+                .map(|row| row as u32)
+                .collect();
             first += batch[0].rows();
             writer.write(batch.iter().map(|column| column.take(&rows)).collect::<Result<_>>()?).await?;
         }
@@ -120,15 +144,20 @@ struct Owners {
 
 impl Owners {
     fn new(slice: Arc<Slice>, ty: TypeId) -> Result<Self> {
-        let sizes = (0..slice.schema().types().len() as u32).map(|other| slice.dictionary(TypeId(other)).size() as usize);
-        let offsets: Vec<usize> = std::iter::once(0).chain(sizes.scan(0, |sum, size| Some(*sum + size).inspect(|&next| *sum = next))).collect();
+        let sizes =
+            (0..slice.schema().types().len() as u32).map(|other| slice.dictionary(TypeId(other)).size() as usize);
+        let offsets: Vec<usize> = std::iter::once(0)
+            .chain(sizes.scan(0, |sum, size| Some(*sum + size).inspect(|&next| *sum = next)))
+            .collect();
         let count = offsets[offsets.len() - 1];
         let account = slice.account.open::<u32>(if u32::try_from(count).is_ok() { 2 * count } else { usize::MAX })?;
         let mut sets = DisjointSets((0..count as u32).collect());
         for (relation, predicate) in slice.schema().relations() {
             slice.table(relation).for_each_row(|row| {
-                let keys = row.iter().zip(&predicate.columns).filter(|(id, column)| **id != NULL && column.role == Role::Key);
-                keys.map(|(&id, column)| offsets[column.ty.index()] + id as usize).reduce(|one, other| sets.unite(one, other));
+                let keys =
+                    row.iter().zip(&predicate.columns).filter(|(id, column)| **id != NULL && column.role == Role::Key);
+                keys.map(|(&id, column)| offsets[column.ty.index()] + id as usize)
+                    .reduce(|one, other| sets.unite(one, other));
             });
         }
         let values = slice.dictionary(ty).values(NULL..slice.dictionary(ty).size());
@@ -136,7 +165,8 @@ impl Owners {
         ranked.sort_by(|&a, &b| values.compare(a as usize, b as usize));
 
         // The slice's own examples got their ids first. A component of any other is another turn's.
-        let heads = (0..slice.examples.len()).flat_map(|example| slice.head(example).iter().zip(&slice.schema().target().columns));
+        let heads = (0..slice.examples.len())
+            .flat_map(|example| slice.head(example).iter().zip(&slice.schema().target().columns));
         let last_head = heads.filter(|(_, column)| column.ty == ty).map(|(&id, _)| id).max().unwrap_or(NULL);
         let mut owners = vec![0; count];
         for (rank, &id) in (0..).zip(&ranked).skip(1) {
@@ -160,12 +190,21 @@ impl Owners {
     /// The rows that have an owner, grouped by it.
     fn sorted(&self, relation: RelationId, key: usize) -> Result<Index> {
         let (table, arity) = (self.slice.table(relation), self.slice.schema()[relation].columns.len());
-        let (account, mut cells) = (self.slice.account.open::<Id>(table.rows() * (arity + 1))?, Vec::with_capacity(table.rows() * (arity + 1)));
+        let (account, mut cells) = (
+            self.slice.account.open::<Id>(table.rows() * (arity + 1))?,
+            Vec::with_capacity(table.rows() * (arity + 1)),
+        );
         table.for_each_row(|row| match self.owner(relation, key, row[key]) {
             0 => {}
             owner => cells.extend(row.iter().chain([&owner])),
         });
-        Index::build(&Chunks { arity: arity + 1, chunks: vec![(cells, account)] }, arity + 1, arity, self.ranked.len() as Id, &self.slice.account)
+        Index::build(
+            &Chunks { arity: arity + 1, chunks: vec![(cells, account)] },
+            arity + 1,
+            arity,
+            self.ranked.len() as Id,
+            &self.slice.account,
+        )
     }
 
     /// Rows that end in their owner's rank, as columns of values.
@@ -173,7 +212,8 @@ impl Owners {
         let columns = &self.slice.schema()[relation].columns;
         let ids = |column: usize| cells.chunks_exact(columns.len() + 1).map(move |row| row[column]);
         let own = columns.iter().enumerate().map(|(index, column)| self.slice.dictionary(column.ty).values(ids(index)));
-        own.chain([self.slice.dictionary(self.ty).values(ids(columns.len()).map(|rank| self.ranked[rank as usize]))]).collect()
+        own.chain([self.slice.dictionary(self.ty).values(ids(columns.len()).map(|rank| self.ranked[rank as usize]))])
+            .collect()
     }
 
     /// A bit for each row of a piece that has an owner here.
@@ -186,7 +226,9 @@ impl Owners {
         let mut batches = session.scanner.read(piece)?;
         while let Some(batch) = batches.try_next().await? {
             dictionary.find_all(&batch[key], &mut ids);
-            (first..).zip(&ids).for_each(|(row, &id): (usize, _)| bits[row / 64] |= u64::from(self.owner(relation, key, id) != 0) << (row % 64));
+            (first..).zip(&ids).for_each(|(row, &id): (usize, _)| {
+                bits[row / 64] |= u64::from(self.owner(relation, key, id) != 0) << (row % 64)
+            });
             first += ids.len();
         }
         Ok(bits)

@@ -41,9 +41,18 @@ pub(crate) struct Turn {
 }
 
 impl Session {
-    pub(crate) fn new(dataset: Arc<Dataset>, dataset_id: u64, storage: Storage, limits: Limits, pool: &Arc<dyn MemoryPool>) -> Self {
+    pub(crate) fn new(
+        dataset: Arc<Dataset>,
+        dataset_id: u64,
+        storage: Storage,
+        limits: Limits,
+        pool: &Arc<dyn MemoryPool>,
+    ) -> Self {
         let (scanner, pool) = (Arc::new(Scanner::new(storage)), Share::of(pool, limits.budget()));
-        Self { dataset, dataset_id, scanner,
+        Self {
+            dataset,
+            dataset_id,
+            scanner,
             limits,
             pool,
             examples: Default::default(),
@@ -65,38 +74,41 @@ impl Session {
         if let Some(slice) = self.cached(&extent) {
             return Ok(slice);
         }
-        let examples = self.examples(extent.split).await?;
         if matches!(extent.reach, Reach::Whole(_)) {
             // The domain of a head variable includes the examples' values, whoever counts them.
-            (extent.ranks, extent.pool) = (0..examples.len(), Sample::ALL);
+            (extent.ranks, extent.pool) = (0..self.examples(extent.split).await?.len(), Sample::ALL);
         }
         self.slices
             .lock()
             .retain(|slice| !extent.includes(&slice.extent) && !matches!(slice.extent.reach, Reach::Joins(_)));
-        let slice = Arc::new(
-            Slice::load(&self.dataset, &self.scanner, examples, extent, self.limits.threads, Account::new(&self.pool))
-                .await?,
-        );
+        let slice = self.load(extent, self.limits.threads, u64::MAX).await?;
         let mut slices = self.slices.lock();
         slices.truncate(MAX_SLICES - 1);
         slices.insert(0, Arc::clone(&slice));
         Ok(slice)
     }
 
-    fn cached(&self, extent: &Extent) -> Option<Arc<Slice>> {
+    /// A slice that is not kept. Loading it fails, as if for want of memory, before more than
+    /// `max_scanned` rows are read.
+    pub(crate) async fn load(&self, extent: Extent, threads: usize, max_scanned: u64) -> Result<Arc<Slice>> {
+        let (examples, account) = (self.examples(extent.split).await?, Account::new(&self.pool));
+        Slice::load(&self.dataset, &self.scanner, examples, extent, (threads, max_scanned), account).await.map(Arc::new)
+    }
+
+    pub(crate) fn cached(&self, extent: &Extent) -> Option<Arc<Slice>> {
         let mut slices = self.slices.lock();
         let position = slices.iter().position(|slice| slice.extent.includes(extent))?;
         slices[..=position].rotate_right(1);
         Some(Arc::clone(&slices[0]))
     }
 
-    pub(crate) fn slices(&self) -> usize {
-        self.slices.lock().len()
+    /// Whether it has slices that this extent has no use for.
+    pub(crate) fn holds_others(&self, extent: &Extent) -> bool {
+        self.slices.lock().iter().any(|slice| !slice.extent.includes(extent))
     }
 
-    /// Drops every slice, and says whether there was one.
-    pub(crate) fn evict(&self) -> bool {
-        !std::mem::take(&mut *self.slices.lock()).is_empty()
+    pub(crate) fn evict(&self) {
+        self.slices.lock().clear();
     }
 
     /// The turn that last worked, or else one that the tables' sizes suggest.

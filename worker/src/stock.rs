@@ -9,7 +9,7 @@ use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::{Int64Type, UInt32Type};
 use datafusion::error::Result;
 use datafusion::execution::SessionStateBuilder;
-use datafusion::execution::memory_pool::MemoryPool;
+
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
 use datafusion::functions_aggregate::count::{count, count_distinct};
 use datafusion::logical_expr::{Operator, binary_expr};
@@ -41,11 +41,13 @@ struct Frame {
 }
 
 impl<'a> Stock<'a> {
-    pub(crate) fn new(view: &'a View, pool: &Arc<dyn MemoryPool>) -> Result<Self> {
+    pub(crate) fn new(view: &'a View) -> Result<Self> {
         // Each query is one join and one aggregate, which no optimiser would improve.
         let state = SessionStateBuilder::new()
             .with_config(SessionConfig::new().with_target_partitions(1))
-            .with_runtime_env(RuntimeEnvBuilder::new().with_memory_pool(Arc::clone(pool)).build_arc()?)
+            .with_runtime_env(
+                RuntimeEnvBuilder::new().with_memory_pool(Arc::clone(view.slice.account.pool())).build_arc()?,
+            )
             .with_analyzer_rules(Vec::new())
             .with_optimizer_rules(Vec::new())
             .with_physical_optimizer_rules(Vec::new());

@@ -1,43 +1,35 @@
-//! Answers a request, in turns if its shards do not fit in memory together.
+//! A worker's jobs, and the way from a request to its answer.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use datafusion::arrow::array::RecordBatch;
-use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::MemoryPool;
-use datafusion::physical_plan::ExecutionPlan;
-use futures::TryStreamExt;
 use hornet_data::prepared::Layout;
-use hornet_data::{Dataset, Location, Storage, from_datafusion};
-use hornet_logic::query::{Answer, Cell, Method, Query, Work};
-use hornet_logic::{Counts, Error, ErrorKind, RelationId, Result, Tally};
+use hornet_data::{Dataset, Location, Storage};
+use hornet_logic::query::{Answer, Work};
+use hornet_logic::{Error, ErrorKind, Result};
 use hornet_proto::{Request, Transport, Usage, encode_answer};
 use parking_lot::Mutex;
-use tokio::sync::{RwLock, Semaphore};
+use tokio::sync::RwLock;
 
-use crate::prepare::prepare;
-use crate::exec::CompoundJoinExec;
-use crate::kernel::{Assumed, CountPass, CoverPass, Halt, HaltOnDrop, Pass, Queue, View};
+use crate::discover::discover;
 use crate::memory::{self, Limits};
-use crate::session::{Session, Turn};
-use crate::slice::{Extent, NULL, Reach, Slice};
-use crate::stock::Stock;
-
-/// If a turn this many times halved still does not fit, the examples all reach the same rows.
-const MAX_HALVINGS: u32 = 3;
+use crate::plan::Cores;
+use crate::prepare::prepare;
+use crate::session::Session;
+use crate::slice::{Extent, Reach};
 
 /// Counts for any number of jobs, within one set of limits.
 pub struct Worker {
     storage: Storage,
     limits: Limits,
     pool: Arc<dyn MemoryPool>,
-    context: Arc<TaskContext>,
-    cores: Arc<Semaphore>,
+    pub(crate) cores: Arc<Cores>,
     sessions: Mutex<HashMap<String, Arc<Session>>>,
     /// Requests share this. One that runs out of memory takes it alone, and then has all there is.
-    floor: RwLock<()>,
+    pub(crate) floor: RwLock<()>,
     requests: AtomicU64,
     peak: AtomicU64,
 }
@@ -45,21 +37,21 @@ pub struct Worker {
 impl Worker {
     /// A worker that holds nothing yet.
     pub fn new(storage: Storage, limits: Limits) -> Self {
+        let (sessions, floor, requests, peak) = Default::default();
         Self {
             storage,
             limits,
             pool: limits.pool(),
-            context: Arc::default(),
-            cores: Arc::new(Semaphore::new(limits.threads)),
-            sessions: Mutex::default(),
-            floor: RwLock::default(),
-            requests: AtomicU64::new(0),
-            peak: AtomicU64::new(0),
+            cores: Arc::new(Cores::new(limits.threads)),
+            sessions,
+            floor,
+            requests,
+            peak,
         }
     }
 
     /// What it holds, and what it has done.
-    pub fn usage(&self) -> Usage {
+    pub(crate) fn usage(&self) -> Usage {
         Usage {
             threads: self.limits.threads as u32,
             memory_limit: self.limits.memory,
@@ -77,139 +69,79 @@ impl Worker {
         self.sessions.lock().keys().cloned().collect()
     }
 
+    pub(crate) fn note_peak(&self) {
+        self.peak.fetch_max(self.pool.reserved() as u64, Ordering::Relaxed);
+    }
+
+    /// Drops every job's slices.
+    pub(crate) fn evict(&self) {
+        let sessions: Vec<Arc<Session>> = self.sessions.lock().values().cloned().collect();
+        sessions.iter().for_each(|session| session.evict());
+        memory::trim();
+    }
+
     fn session(&self, request: &Request) -> Result<Arc<Session>> {
         let mut sessions = self.sessions.lock();
         if let Some(session) = sessions.get(&request.job).filter(|session| session.dataset_id == request.dataset_id) {
             return Ok(Arc::clone(session));
         }
-        let text = request.dataset.as_ref().ok_or_else(|| Error::new(ErrorKind::UnknownDataset, "the job's data set has not been sent"))?;
-        let (dataset, limits) = (Arc::new(Dataset::from_json(text)?), self.limits.lowered(request.threads, request.memory_limit));
+        let text = request
+            .dataset
+            .as_ref()
+            .ok_or_else(|| Error::new(ErrorKind::UnknownDataset, "the job's data set has not been sent"))?;
+        let (dataset, limits) =
+            (Arc::new(Dataset::from_json(text)?), self.limits.lowered(request.threads, request.memory_limit));
         let session = Arc::new(Session::new(dataset, request.dataset_id, self.storage.clone(), limits, &self.pool));
         sessions.insert(request.job.clone(), Arc::clone(&session));
         Ok(session)
     }
 
-    /// The answer, if the work is not a sum over examples.
-    async fn whole(&self, session: &Arc<Session>, work: &Work) -> Result<Option<Answer>> {
-        let text = match work {
+    async fn answer(&self, request: &Request) -> Result<Vec<RecordBatch>> {
+        let (session, query) = (self.session(request)?, &request.query);
+        let answer = match &query.work {
             Work::Prepare(output) => {
                 self.evict();
                 let run = format!("data-{}", hornet_proto::unique_id());
-                let layout = Layout::new(self.storage.clone(), Location::parse(output)?.join(&run)?, Arc::clone(&session.dataset));
-                prepare(session, layout).await.map(|()| run)?
+                prepare(
+                    &session,
+                    Layout::new(
+                        self.storage.clone(),
+                        Location::parse(output)?.join(&run)?,
+                        Arc::clone(&session.dataset),
+                    ),
+                )
+                .await?;
+                Answer::of_text(&run)
             }
-            _ => return Ok(None),
+            Work::Discover(question) => Answer::of_text(&self.with_room(|| discover(&session, question)).await?),
+            work => {
+                let (split, pool) = (query.examples.split, query.examples.pool);
+                let examples = self.with_room(|| session.examples(split)).await?;
+                if *work != Work::Census {
+                    let extent = Extent {
+                        split,
+                        ranks: examples.ranks(&request.shards),
+                        pool,
+                        reach: Reach::lasting(&session.dataset.schema, query),
+                    };
+                    return self.in_turns(&session, extent, query).await;
+                }
+                examples.census()
+            }
         };
-        let mut answer = Answer::default();
-        answer.add(Cell::Text, vec![text.into()], rows(1));
-        Ok(Some(answer))
+        Ok(encode_answer(&answer))
     }
 
-    async fn answer(&self, request: &Request) -> Result<Vec<RecordBatch>> {
-        let (session, query) = (self.session(request)?, &request.query);
-        if let Some(answer) = self.whole(&session, &query.work).await? {
-            return Ok(encode_answer(&answer));
-        }
-        let (split, schema) = (query.examples.split, &session.dataset.schema);
-        let examples = match session.examples(split).await {
+    /// Does work that cannot be cut into turns. If it does not fit, it is tried again with nothing cached.
+    async fn with_room<T, F: Future<Output = Result<T>>>(&self, work: impl Fn() -> F) -> Result<T> {
+        match work().await {
             Err(error) if error.kind == ErrorKind::Memory => {
                 let _alone = self.floor.write().await;
                 self.evict();
-                session.examples(split).await
+                work().await
             }
-            other => other,
-        }?;
-        if query.work == Work::Census {
-            return Ok(encode_answer(&examples.census()));
+            outcome => outcome,
         }
-        let whole = Extent {
-            split,
-            ranks: examples.ranks(&request.shards),
-            pool: query.examples.pool,
-            reach: Reach::lasting(schema, query),
-        };
-        let (mut turn, mut halvings) = (session.turn(&whole, examples.len()), 0);
-        let (mut start, mut batches, mut alone) = (whole.ranks.start, Vec::new(), None);
-        while start < whole.ranks.end {
-            // Turns are made equal, so that the same shards are always cut in the same places.
-            let rest = whole.ranks.end - start;
-            let ranks = start..start + rest.div_ceil(rest.div_ceil(turn.examples));
-            let reach =
-                turn.streams.then(|| Reach::least(schema, query)).flatten().unwrap_or_else(|| whole.reach.clone());
-            let extent = Extent { ranks: ranks.clone(), reach, ..whole.clone() };
-            let shared = if alone.is_none() { Some(self.floor.read().await) } else { None };
-            if ranks != whole.ranks {
-                self.evict();
-            }
-            let outcome = self.take_turn(&session, extent, query).await;
-            drop(shared);
-            match outcome {
-                Ok(more) => {
-                    batches.extend(more);
-                    start = ranks.end;
-                }
-                Err(error) if error.kind != ErrorKind::Memory => return Err(error),
-                Err(error) => {
-                    let was_crowded = alone.is_none()
-                        && (self.sessions.lock().len() > 1 || session.slices() > 1 || self.floor.try_write().is_err());
-                    if alone.is_none() {
-                        alone = Some(self.floor.write().await);
-                    }
-                    self.evict();
-                    if !was_crowded {
-                        turn = smaller(turn, ranks.len(), rest, &mut halvings, &whole.reach).ok_or(error)?;
-                        session.remember(&whole, turn);
-                        tracing::debug!(?turn, "out of memory; taking smaller turns");
-                    }
-                }
-            }
-        }
-        Ok(batches)
-    }
-
-    fn evict(&self) {
-        let sessions: Vec<Arc<Session>> = self.sessions.lock().values().cloned().collect();
-        if sessions.iter().filter(|session| session.evict()).count() > 0 {
-            memory::trim();
-        }
-    }
-
-    async fn take_turn(&self, session: &Session, extent: Extent, query: &Arc<Query>) -> Result<Vec<RecordBatch>> {
-        let ranks = extent.ranks.clone();
-        let slice = session.slice(extent).await?;
-        let halt = HaltOnDrop(Halt::default());
-        let (view, shared) = (View::new(slice, halt.0.clone()), Arc::clone(query));
-        // Planning builds indexes and fixpoints, so it is work for a core too.
-        let core = self.cores.acquire().await.map_err(Error::internal)?;
-        let plan =
-            tokio::task::spawn_blocking(move || Plan::new(view, &shared, &ranks)).await.map_err(Error::internal)??;
-        self.peak.fetch_max(self.pool.reserved() as u64, Ordering::Relaxed);
-        match (plan, &query.work) {
-            (Plan::Known(answer), _) => Ok(encode_answer(&answer)),
-            (Plan::Kernel(pass, queue), _) => {
-                drop(core);
-                let exec = CompoundJoinExec::new(pass, queue, session.limits.threads, Arc::clone(&self.cores));
-                let partitions = (0..exec.properties().partitioning.partition_count())
-                    .map(|index| exec.execute(index, Arc::clone(&self.context)));
-                let partitions = partitions.collect::<Result<Vec<_>, _>>().map_err(from_datafusion)?;
-                futures::stream::select_all(partitions).try_collect().await.map_err(from_datafusion)
-            }
-            (Plan::Stock(view, examples), Work::Count(count)) => {
-                let answer = Stock::new(&view, &session.pool).map_err(from_datafusion)?.count(count, &examples).await;
-                Ok(encode_answer(&answer.map_err(from_datafusion)?))
-            }
-            (Plan::Stock(..), _) => Err(Error::internal("only candidates are counted by stock joins")),
-        }
-    }
-}
-
-/// The turn to try after one of `tried` examples did not fit, if there is a smaller one.
-fn smaller(turn: Turn, tried: usize, rest: usize, halvings: &mut u32, reach: &Reach) -> Option<Turn> {
-    *halvings += 1;
-    match reach {
-        Reach::Whole(_) => None,
-        _ if !turn.streams && (*halvings > MAX_HALVINGS || tried == 1) => Some(Turn { examples: rest, streams: true }),
-        _ => (tried > 1).then_some(Turn { examples: tried.div_ceil(2), ..turn }),
     }
 }
 
@@ -223,68 +155,11 @@ impl Transport for Worker {
 
     async fn release(&self, job: &str) {
         let session = self.sessions.lock().remove(job);
-        if session.is_some() {
-            // Freeing gigabytes takes a while.
-            _ = tokio::task::spawn_blocking(move || {
-                drop(session);
-                memory::trim();
-            })
-            .await;
-        }
-    }
-}
-
-enum Plan {
-    Known(Answer),
-    Kernel(Arc<dyn Pass>, Queue),
-    Stock(View, Vec<usize>),
-}
-
-impl Plan {
-    fn new(view: View, query: &Query, ranks: &std::ops::Range<usize>) -> Result<Self> {
-        let queue = Queue::new(&view, &query.examples, ranks)?;
-        // While a rule is sought, the target holds of the positives and of what the rules so far derive.
-        let searching = || match Reach::lasting(view.slice.schema(), query).relations().contains(&RelationId::TARGET) {
-            true => view.deriving(&query.examples.theory, Assumed::All),
-            false => Ok(view.clone()),
-        };
-        Ok(match &query.work {
-            Work::Count(count) if count.method == Method::Stock => {
-                Self::Stock(searching()?, queue.examples().map(|(example, _)| example).collect())
-            }
-            Work::Count(count) => Self::Kernel(Arc::new(CountPass::new(&searching()?, count)?), queue),
-            Work::Cover(clauses) => Self::Kernel(Arc::new(CoverPass::new(&searching()?, clauses, false)?), queue),
-            Work::Apply(rules) => {
-                Self::Kernel(Arc::new(CoverPass::new(&view.running(rules, Assumed::None)?, rules, true)?), queue)
-            }
-            Work::Histogram(relation) => Self::Known(histogram(&view.slice, *relation)),
-            Work::Reach | Work::Census | Work::Prepare(_) => Self::Known(reached(&view.slice)),
+        // Freeing gigabytes takes a while.
+        _ = tokio::task::spawn_blocking(move || {
+            drop(session);
+            memory::trim();
         })
+        .await;
     }
-}
-
-fn rows(count: usize) -> Counts {
-    Counts { pos: Tally { bindings: count as u64, ..Tally::default() }, neg: Tally::default() }
-}
-
-fn reached(slice: &Slice) -> Answer {
-    let mut answer = Answer::default();
-    for (relation, _) in slice.schema().relations() {
-        answer.add(Cell::Reached(relation.0), Vec::new(), rows(slice.table(relation).rows()));
-    }
-    answer
-}
-
-fn histogram(slice: &Slice, relation: RelationId) -> Answer {
-    let (mut answer, table) = (Answer::default(), slice.table(relation));
-    for (index, column) in slice.schema()[relation].columns.iter().enumerate() {
-        let (cell, dictionary) = (Cell::Column(index as u32), slice.dictionary(column.ty));
-        let mut counts = vec![0; dictionary.size() as usize];
-        table.for_each_row(|row| counts[row[index] as usize] += 1);
-        answer.add(cell, Vec::new(), rows(table.rows()));
-        for (id, &count) in (NULL..).zip(&counts).skip(1).filter(|(_, count)| **count > 0) {
-            answer.add(cell, vec![dictionary.constant(id)], rows(count));
-        }
-    }
-    answer
 }

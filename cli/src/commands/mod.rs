@@ -22,7 +22,7 @@ pub(crate) fn run(command: Command) -> Result<Outcome> {
         Command::Evaluate(evaluate) => evaluate.run(),
         Command::Candidates(candidates) => candidates.run(),
         Command::Check(check) => check.run(),
-                Command::Prepare(prepare) => prepare.run(),
+        Command::Prepare(prepare) => prepare.run(),
         Command::Generate(generate) => generate.run(),
         Command::Coordinator(coordinator) => coordinator.run(),
         Command::Worker(worker) => worker.run(),

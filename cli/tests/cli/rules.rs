@@ -136,8 +136,15 @@ fn no_example_proves_itself() {
         ("friend:p,p", pair_rows(&friends)),
         ("twin:p,p", pair_rows(&(0..30).map(|n| (n, n + 100)).collect())),
     ]);
-    let ran = scratch.run("learn task.toml --recursion");
-    assert_eq!(ran.status, 1, "{}", ran.stdout);
+    let ran = scratch.run("learn task.toml --recursion --min-precision 0.5");
+    assert!(ran.status == 1 && ran.stdout.is_empty(), "{}", ran.stdout);
+    assert!(
+        scratch
+            .ok(r#"candidates task.toml --recursion --clause "friend(A,B) :- twin(A,C), twin(D,C)" --json"#)
+            .json_lines()
+            .iter()
+            .any(|row| row["literal"] == "friend(D,B)" && row["covered_pos"] == 0)
+    );
 }
 
 #[test]

@@ -9,9 +9,10 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use hornet_data::Algorithm;
+use hornet_logic::export::needed_relations;
 use hornet_logic::model::{FORMAT, Model, Rule, Stop};
 use hornet_logic::query::{Selection, Split};
-use hornet_logic::{Clause, Error, RelationId, Result};
+use hornet_logic::{Clause, Error, Result};
 use hornet_proto::v1::JobResult;
 use tokio_util::sync::CancellationToken;
 
@@ -53,7 +54,7 @@ pub(crate) async fn learn(
     interrupt: &CancellationToken,
 ) -> Result<Learned> {
     let clock = Clock { started, before: Duration::from_secs_f64(checkpoint.seconds) };
-        if job.dataset.train.positive.rows() == 0 {
+    if job.dataset.train.positive.rows() == 0 {
         return Err(Error::input(format!("{}: there are no positive examples", job.dataset.train.positive.location)));
     }
     let census = Census::take(job.counter(), Split::Train).await?;
@@ -70,7 +71,8 @@ pub(crate) async fn learn(
         () = clock.reaches(job.settings.time_limit) => Stop::TimeLimit,
         stop = searching => stop?,
     };
-    let (searched, theory) = (started.elapsed(), checkpoint.theory);
+    let arranged = |rule: Clause| Some(rule.arranged()).filter(|arranged| search.obeys_modes(arranged)).unwrap_or(rule);
+    let (searched, theory) = (started.elapsed(), checkpoint.theory.into_iter().map(arranged).collect::<Vec<_>>());
 
     job.observer.progress("counting what the rules cover".to_owned());
     let patterns = match theory[..] {
@@ -82,13 +84,14 @@ pub(crate) async fn learn(
         clause: clause.to_prolog(schema),
         covers: patterns.sum(|pattern| pattern[index]),
     };
-    let used = theory.iter().flat_map(Clause::relations).chain([RelationId::TARGET]);
+
     let model = Model {
         format: FORMAT,
         algorithm: job.settings.algorithm.to_string(),
         target: schema.target().name.clone(),
-        predicates: dataset.signatures(used),
+        predicates: dataset.signatures(needed_relations(schema, &theory)),
         rules: theory.iter().enumerate().map(rule).collect(),
+        probabilities: None,
         negatives: census.negatives,
         training: patterns.confusion(),
         stop,

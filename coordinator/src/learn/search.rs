@@ -36,6 +36,7 @@ pub(super) struct Search<'a> {
 /// What a search has noticed on its way. None of it affects the model.
 #[derive(Default)]
 pub(super) struct Findings {
+    /// One for each candidate atom that was counted exactly, and one for each clause that was tested.
     pub(super) joins: u64,
     pub(super) queries: u64,
     /// The relations that the examples lead to no row of.
@@ -213,7 +214,7 @@ impl<'a> Search<'a> {
         if clauses.is_empty() {
             return Ok(Vec::new());
         }
-        self.findings.lock().joins += clauses.iter().flat_map(Clause::relations).count() as u64;
+        self.findings.lock().joins += clauses.iter().filter(|clause| !clause.body.is_empty()).count() as u64;
         let answer = self.ask(examples, Work::Cover(clauses.to_vec())).await?;
         Ok((0..clauses.len() as u32).map(|index| answer.get(Cell::Clause(index)).examples()).collect())
     }
@@ -227,8 +228,7 @@ impl<'a> Search<'a> {
         method: Method,
         max_bindings: u64,
     ) -> Result<Vec<Tallied>> {
-        let literals =
-            batches.iter().flat_map(|batch| batch.prefix.iter().chain(&batch.candidates)).chain(&clause.body);
+        let literals = batches.iter().flat_map(|batch| batch.prefix.iter().chain(&batch.candidates));
         self.findings.lock().joins += literals.filter_map(Literal::atom).count() as u64;
         let count = Count {
             clause: clause.clone(),

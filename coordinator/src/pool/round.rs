@@ -45,11 +45,13 @@ pub(crate) struct Client<'a> {
 impl Counter for Client<'_> {
     async fn ask(&self, query: Query) -> Result<Answer> {
         let (query, mut members) = (Arc::new(query), self.workers().await?);
-        members.truncate(if query.work.is_sharded() { SHARDS as usize } else { 1 });
+        let all = query.examples.shards.clone().unwrap_or(0..SHARDS);
+        members.truncate(if query.work.is_sharded() { all.len().max(1) } else { 1 });
         let (count, start) = (members.len() as u32, Instant::now());
         let (pace, typical) = watch::channel(None);
         let run = |(index, member): (u32, Member)| {
-            let shards = index * SHARDS / count..(index + 1) * SHARDS / count;
+            let [start, end] = [index, index + 1].map(|index| all.start + index * all.len() as u32 / count);
+            let shards = start..end;
             self.run(self.request(&query, shards), member, typical.clone())
         };
         let mut runs: FuturesUnordered<_> = (0..).zip(members).map(run).collect();
@@ -79,7 +81,9 @@ struct Troubles {
 impl Client<'_> {
     fn request(&self, query: &Arc<Query>, shards: Range<u32>) -> Request {
         Request {
-            job: self.job.clone(), dataset_id: self.dataset_id, dataset: None,
+            job: self.job.clone(),
+            dataset_id: self.dataset_id,
+            dataset: None,
             threads: self.threads,
             memory_limit: self.memory_limit,
             shards,
@@ -113,7 +117,8 @@ impl Client<'_> {
         mut typical: watch::Receiver<Option<Duration>>,
     ) -> Result<Answer> {
         request.check()?;
-        let may_hedge = first.last_heard.is_some() && !matches!(request.query.work, Work::Prepare(_));
+        let may_hedge =
+            first.last_heard.is_some() && !matches!(request.query.work, Work::Prepare(_) | Work::Discover(_));
         let (mut asked, mut troubles, mut attempts) =
             (vec![first.info.id.clone()], Troubles::default(), FuturesUnordered::new());
         let (mut sent, mut hedges) = (Instant::now(), 0);

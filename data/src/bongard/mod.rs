@@ -140,7 +140,9 @@ fn task() -> TaskFile {
     TaskFile {
         target: TargetTable {
             name: "positive".to_owned(),
-            types: owned(&["picture"]), positive: Some(positive), negative: Some(negative),
+            types: owned(&["picture"]),
+            positive: Some(positive),
+            negative: Some(negative),
             ..TargetTable::default()
         },
         test: Some(TestTable { positive: test_positive, negative: Some(test_negative) }),

@@ -53,7 +53,6 @@ pub(crate) struct Described {
 pub(crate) struct FileColumn {
     pub(crate) name: String,
     pub(crate) stored: Stored,
-    
 }
 
 /// What a column holds.
@@ -92,10 +91,7 @@ impl Described {
             {
                 let value = (value != HIVE_NULL)
                     .then(|| percent_encoding::percent_decode_str(value).decode_utf8_lossy().into_owned());
-                file.columns.push(FileColumn {
-                    name: name.to_owned(),
-                    stored: Stored::Folder(value),
-                });
+                file.columns.push(FileColumn { name: name.to_owned(), stored: Stored::Folder(value) });
             }
         }
         Ok(file)
@@ -125,10 +121,7 @@ impl Described {
         if let Some(warning) = survey.warning {
             tracing::warn!("{}: {warning}", object.location);
         }
-        let column = |(name, profile): (String, Profile)| FileColumn {
-            name,
-            stored: Stored::Cells(Box::new(profile)),
-        };
+        let column = |(name, profile): (String, Profile)| FileColumn { name, stored: Stored::Cells(Box::new(profile)) };
         let columns = survey.names.into_iter().zip(survey.profiles).map(column).collect();
         Ok(Self { object, encoding: Encoding::Delimited(survey.format), rows: survey.rows, columns, owner: None })
     }
@@ -138,7 +131,6 @@ impl FileColumn {
     pub(crate) fn is_partition(&self) -> bool {
         matches!(self.stored, Stored::Folder(_))
     }
-
 
     /// How to read this column, the file's `index`th, as numbers or else as keys.
     pub(crate) fn origin(&self, index: usize, as_number: bool) -> Result<Origin> {
@@ -157,9 +149,9 @@ impl FileColumn {
 
 impl Stored {
     pub(crate) fn is_date(&self) -> bool {
-        matches!(self, Self::Date | Self::Timestamp) || matches!(self, Self::Cells(profile) if matches!(profile.as_number(), Ok(Spelling::Date(_))))
+        matches!(self, Self::Date | Self::Timestamp)
+            || matches!(self, Self::Cells(profile) if matches!(profile.as_number(), Ok(Spelling::Date(_))))
     }
-
 
     fn of(ty: &DataType) -> Self {
         use DataType as T;

@@ -111,16 +111,21 @@ impl Dataset {
 
     /// The one type of all the target's keys, if they have one. Only then can a row belong to an example.
     pub fn owner_type(&self) -> Option<TypeId> {
-        let mut types = self.schema.target().columns.iter().filter(|column| column.role == Role::Key).map(|column| column.ty);
+        let mut types =
+            self.schema.target().columns.iter().filter(|column| column.role == Role::Key).map(|column| column.ty);
         types.next().filter(|&first| types.all(|other| other == first))
     }
 
     /// What a model records of these predicates.
     pub fn signatures(&self, relations: impl IntoIterator<Item = RelationId>) -> BTreeMap<String, Signature> {
         let entry = |relation: RelationId| {
-            let (predicate, Source { names, table, dates, filter, .. }) = (&self.schema[relation], self.source(relation));
+            let (predicate, Source { names, table, dates, filter, .. }) =
+                (&self.schema[relation], self.source(relation));
             let (types, filter) = (predicate.declared.clone(), filter.as_ref().map(Filter::condition));
-            (predicate.name.clone(), Signature { types, columns: names.clone(), table: table.clone(), dates: dates.clone(), filter })
+            (
+                predicate.name.clone(),
+                Signature { types, columns: names.clone(), table: table.clone(), dates: dates.clone(), filter },
+            )
         };
         relations.into_iter().map(entry).collect()
     }
@@ -128,12 +133,20 @@ impl Dataset {
     /// This data set with these tuples, given as text, as its only test examples.
     pub fn testing_on(&self, tuples: Vec<Vec<String>>) -> Self {
         let none = self.train.positive.emptied();
-        Self { test: Some(Examples { positive: Source { inline: tuples, ..none.clone() }, negative: Some(none) }), ..self.clone() }
+        Self {
+            test: Some(Examples { positive: Source { inline: tuples, ..none.clone() }, negative: Some(none) }),
+            ..self.clone()
+        }
     }
 
     /// This data set with no examples listed, so that every tuple of the closed world is one.
     pub fn unlabelled(&self) -> Self {
-        Self { train: Examples { positive: self.train.positive.emptied(), negative: None }, test: None, folds: Vec::new(), ..self.clone() }
+        Self {
+            train: Examples { positive: self.train.positive.emptied(), negative: None },
+            test: None,
+            folds: Vec::new(),
+            ..self.clone()
+        }
     }
 
     /// This data set with another target, of one key, whose examples are all the values of its type.
@@ -144,19 +157,26 @@ impl Dataset {
     /// Every table: the examples, then the relations.
     pub fn sources(&self) -> Vec<&Source> {
         let examples = std::iter::once(&self.train).chain(&self.test).chain(&self.folds);
-        examples.flat_map(|split| std::iter::once(&split.positive).chain(&split.negative)).chain(&self.relations).collect()
+        examples
+            .flat_map(|split| std::iter::once(&split.positive).chain(&split.negative))
+            .chain(&self.relations)
+            .collect()
     }
 
     /// A hash of the predicates and of the version of each file.
     pub fn fingerprint(&self) -> u64 {
-        let words = self.schema.predicates().flat_map(|(_, predicate)| std::iter::once(&predicate.name).chain(&predicate.declared));
+        let words = self
+            .schema
+            .predicates()
+            .flat_map(|(_, predicate)| std::iter::once(&predicate.name).chain(&predicate.declared));
         let files = self.sources().into_iter().flat_map(|source| &source.files);
         files.fold(words.fold(0, |hash, word| mix_text(hash, word)), |hash, file| file.object.mix(hash))
     }
 
     /// Fails if a file has changed, come or gone since the task was resolved.
     pub async fn verify(&self, storage: &Storage) -> Result<()> {
-        let tables: BTreeMap<&Location, &Source> = self.sources().into_iter().map(|source| (&source.location, source)).collect();
+        let tables: BTreeMap<&Location, &Source> =
+            self.sources().into_iter().map(|source| (&source.location, source)).collect();
         for source in tables.into_values() {
             let now = if source.files.is_empty() { Vec::new() } else { storage.files(&source.location).await? };
             if let Some((file, _)) = source.files.iter().zip(&now).find(|(file, now)| !file.object.is(now)) {

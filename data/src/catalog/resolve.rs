@@ -19,7 +19,8 @@ impl Dataset {
     pub async fn resolve(storage: &Storage, task: &Task, seed: u64) -> Result<Self> {
         let (schema, file) = (task.schema()?, &task.file);
         let trusts_owners = file.prepared.as_ref().is_some_and(|table| table.links == prepared::links(file));
-        let mut resolver = Resolver { storage, task, schema: &schema, trusts_owners, described: BTreeMap::new(), columns: Vec::new() };
+        let mut resolver =
+            Resolver { storage, task, schema: &schema, trusts_owners, described: BTreeMap::new(), columns: Vec::new() };
         let train = resolver.examples(file.target.positive.as_ref(), file.target.negative.as_ref()).await?;
         let mut tests = Vec::new();
         for table in file.test.iter().chain(&file.folds).collect::<Vec<_>>() {
@@ -51,8 +52,15 @@ impl Resolver<'_> {
         let positive = match positive {
             Some(path) => self.source(RelationId::TARGET, &table(path)).await?,
             None => {
-                let names = self.schema.target().declared.iter().map(|ty| ty.trim_start_matches(['#', '@']).to_owned()).collect();
-                let (location, (table, dates, files, filter, inline)) = (self.task.location.clone(), Default::default());
+                let names = self
+                    .schema
+                    .target()
+                    .declared
+                    .iter()
+                    .map(|ty| ty.trim_start_matches(['#', '@']).to_owned())
+                    .collect();
+                let (location, (table, dates, files, filter, inline)) =
+                    (self.task.location.clone(), Default::default());
                 Source { location, relation: RelationId::TARGET, names, table, dates, files, filter, inline }
             }
         };
@@ -75,20 +83,38 @@ impl Resolver<'_> {
         for file in described {
             check_width(file, &described[0], predicate)?;
             let place = |index: usize| format!("column `{}` of {}", file.columns[index].name, file.object.location);
-            let origin = |index: usize, as_number: bool| file.columns[index].origin(index, as_number).map_err(|error| error.at(place(index)));
+            let origin = |index: usize, as_number: bool| {
+                file.columns[index].origin(index, as_number).map_err(|error| error.at(place(index)))
+            };
             let mut origins = Vec::new();
             for column in &predicate.columns {
                 origins.push(origin(column.position, column.ty == TypeId::NUMBER)?);
-                self.columns.push(Sighting { ty: column.ty, place: place(column.position), stored: file.columns[column.position].stored.clone() });
+                self.columns.push(Sighting {
+                    ty: column.ty,
+                    place: place(column.position),
+                    stored: file.columns[column.position].stored.clone(),
+                });
             }
             if let Some(filter) = &table.filter {
-                origins.push(origin(file.column(&filter.column).map_err(in_task)?, filter.kind().map_err(in_task)? == Kind::Number)?);
+                origins.push(origin(
+                    file.column(&filter.column).map_err(in_task)?,
+                    filter.kind().map_err(in_task)? == Kind::Number,
+                )?);
             }
             let owner = file.owner.filter(|_| self.trusts_owners);
-            files.push(File { object: file.object.clone(), encoding: file.encoding.clone(), rows: file.rows, origins, owner });
+            files.push(File {
+                object: file.object.clone(),
+                encoding: file.encoding.clone(),
+                rows: file.rows,
+                origins,
+                owner,
+            });
         }
         let first = &described[0].columns;
-        let dates = predicate.columns.iter().filter(|column| column.ty == TypeId::NUMBER && first[column.position].stored.is_date());
+        let dates = predicate
+            .columns
+            .iter()
+            .filter(|column| column.ty == TypeId::NUMBER && first[column.position].stored.is_date());
         Ok(Source {
             location,
             relation,
@@ -107,7 +133,11 @@ impl Described {
     pub(crate) fn column(&self, name: &str) -> Result<usize> {
         let names = || self.columns.iter().map(|column| column.name.as_str());
         names().position(|other| other == name).ok_or_else(|| {
-            Error::input(format!("{} has no column `{name}`; did you mean `{}`?", self.object.location, nearest(name, names()).unwrap_or_default()))
+            Error::input(format!(
+                "{} has no column `{name}`; did you mean `{}`?",
+                self.object.location,
+                nearest(name, names()).unwrap_or_default()
+            ))
         })
     }
 }
@@ -121,7 +151,8 @@ pub(crate) async fn describe(storage: &Storage, location: &Location, dialect: &D
 
 /// Hive partition columns count if the types list them.
 fn check_width(file: &Described, first: &Described, predicate: &Predicate) -> Result<()> {
-    let (declared, own) = (predicate.declared.len(), file.columns.iter().filter(|column| !column.is_partition()).count());
+    let (declared, own) =
+        (predicate.declared.len(), file.columns.iter().filter(|column| !column.is_partition()).count());
     let names = |file: &Described| file.columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>();
     let (location, these, firsts) = (&file.object.location, names(file), names(first));
     if declared < own || declared > file.columns.len() {
@@ -134,7 +165,9 @@ fn check_width(file: &Described, first: &Described, predicate: &Predicate) -> Re
     }
     if these != firsts && these.iter().all(|name| firsts.contains(name)) && these.len() == firsts.len() {
         let first = &first.object.location;
-        return Err(Error::input(format!("{location}: has the columns of {first} in another order, and columns go by position")));
+        return Err(Error::input(format!(
+            "{location}: has the columns of {first} in another order, and columns go by position"
+        )));
     }
     Ok(())
 }

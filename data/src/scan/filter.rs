@@ -1,7 +1,7 @@
 //! A relation's `where`: keeps the rows whose value in one column is in an interval or a list.
 
-use hornet_logic::model::Condition;
 use datafusion::arrow::array::UInt32Array;
+use hornet_logic::model::Condition;
 use hornet_logic::{Error, Result};
 use serde::{Deserialize, Serialize};
 
@@ -29,7 +29,7 @@ impl Filter {
         }
     }
 
-        pub(crate) fn condition(&self) -> Condition {
+    pub(crate) fn condition(&self) -> Condition {
         Condition { column: self.column.clone(), from: self.from, to: self.to, values: self.values.clone() }
     }
 
@@ -41,7 +41,8 @@ impl Filter {
                 numbers.iter().map(|number| number.is_some_and(|number| interval.contains(&number))).collect()
             }
             Some(Values::Text(texts)) => {
-                let wanted: std::collections::HashSet<&str> = self.values.iter().flatten().map(String::as_str).collect();
+                let wanted: std::collections::HashSet<&str> =
+                    self.values.iter().flatten().map(String::as_str).collect();
                 texts.iter().map(|text| text.is_some_and(|text| wanted.contains(text))).collect()
             }
             _ => return Err(Error::internal("a filter has no column")),
@@ -54,5 +55,6 @@ impl Filter {
 /// A list of values, in which a number need not be quoted.
 fn texts<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<String>>, D::Error> {
     let text = |value: serde_json::Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-    Ok(Option::<Vec<serde_json::Value>>::deserialize(deserializer)?.map(|values| values.into_iter().map(text).collect()))
+    Ok(Option::<Vec<serde_json::Value>>::deserialize(deserializer)?
+        .map(|values| values.into_iter().map(text).collect()))
 }

@@ -66,25 +66,30 @@ impl Scanner {
     pub async fn pieces(&self, dataset: &Dataset, source: &Source) -> Result<Vec<Piece>> {
         let mut kinds = dataset.kinds_of(source.relation);
         kinds.extend(source.filter.as_ref().map(Filter::kind).transpose()?);
-        let (owner, filter) = (dataset.owner_type().map(|ty| dataset.kinds[ty.index()]), source.filter.clone().map(Arc::new));
+        let (owner, filter) =
+            (dataset.owner_type().map(|ty| dataset.kinds[ty.index()]), source.filter.clone().map(Arc::new));
         let pieces = self.pieces_of(&source.files, &kinds, owner).await?;
         Ok(pieces.into_iter().map(|piece| Piece { filter: filter.clone(), ..piece }).collect())
     }
 
     pub(crate) async fn pieces_of(&self, files: &[File], kinds: &[Kind], owner: Option<Kind>) -> Result<Vec<Piece>> {
-        let files: Vec<_> = files.iter().filter(|file| file.rows > 0).map(|file| self.split(file, kinds, owner)).collect();
+        let files: Vec<_> =
+            files.iter().filter(|file| file.rows > 0).map(|file| self.split(file, kinds, owner)).collect();
         stream::iter(files).buffered(CONCURRENCY).try_concat().await
     }
 
     async fn split(&self, file: &File, kinds: &[Kind], owner: Option<Kind>) -> Result<Vec<Piece>> {
         let shared = Arc::new(file.clone());
         let piece = |row_groups: Option<(Footer, Range<usize>)>, rows: u64| {
-            let of = |column: usize, kind: Kind| row_groups.as_ref().and_then(|(footer, groups)| footer.bounds(column, groups.clone(), kind));
+            let of = |column: usize, kind: Kind| {
+                row_groups.as_ref().and_then(|(footer, groups)| footer.bounds(column, groups.clone(), kind))
+            };
             let bounds = file.origins.iter().zip(kinds).map(|(origin, &kind)| match origin {
                 Origin::Partition(value) => Bounds::of_text(value.as_deref()?, kind),
                 Origin::Column(column, _) => of(*column, kind),
             });
-            let (bounds, owners) = (bounds.collect(), file.owner.zip(owner).and_then(|(column, kind)| of(column, kind)));
+            let (bounds, owners) =
+                (bounds.collect(), file.owner.zip(owner).and_then(|(column, kind)| of(column, kind)));
             Piece { bounds, owners, file: Arc::clone(&shared), kinds: kinds.to_vec(), filter: None, row_groups, rows }
         };
         if file.encoding != Encoding::Parquet {
@@ -127,7 +132,8 @@ impl Scanner {
         };
         let convert = move |batch: Result<RecordBatch, DataFusionError>| {
             let values = batch.map_err(unreadable).and_then(|batch| columns(&batch, &file, &kinds));
-            let values = values.and_then(|values| if let Some(filter) = &filter { filter.apply(values) } else { Ok(values) });
+            let values =
+                values.and_then(|values| if let Some(filter) = &filter { filter.apply(values) } else { Ok(values) });
             values.map_err(|error| in_file(error, &file.object.location))
         };
         Ok(batches.map(convert).boxed())
@@ -139,7 +145,12 @@ impl Scanner {
         if source.inline.is_empty() {
             return self.read_pieces(&self.pieces(dataset, source).await?, &kinds).await;
         }
-        Ok((0..).zip(kinds).map(|(column, kind): (usize, _)| Values::parse(kind, source.inline.iter().map(|row| Some(row[column].as_str())))).collect())
+        Ok((0..)
+            .zip(kinds)
+            .map(|(column, kind): (usize, _)| {
+                Values::parse(kind, source.inline.iter().map(|row| Some(row[column].as_str())))
+            })
+            .collect())
     }
 
     pub(crate) async fn read_pieces(&self, pieces: &[Piece], kinds: &[Kind]) -> Result<Vec<Values>> {
@@ -147,7 +158,10 @@ impl Scanner {
         for piece in pieces {
             batches.extend(self.read(piece)?.try_collect::<Vec<_>>().await?);
         }
-        (0..).zip(kinds).map(|(column, &kind): (usize, _)| Values::concat(kind, batches.iter().map(|batch| &batch[column]))).collect()
+        (0..)
+            .zip(kinds)
+            .map(|(column, &kind): (usize, _)| Values::concat(kind, batches.iter().map(|batch| &batch[column])))
+            .collect()
     }
 }
 

@@ -37,17 +37,24 @@ pub fn using(schema: &Schema, clause: &Clause, language: &Language, first: usize
     for (relation, predicate) in schema.predicates().skip(usize::from(!language.recursion)) {
         if predicate.columns.iter().any(|column| types[first..].contains(&column.ty)) {
             let mut atom = Atom { relation, args: Vec::new() };
-            complete(predicate, &Scope { types: &types, arity: clause.arity, room, cutoff: schema.cutoff() }, &mut atom, &mut |atom| {
-                if atom.variables().any(|var| var.index() >= first) && is_allowed(predicate, atom) {
-                    literals.push(Literal::Atom(atom.clone()));
-                }
-                literals.len() < MAX_LITERALS
-            });
+            complete(
+                predicate,
+                &Scope { types: &types, arity: clause.arity, room, cutoff: schema.cutoff() },
+                &mut atom,
+                &mut |atom| {
+                    if atom.variables().any(|var| var.index() >= first) && is_allowed(predicate, atom) {
+                        literals.push(Literal::Atom(atom.clone()));
+                    }
+                    literals.len() < MAX_LITERALS
+                },
+            );
         }
     }
     for (left, &ty) in (0..).map(Var).zip(&types).skip(first).filter(|(var, _)| Some(*var) != schema.cutoff()) {
         for value in schema.constants(ty) {
-            literals.extend([Op::Equal, Op::Differs].map(|op| Literal::compare(left, op, Operand::Constant(value.clone()))));
+            literals.extend(
+                [Op::Equal, Op::Differs].map(|op| Literal::compare(left, op, Operand::Constant(value.clone()))),
+            );
         }
         if ty == TypeId::NUMBER {
             literals.push(Literal::compare(left, Op::AtMost, Operand::Hole));
@@ -58,9 +65,12 @@ pub fn using(schema: &Schema, clause: &Clause, language: &Language, first: usize
         let ops: &[Op] = match ty {
             _ if !language.comparisons => &[],
             TypeId::NUMBER => &[Op::Equal, Op::Differs, Op::Less, Op::AtMost, Op::Greater, Op::AtLeast],
-            _ => &[Op::Equal, Op::Differs],
+            _ if left.index() < clause.arity => &[Op::Equal, Op::Differs],
+            // In the body, using one variable twice says as much.
+            _ => &[Op::Differs],
         };
-        for right in (0..left.0).map(Var).filter(|right| types[right.index()] == ty && Some(*right) != schema.cutoff()) {
+        for right in (0..left.0).map(Var).filter(|right| types[right.index()] == ty && Some(*right) != schema.cutoff())
+        {
             literals.extend(ops.iter().map(|&op| Literal::compare(left, op, Operand::Var(right))));
         }
     }
@@ -95,7 +105,8 @@ fn complete(predicate: &Predicate, scope: &Scope, atom: &mut Atom, emit: &mut im
         Role::Number => (0, Term::Any),
         Role::Time => (0, scope.cutoff.map_or(Term::Any, Term::Until)),
     };
-    let variables = (0..joinable).filter(|&index| scope.types[index] == column.ty).map(|index| Term::Var(Var(index as u8)));
+    let variables =
+        (0..joinable).filter(|&index| scope.types[index] == column.ty).map(|index| Term::Var(Var(index as u8)));
     variables.chain([free]).chain((column.role == Role::Constant).then_some(Term::Hole)).all(|term| {
         atom.args.push(term);
         let goes_on = !is_worthwhile(predicate, &atom.args, scope.room) || complete(predicate, scope, atom, emit);

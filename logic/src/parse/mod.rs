@@ -1,14 +1,10 @@
 //! Reads a clause that is written as Prolog, and checks it against a schema.
 
-mod lexer;
 mod resolve;
 
-use lexer::{Token, error_at, tokens};
+use crate::prolog::{Mistake, Node, Place, Tree, read_one};
+use crate::{Clause, Op, Result, Schema};
 
-use crate::{Clause, Error, Op, Result, Schema};
-
-/// The longest clause text that is read, in bytes.
-const MAX_TEXT: usize = 1 << 20;
 /// The most literals in a body.
 const MAX_LITERALS: usize = 256;
 
@@ -23,27 +19,21 @@ pub struct NamedClause {
 
 /// Reads `head :- literal, …` or a bare head. The final full stop is optional.
 pub fn parse_clause(schema: &Schema, text: &str) -> Result<NamedClause> {
-    if text.len() > MAX_TEXT {
-        return Err(Error::input(format!("the clause is longer than {MAX_TEXT} bytes")));
+    let tree = read_one(text)?;
+    let (head, body) = match tree.call() {
+        Some((":-", [head, body])) => (head, body.chain(&[","])),
+        _ => (&tree, Vec::new()),
+    };
+    if let Some(excess) = body.get(MAX_LITERALS) {
+        return Err(excess.place.mistake(format!("a clause has at most {MAX_LITERALS} literals")).into());
     }
-    let mut parser = Parser { tokens: tokens(text)?, next: 0 };
-    let head = parser.call()?;
-    let mut body = Vec::new();
-    while parser.eat(if body.is_empty() { ":-" } else { "," }) {
-        if body.len() == MAX_LITERALS {
-            return Err(parser.error(&format!("a clause has at most {MAX_LITERALS} literals")));
-        }
-        body.push(parser.goal()?);
-    }
-    parser.eat(".");
-    if *parser.peek(0) != Token::End {
-        return Err(parser.error(if body.is_empty() {
-            "expected `:-`"
-        } else {
-            "expected `,` or the end of the clause"
-        }));
-    }
-    resolve::resolve(schema, &head, &body)
+    // Exported Prolog guards against NULL with these, and here that goes without saying.
+    let says_nothing = |tree: &&Tree| match tree.call() {
+        Some((guard @ ("atomic" | "number"), [_])) => schema.find(guard).is_none(),
+        call => matches!(call, Some(("true", []))),
+    };
+    let goals = body.into_iter().filter(|tree| !says_nothing(tree)).map(goal).collect::<Result<Vec<_>, _>>()?;
+    resolve::resolve(schema, &call(head)?, &goals)
 }
 
 /// A term as written, and its place.
@@ -51,7 +41,9 @@ pub fn parse_clause(schema: &Schema, text: &str) -> Result<NamedClause> {
 struct Word {
     text: String,
     is_variable: bool,
-    place: usize,
+    /// Whether it was written `until(Variable)`.
+    is_cutoff: bool,
+    place: Place,
 }
 
 struct Call {
@@ -65,64 +57,44 @@ enum Goal {
     Compare(Word, Op, Word),
 }
 
-struct Parser {
-    tokens: Vec<(Token, usize)>,
-    next: usize,
+fn goal(tree: &Tree) -> Result<Goal, Mistake> {
+    let op = match tree.call() {
+        Some(("\\+" | "not", [negated])) => return call(negated).map(Goal::Not),
+        Some(("=" | "==" | "=:=", [_, _])) => Op::Equal,
+        Some(("\\=" | "\\==" | "=\\=", [_, _])) => Op::Differs,
+        Some(("<", [_, _])) => Op::Less,
+        Some(("=<" | "<=", [_, _])) => Op::AtMost,
+        Some((">", [_, _])) => Op::Greater,
+        Some((">=", [_, _])) => Op::AtLeast,
+        _ => return call(tree).map(Goal::Call),
+    };
+    let Call { mut args, .. } = call(tree)?;
+    Ok(Goal::Compare(args.remove(0), op, args.remove(0)))
 }
 
-impl Parser {
-    fn goal(&mut self) -> Result<Goal> {
-        if self.eat("\\+") {
-            let bracketed = self.eat("(");
-            let call = self.call()?;
-            if bracketed {
-                self.expect(")")?;
-            }
-            return Ok(Goal::Not(call));
+fn call(tree: &Tree) -> Result<Call, Mistake> {
+    match &tree.node {
+        Node::Call(name, _) if [";", "->", ","].contains(&name.as_str()) => Err(tree.place.mistake(format!(
+            "`{name}` cannot be used here; write one rule for each case, and negate one literal at a time"
+        ))),
+        Node::Call(name, args) | Node::VariableCall(name, args) if !args.is_empty() => {
+            let name = Word { text: name.clone(), is_variable: false, is_cutoff: false, place: tree.place };
+            Ok(Call { name, args: args.iter().map(word).collect::<Result<_, _>>()? })
         }
-        let Token::Op(op) = *self.peek(1) else { return self.call().map(Goal::Call) };
-        let left = self.word()?;
-        self.next += 1;
-        Ok(Goal::Compare(left, op, self.word()?))
+        _ => Err(tree.place.mistake("expected a relation with its arguments, or a comparison")),
     }
+}
 
-    fn call(&mut self) -> Result<Call> {
-        let name = self.word()?;
-        self.expect("(")?;
-        let mut args = vec![self.word()?];
-        while self.eat(",") {
-            args.push(self.word()?);
+fn word(tree: &Tree) -> Result<Word, Mistake> {
+    match (&tree.node, tree.call()) {
+        (Node::Variable(name), _) => {
+            Ok(Word { text: name.clone(), is_variable: true, is_cutoff: false, place: tree.place })
         }
-        self.expect(")")?;
-        Ok(Call { name, args })
-    }
-
-    fn word(&mut self) -> Result<Word> {
-        let (text, is_variable) = match self.peek(0) {
-            Token::Name(text) | Token::Number(text) => (text.clone(), false),
-            Token::Variable(text) => (text.clone(), true),
-            _ => return Err(self.error("expected a name, a variable or a number")),
-        };
-        self.next += 1;
-        Ok(Word { text, is_variable, place: self.tokens[self.next - 1].1 })
-    }
-
-    fn peek(&self, ahead: usize) -> &Token {
-        self.tokens.get(self.next + ahead).map_or(&Token::End, |(token, _)| token)
-    }
-
-    fn eat(&mut self, mark: &'static str) -> bool {
-        let found = *self.peek(0) == Token::Punctuation(mark);
-        self.next += usize::from(found);
-        found
-    }
-
-    fn expect(&mut self, mark: &'static str) -> Result<()> {
-        if self.eat(mark) { Ok(()) } else { Err(self.error(&format!("expected `{mark}`"))) }
-    }
-
-    fn error(&self, cause: &str) -> Error {
-        error_at(self.tokens[self.next].1, cause)
+        (_, Some(("until", [cutoff]))) if !cutoff.is_ground() => Ok(Word { is_cutoff: true, ..word(cutoff)? }),
+        _ if tree.is_ground() => {
+            Ok(Word { text: tree.text(), is_variable: false, is_cutoff: false, place: tree.place })
+        }
+        _ => Err(tree.place.mistake("expected a variable or a constant")),
     }
 }
 

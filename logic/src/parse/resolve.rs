@@ -1,6 +1,6 @@
 //! Turns the names in a parsed clause into relations and typed variables.
 
-use super::{Call, Goal, NamedClause, Word, error_at};
+use super::{Call, Goal, NamedClause, Word};
 use crate::{
     Atom, Clause, Error, Literal, MAX_VARIABLES, Op, Operand, RelationId, Result, Schema, Term, Threshold, TypeId, Var,
     nearest,
@@ -93,6 +93,10 @@ impl Scope<'_> {
             let alone = call.args.iter().filter(|other| other.is_variable && other.text == word.text).count() == 1;
             args.push(match self.find(word) {
                 _ if !word.is_variable => Term::Constant(word.text.as_str().into()),
+                Some(var) if word.is_cutoff && Some(var) == self.schema.cutoff() && call.args.len() > 1 => {
+                    Term::Until(self.check(word, var, ty)?)
+                }
+                _ if word.is_cutoff => return Err(mistake(word, "`until` takes the head's cutoff".to_owned())),
                 Some(var) => Term::Var(self.check(word, var, ty)?),
                 None if word.text == "_" || (!binds && alone) => Term::Any,
                 None if binds => Term::Var(self.declare(word, ty)?),
@@ -180,5 +184,5 @@ fn unbound(word: &Word) -> Error {
 }
 
 fn mistake(word: &Word, cause: String) -> Error {
-    error_at(word.place, &cause)
+    word.place.mistake(cause).into()
 }

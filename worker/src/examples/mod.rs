@@ -5,8 +5,8 @@ mod closed_world;
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use hashbrown::HashSet;
 use datafusion::arrow::array::UInt32Array;
+use hashbrown::HashSet;
 use hornet_data::{Dataset, Examples, Holdout, Scanner, Values};
 use hornet_logic::hash::mix;
 use hornet_logic::query::{Answer, Cell, SHARDS, Split};
@@ -26,9 +26,13 @@ pub(crate) struct ExampleSet {
 impl ExampleSet {
     pub(crate) async fn load(dataset: &Dataset, scanner: &Scanner, split: Split, account: Account) -> Result<Self> {
         let is_test = split == Split::Test;
-        let read = async |files: &Examples, split: Split| Self::read(dataset, scanner, files, split, account.open::<u8>(0)?).await;
+        let read = async |files: &Examples, split: Split| {
+            Self::read(dataset, scanner, files, split, account.open::<u8>(0)?).await
+        };
         match dataset.holdout {
-            None => read(dataset.examples(split).ok_or_else(|| Error::input("the task has no [test] table"))?, split).await,
+            None => {
+                read(dataset.examples(split).ok_or_else(|| Error::input("the task has no [test] table"))?, split).await
+            }
             Some(Holdout::Listed(fold)) if is_test => read(&dataset.folds[fold], Split::Train).await,
             Some(Holdout::Listed(fold)) => {
                 let (all, held) = (read(&dataset.train, split).await?, read(&dataset.folds[fold], split).await?);
@@ -41,7 +45,12 @@ impl ExampleSet {
                 let mut deck: Vec<usize> = (0..all.len()).collect();
                 // Another hash than the samples', so that a fold is not all in them or all out.
                 deck.sort_by_cached_key(|&rank| (all.class(rank), all.hash(rank, !dataset.seed)));
-                let mut kept: Vec<usize> = deck.into_iter().enumerate().filter(|(place, _)| (place % folds == fold) == is_test).map(|(_, rank)| rank).collect();
+                let mut kept: Vec<usize> = deck
+                    .into_iter()
+                    .enumerate()
+                    .filter(|(place, _)| (place % folds == fold) == is_test)
+                    .map(|(_, rank)| rank)
+                    .collect();
                 kept.sort_unstable();
                 all.keeping(kept)
             }
@@ -58,11 +67,19 @@ impl ExampleSet {
         self.columns.iter().map(|column| column.text(rank)).collect()
     }
 
-    async fn read(dataset: &Dataset, scanner: &Scanner, files: &Examples, split: Split, account: Account) -> Result<Self> {
+    async fn read(
+        dataset: &Dataset,
+        scanner: &Scanner,
+        files: &Examples,
+        split: Split,
+        account: Account,
+    ) -> Result<Self> {
         let positives = scanner.read_all(dataset, &files.positive).await?;
         let (negatives, closed_world) = match &files.negative {
             Some(source) => (scanner.read_all(dataset, source).await?, None),
-            None => closed_world::negatives(dataset, scanner, split, &account).await.map(|(tuples, how)| (tuples, Some(how)))?,
+            None => closed_world::negatives(dataset, scanner, split, &account)
+                .await
+                .map(|(tuples, how)| (tuples, Some(how)))?,
         };
         let (first_negative, count) = (positives[0].rows(), positives[0].rows() + negatives[0].rows());
         let count = u32::try_from(count).map_err(|_| Error::input("a task has fewer than 2^32 examples"))?;

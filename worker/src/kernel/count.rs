@@ -139,7 +139,8 @@ impl Counters {
         self.rows[class].bindings += self.used.iter().map(|&factor| factors[factor].len() as u64).sum::<u64>();
         self.values.iter_mut().for_each(|group| group.count(&mut bindings, class));
         self.pairs.iter_mut().for_each(|group| group.count(&mut bindings, class));
-        self.probes.iter_mut().for_each(|probe| probe.count(&mut bindings, binding, class));
+        let is_open = |probe: &&mut Probe| probe.gates.iter().all(|&(group, bit)| self.pairs[group].matched[bit] > 0);
+        self.probes.iter_mut().filter(is_open).for_each(|probe| probe.count(&mut bindings, binding, class));
     }
 
     fn report(&self, view: &View, batch: u32, answer: &mut Answer) {
@@ -200,17 +201,22 @@ impl Sorter<'_> {
         Ok(Counters { used: self.used.iter().map(|(factor, _)| *factor).collect(), ..self.counters })
     }
 
-    fn group(&mut self, atom: &Atom) -> Result<Option<Home>> {
-        let mut old = Vec::new();
-        for (column, term) in atom.args.iter().enumerate() {
-            match term {
-                Term::Var(var) if var.index() < self.planner.types.len() => old.push((*var, column)),
-                Term::Any => {}
-                _ => return Ok(None),
-            }
-        }
-        // Both orders of a pair are bits of one mask.
+    /// The old variables with their columns, in an order that makes both orders of a pair bits of one mask.
+    fn old_variables(&self, atom: &Atom) -> Vec<(Var, usize)> {
+        let old = atom.args.iter().enumerate().filter_map(|(column, term)| match term {
+            Term::Var(var) if var.index() < self.planner.types.len() => Some((*var, column)),
+            _ => None,
+        });
+        let mut old: Vec<(Var, usize)> = old.collect();
         old.sort_by_key(|&(var, column)| (self.planner.types[var.index()], var, column));
+        old
+    }
+
+    fn group(&mut self, atom: &Atom) -> Result<Option<Home>> {
+        let old = self.old_variables(atom);
+        if old.len() + atom.args.iter().filter(|term| **term == Term::Any).count() < atom.args.len() {
+            return Ok(None);
+        }
         match old[..] {
             [(var, column)] => self.value_group(atom, var, column),
             // A mask does not say how many rows have a pair.
@@ -256,7 +262,7 @@ impl Sorter<'_> {
             .iter()
             .position(|group| group.places == places && Arc::ptr_eq(&group.masks, &masks))
             .unwrap_or_else(|| {
-                groups.push(PairGroup { places, masks, counts: Default::default() });
+                groups.push(PairGroup { places, masks, counts: Default::default(), matched: Default::default() });
                 groups.len() - 1
             });
         Ok(Some(Home::Pair(index, bit)))
@@ -289,7 +295,21 @@ impl Sorter<'_> {
             return Err(Error::internal("a candidate has more than two holes"));
         }
         let step = self.planner.step(candidate, Vars::first(types.len()))?;
-        self.counters.probes.push(Probe::new(step, parts, holes, is_threshold.then(|| Arc::clone(&slice.numbers))));
+        let mut probe = Probe::new(step, parts, holes, is_threshold.then(|| Arc::clone(&slice.numbers)));
+        probe.stops_at_first = !self.multiplicity && candidate.atom().is_none() && !candidate.has_hole();
+        if let Literal::Atom(atom) = candidate {
+            let old = self.old_variables(atom);
+            for (first, second) in old
+                .iter()
+                .enumerate()
+                .flat_map(|(index, first)| old[index + 1..].iter().map(move |second| (first, second)))
+            {
+                if let Some(Home::Pair(group, bit)) = self.pair_group(atom, [first.0, second.0], [first.1, second.1])? {
+                    probe.gates.push((group, bit));
+                }
+            }
+        }
+        self.counters.probes.push(probe);
         Ok(Home::Probe(self.counters.probes.len() - 1))
     }
 }

@@ -2,12 +2,13 @@
 
 use hashbrown::HashMap;
 use hornet_logic::query::{Answer, Cell};
-use hornet_logic::{Clause, Counts, Result};
+use hornet_logic::{Clause, Constant, Counts, Result, Tally};
 
 use super::memo::{Coverage, Memo};
 use super::plan::{Goal, Planner, Vars, solve};
 use super::step::Binding;
 use super::{Pass, Queue, View};
+use crate::slice::NULL;
 
 pub(super) struct Prover {
     view: View,
@@ -34,37 +35,66 @@ impl Prover {
     }
 }
 
-/// Counts examples for each clause, or for each pattern of clauses that cover them.
+/// Counts the examples that clauses cover.
 pub(crate) struct CoverPass {
+    view: View,
     provers: Vec<Prover>,
-    by_pattern: bool,
+    grouping: Grouping,
+}
+
+/// What each row of the answer is for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Grouping {
+    Clause,
+    /// A combination of clauses.
+    Pattern,
+    Example,
 }
 
 impl CoverPass {
-    pub(crate) fn new(view: &View, clauses: &[Clause], by_pattern: bool) -> Result<Self> {
-        Ok(Self { provers: clauses.iter().map(|clause| Prover::new(view, clause)).collect::<Result<_>>()?, by_pattern })
+    pub(crate) fn new(view: &View, clauses: &[Clause], grouping: Grouping) -> Result<Self> {
+        Ok(Self {
+            view: view.clone(),
+            provers: clauses.iter().map(|clause| Prover::new(view, clause)).collect::<Result<_>>()?,
+            grouping,
+        })
+    }
+
+    fn arguments(&self, example: usize) -> impl Iterator<Item = Constant> {
+        let (slice, cell) = (&self.view.slice, |text: Option<Constant>| {
+            text.map_or_else(Constant::default, |text| format!("={text}").into())
+        });
+        slice
+            .head(example)
+            .iter()
+            .zip(&slice.schema().target().columns)
+            .map(move |(&id, column)| cell((id != NULL).then(|| slice.dictionary(column.ty).constant(id))))
     }
 }
 
 impl Pass for CoverPass {
     fn run(&self, queue: &Queue) -> Result<Answer> {
-        let (mut binding, mut pattern) = (Binding::default(), String::new());
+        let (mut binding, mut pattern, mut answer) = (Binding::default(), String::new(), Answer::default());
         let mut patterns: HashMap<String, Counts> = HashMap::new();
         let mut clauses = vec![Counts::default(); self.provers.len()];
         for (example, class) in queue.examples() {
             let verdicts = self.provers.iter().map(|prover| prover.covers(example, &mut binding));
-            if self.by_pattern {
-                pattern.clear();
-                pattern.extend(verdicts.map(|covered| if covered { '1' } else { '0' }));
-                patterns.entry_ref(&pattern).or_default()[class].examples += 1;
-            } else {
+            if self.grouping == Grouping::Clause {
                 clauses
                     .iter_mut()
                     .zip(verdicts)
                     .for_each(|(counts, covered)| counts[class].examples += u64::from(covered));
+                continue;
+            }
+            pattern.clear();
+            pattern.extend(verdicts.map(|covered| if covered { '1' } else { '0' }));
+            if self.grouping == Grouping::Pattern {
+                patterns.entry_ref(&pattern).or_default()[class].examples += 1;
+            } else {
+                let counts = Counts::from_fn(|own| Tally::of_examples(u64::from(own == class)));
+                answer.add(Cell::Example, self.arguments(example).chain([pattern.as_str().into()]).collect(), counts);
             }
         }
-        let mut answer = Answer::default();
         (0..).zip(clauses).for_each(|(index, counts)| answer.add(Cell::Clause(index), Vec::new(), counts));
         patterns.into_iter().for_each(|(pattern, counts)| answer.add(Cell::Pattern, vec![pattern.into()], counts));
         Ok(answer)

@@ -118,7 +118,12 @@ impl Recipe {
             return enumerate(&self.steps, binding, halt, emit);
         };
         earlier[factor].rows().any(|row| {
-            variables.iter().for_each(|var| binding[var] = row[var.index()]);
+            if sources.len() == self.sources.len() {
+                // The first source has the head too, and the others then overwrite what is theirs.
+                binding.0[..MAX_VARIABLES].copy_from_slice(row);
+            } else {
+                variables.iter().for_each(|var| binding[var] = row[var.index()]);
+            }
             if rest.is_empty() {
                 enumerate(&self.steps, binding, halt, emit)
             } else {
@@ -139,16 +144,17 @@ impl Factor {
     }
 
     #[inline]
-    pub(super) fn rows(&self) -> impl Iterator<Item = &[Id]> {
-        (0..self.rows).map(|row| &self.cells[row * self.stride..][..self.stride])
+    pub(super) fn rows(&self) -> impl Iterator<Item = &[Id; MAX_VARIABLES]> {
+        self.rows_in(0..self.rows)
     }
 
     #[inline]
-    pub(super) fn column(&self, var: Var, rows: std::ops::Range<usize>) -> impl Iterator<Item = Id> {
-        rows.map(move |row| self.cells[row * self.stride + var.index()])
+    pub(super) fn rows_in(&self, rows: std::ops::Range<usize>) -> impl Iterator<Item = &[Id; MAX_VARIABLES]> {
+        // There is always room for a whole binding after the start of a row.
+        rows.filter_map(|row| self.cells[row * self.stride..].first_chunk())
     }
 
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, binding: &Binding, failure: &mut Option<Error>) -> bool {
         let at = self.rows * self.stride;
         if self.cells.len() < at + MAX_VARIABLES && !self.grow(failure) {
@@ -196,7 +202,7 @@ impl Bindings<'_> {
         *known = known.with(var);
         let values = &mut values[var.index()];
         values.clear();
-        for id in factor.column(var, 0..factor.rows) {
+        for id in factor.rows().map(|row| row[var.index()]) {
             let place = &mut places[id as usize % 256];
             match values.get_mut(*place as usize) {
                 Some((value, rows)) if *value == id => *rows += 1,

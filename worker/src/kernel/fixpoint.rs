@@ -4,11 +4,11 @@
 use std::sync::Arc;
 
 use hashbrown::HashSet;
-use hornet_logic::{Atom, Clause, Error, Literal, RelationId, Result, Term};
+use hornet_logic::{Atom, Clause, Error, Literal, MAX_VARIABLES, RelationId, Result, Term};
 
 use super::View;
-use super::plan::{Goal, Planner, Vars, enumerate, solve};
-use super::step::{Binding, Step};
+use super::plan::{Planner, Projection, Vars, solve};
+use super::step::Binding;
 use crate::memory::Account;
 use crate::slice::{Chunks, Id, NULL, Table};
 
@@ -29,7 +29,16 @@ pub(crate) enum Assumed {
 
 /// The target tuples that are assumed or derived.
 pub(super) fn derive(view: &View, rules: &[Clause], assumed: Assumed) -> Result<Table> {
-        if view.slice.schema().cutoff().is_some() {
+    least_model(view, rules, assumed)?.table()
+}
+
+/// The derived tuples, row by row, each after those that it was derived from.
+pub(super) fn derivation_order(view: &View, rules: &[Clause]) -> Result<Vec<Id>> {
+    least_model(view, rules, Assumed::None).map(|facts| facts.cells)
+}
+
+fn least_model<'a>(view: &'a View, rules: &[Clause], assumed: Assumed) -> Result<Facts<'a>> {
+    if view.slice.schema().cutoff().is_some() {
         return Err(Error::input("recursion cannot be used with a cutoff time"));
     }
     let mut facts =
@@ -59,7 +68,7 @@ pub(super) fn derive(view: &View, rules: &[Clause], assumed: Assumed) -> Result<
     if assumed == Assumed::All {
         view.slice.table(RelationId::TARGET).for_each_row(|row| facts.cells.extend(row));
     }
-    facts.table()
+    Ok(facts)
 }
 
 struct Facts<'a> {
@@ -88,9 +97,7 @@ impl Facts<'_> {
     fn insert(&mut self, tuple: &[Id]) -> Result<()> {
         self.known.insert(tuple.into());
         self.cells.extend(tuple);
-        self.account
-            .reserve::<u8>(TUPLE_OVERHEAD + 8 * tuple.len())
-            .map_err(|error| error.at("the facts that the recursive rules derive"))
+        self.account.reserve::<u8>(TUPLE_OVERHEAD + 8 * tuple.len()).map_err(too_many)
     }
 
     fn table(&self) -> Result<Table> {
@@ -107,9 +114,7 @@ struct Derivation<'a> {
     view: &'a View,
     arity: usize,
     trigger: Option<&'a Atom>,
-    /// Bind the head; `rest` then needs only one solution.
-    steps: Vec<Step>,
-    rest: Vec<Goal>,
+    head: Projection,
 }
 
 impl<'a> Derivation<'a> {
@@ -117,46 +122,33 @@ impl<'a> Derivation<'a> {
         let planner = Planner { hides_head: false, ..Planner::new(view, rule) };
         let mut literals: Vec<&Literal> = rule.body.iter().collect();
         let trigger = trigger.map(|index| literals.remove(index));
-        let (head, mut bound, mut steps) =
-            (Vars::first(rule.arity), trigger.map(Vars::of).unwrap_or_default(), Vec::new());
-        while let Some(var) = head.without(bound).iter().next() {
-            let has_atoms = literals
-                .iter()
-                .any(|literal| matches!(literal, Literal::Atom(_)) && Vars::of(literal).overlaps(head.without(bound)));
-            if has_atoms {
-                let literal = literals.remove(planner.cheapest(&literals, bound));
-                steps.push(planner.step(literal, bound)?);
-                bound = bound | Vars::of(literal);
-            } else {
-                steps.push(Step::Domain(var, view.slice.dictionary(planner.types[var.index()]).size()));
-                bound = bound.with(var);
-            }
-        }
-        Ok(Self {
-            view,
-            arity: rule.arity,
-            trigger: trigger.and_then(Literal::atom),
-            steps,
-            rest: planner.goals(literals, bound)?,
-        })
+        let head = planner.projection(literals, trigger.map(Vars::of).unwrap_or_default(), Vars::first(rule.arity))?;
+        Ok(Self { view, arity: rule.arity, trigger: trigger.and_then(Literal::atom), head })
     }
 
     fn run(&self, news: &[Id], facts: &mut Facts) -> Result<()> {
-        let (halt, mut binding, mut outcome) = (&self.view.halt, Binding::default(), Ok(()));
-        let mut derive = |binding: &mut Binding| {
-            let tuple = &binding.0[..self.arity];
-            if !tuple.contains(&NULL) && !facts.known.contains(tuple) && solve(&self.rest, binding, halt) {
-                outcome = facts.insert(&binding.0[..self.arity]);
-            }
-            outcome.is_err()
-        };
-        match self.trigger {
-            Some(atom) => news.chunks_exact(self.arity).any(|fact| {
-                self.unify(atom, fact, &mut binding) && enumerate(&self.steps, &mut binding, halt, &mut derive)
-            }),
-            None => enumerate(&self.steps, &mut binding, halt, &mut derive),
-        };
-        if halt.is_set() { Err(Error::cancelled()) } else { outcome }
+        let (halt, mut binding, mut found) = (&self.view.halt, Binding::default(), HashSet::new());
+        // A rule that is not recursive runs once, from nothing.
+        for fact in
+            if self.trigger.is_some() { news } else { &[NULL; MAX_VARIABLES][..self.arity] }.chunks_exact(self.arity)
+        {
+            let room = facts.account.open::<u8>(0)?;
+            let is_new = |binding: &Binding| {
+                !binding.0[..self.arity].contains(&NULL) && !facts.known.contains(&binding.0[..self.arity])
+            };
+            let mut outcome = Ok(());
+            let keep = |binding: &Binding| {
+                if found.insert(binding.0[..self.arity].to_vec()) {
+                    outcome = room.reserve::<u8>(TUPLE_OVERHEAD);
+                }
+                outcome.is_err()
+            };
+            _ = self.trigger.is_none_or(|atom| self.unify(atom, fact, &mut binding))
+                && self.head.each(&mut binding, halt, is_new, keep);
+            outcome.map_err(too_many)?;
+            found.drain().try_for_each(|tuple| facts.insert(&tuple))?;
+        }
+        if halt.is_set() { Err(Error::cancelled()) } else { Ok(()) }
     }
 
     fn unify(&self, atom: &Atom, fact: &[Id], binding: &mut Binding) -> bool {
@@ -171,4 +163,8 @@ impl<'a> Derivation<'a> {
             Term::Any | Term::Hole | Term::Until(_) => true,
         })
     }
+}
+
+fn too_many(error: Error) -> Error {
+    error.at("the facts that the recursive rules derive")
 }

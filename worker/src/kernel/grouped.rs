@@ -40,6 +40,8 @@ pub(super) struct PairGroup {
     pub(super) places: [Place; 2],
     pub(super) masks: Arc<PairMasks>,
     pub(super) counts: [Counts; PairMasks::PATTERNS],
+    /// The bindings of the last example that each literal covered, up to a common factor.
+    pub(super) matched: [u64; PairMasks::PATTERNS],
 }
 
 impl ValueGroup {
@@ -47,7 +49,7 @@ impl ValueGroup {
         let (var, factor) = self.place;
         let Some(degrees) = &self.degrees else {
             let factor = &bindings.factors[factor];
-            let masks = factor.column(var, 0..factor.len()).map(|value| self.masks.get(value));
+            let masks = factor.rows().map(|row| self.masks.get(row[var.index()]));
             let (some, all) = masks.fold((0, u64::MAX), |(some, all), mask| (some | mask, all & mask));
             for bit in bits(some & self.wanted) {
                 let tally = &mut self.counts[bit][class];
@@ -81,9 +83,10 @@ impl PairGroup {
             let factor = &bindings.factors[x_factor];
             // A byte counts up to 255.
             for start in (0..rows).step_by(255) {
-                let run = start..rows.min(start + 255);
-                let pairs = factor.column(x, run.clone()).zip(factor.column(y, run));
-                let sums: u64 = pairs.map(|(x, y)| SPREAD[usize::from(self.masks.get(x, y))]).sum();
+                let pairs = factor
+                    .rows_in(start..rows.min(start + 255))
+                    .map(|row| self.masks.get(row[x.index()], row[y.index()]));
+                let sums: u64 = pairs.map(|mask| SPREAD[usize::from(mask)]).sum();
                 matched.iter_mut().zip(sums.to_le_bytes()).for_each(|(matched, sum)| *matched += u64::from(sum));
             }
         } else {
@@ -97,6 +100,7 @@ impl PairGroup {
                 }
             }
         }
+        self.matched = matched;
         if matched == [0; PairMasks::PATTERNS] {
             return;
         }

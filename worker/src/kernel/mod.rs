@@ -3,6 +3,7 @@
 
 mod count;
 mod cover;
+mod explain;
 mod factors;
 mod fixpoint;
 mod grouped;
@@ -10,6 +11,7 @@ mod memo;
 mod plan;
 mod probe;
 mod step;
+mod support;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -19,9 +21,11 @@ use hornet_logic::query::{Answer, Selection};
 use hornet_logic::{Class, Clause, RelationId, Result};
 
 pub(crate) use count::CountPass;
-pub(crate) use cover::CoverPass;
+pub(crate) use cover::{CoverPass, Grouping};
+pub(crate) use explain::explain;
 pub(crate) use fixpoint::Assumed;
 pub(crate) use memo::Memo;
+pub(crate) use support::SupportPass;
 
 use crate::slice::{Slice, Table};
 use cover::Prover;

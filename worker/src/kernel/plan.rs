@@ -20,6 +20,28 @@ pub(super) struct Goal {
     then: Vec<Goal>,
 }
 
+/// A plan that finds the values of some variables. It stops branching once they are bound, since
+/// the rest then needs only one solution.
+pub(super) struct Projection {
+    steps: Vec<Step>,
+    rest: Vec<Goal>,
+}
+
+impl Projection {
+    /// Calls `emit` with each solution that `is_wanted`, some more than once, until it returns true.
+    pub(super) fn each(
+        &self,
+        binding: &mut Binding,
+        halt: &Halt,
+        is_wanted: impl Fn(&Binding) -> bool,
+        mut emit: impl FnMut(&Binding) -> bool,
+    ) -> bool {
+        enumerate(&self.steps, binding, halt, &mut |binding| {
+            is_wanted(binding) && solve(&self.rest, binding, halt) && emit(binding)
+        })
+    }
+}
+
 /// Compiles the literals of one clause.
 pub(super) struct Planner<'a> {
     pub(super) view: &'a View,
@@ -64,9 +86,38 @@ impl<'a> Planner<'a> {
         Ok(steps)
     }
 
+    /// A plan for the values of `wanted`. One that no atom binds ranges over its type's domain.
+    pub(super) fn projection(&self, mut literals: Vec<&Literal>, mut bound: Vars, wanted: Vars) -> Result<Projection> {
+        let mut steps = Vec::new();
+        while let Some(var) = wanted.without(bound).iter().next() {
+            let missing = wanted.without(bound);
+            // Only the literals that lead to a missing variable are enumerated.
+            let parts = components(
+                literals.iter().copied().filter(|literal| matches!(literal, Literal::Atom(_))).collect(),
+                bound,
+            );
+            let useful: Vec<&Literal> = parts
+                .into_iter()
+                .filter(|(own, _)| own.len() == 0 || own.overlaps(missing))
+                .flat_map(|(_, part)| part)
+                .collect();
+            if useful.iter().any(|literal| Vars::of(literal).overlaps(missing)) {
+                let literal = useful[self.cheapest(&useful, bound)];
+                let step = self.step(literal, bound)?;
+                steps.push(if bound.contains_all(Vars::of(literal)) { Step::Exists(Box::new(step)) } else { step });
+                literals.retain(|other| !std::ptr::eq(*other, literal));
+                bound = bound | Vars::of(literal);
+            } else {
+                steps.push(Step::Domain(var, self.view.slice.dictionary(self.types[var.index()]).size()));
+                bound = bound.with(var);
+            }
+        }
+        Ok(Projection { steps, rest: self.goals(literals, bound)? })
+    }
+
     /// The literal to take next: a test, or else the join that leaves the fewest bindings once
     /// the tests that it makes possible have run.
-    pub(super) fn cheapest(&self, literals: &[&Literal], bound: Vars) -> usize {
+    fn cheapest(&self, literals: &[&Literal], bound: Vars) -> usize {
         let cost = |literal: &Literal| match literal {
             _ if bound.contains_all(Vars::of(literal)) => self.selectivity(literal) - 1.0,
             Literal::Atom(atom) if atom.cutoff().is_none_or(|var| bound.contains(var)) => {
@@ -127,7 +178,9 @@ impl<'a> Planner<'a> {
         let (table, columns) = (self.view.table(atom.relation), &self.view.slice.schema()[atom.relation].columns);
         let timed = atom.args.iter().position(|term| matches!(term, Term::Until(_)));
         let key = self.access(atom, bound).0.unwrap_or(usize::from(timed == Some(0)));
-        let cutoff = timed.zip(atom.cutoff()).map(|(column, var)| (column - usize::from(column > key), var, Arc::clone(&self.view.slice.numbers)));
+        let cutoff = timed
+            .zip(atom.cutoff())
+            .map(|(column, var)| (column - usize::from(column > key), var, Arc::clone(&self.view.slice.numbers)));
         let mut holes = (0..).map(Binding::hole);
         let mut slot = |column: usize| match &atom.args[column] {
             Term::Var(var) if bound.contains(*var) => Slot::Check(Source::Var(*var)),

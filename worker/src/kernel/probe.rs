@@ -21,6 +21,10 @@ pub(super) struct Probe {
     factors: Vec<usize>,
     variables: Vec<Vars>,
     pub(super) holes: Vec<TypeId>,
+    /// Pair groups and bits in them that must have matched, or else this cannot.
+    pub(super) gates: Vec<(usize, usize)>,
+    /// Whether one covered binding is all that has to be found.
+    pub(super) stops_at_first: bool,
     /// The numbers behind the ids, if the hole is a threshold.
     numbers: Option<Arc<[f64]>>,
     entries: Vec<Entry>,
@@ -49,6 +53,8 @@ impl Probe {
             factors,
             variables,
             holes,
+            gates: Vec::new(),
+            stops_at_first: false,
             numbers,
             entries,
             places: HashMap::new(),
@@ -89,11 +95,17 @@ impl Probe {
         let Some(&variables) = self.variables.get(part) else { return self.test(binding, weight) };
         if let (1, Some(var)) = (variables.len(), variables.iter().next()) {
             for &(value, rows) in bindings.distinct.of(var) {
+                if self.stops_at_first && !self.touched.is_empty() {
+                    return;
+                }
                 binding[var] = value;
                 self.project(part + 1, bindings, binding, weight.saturating_mul(u64::from(rows)));
             }
         } else {
             for row in bindings.factors[self.factors[part]].rows() {
+                if self.stops_at_first && !self.touched.is_empty() {
+                    return;
+                }
                 variables.iter().for_each(|var| binding[var] = row[var.index()]);
                 self.project(part + 1, bindings, binding, weight);
             }

@@ -70,11 +70,11 @@ impl Step {
     pub(super) fn any(&self, binding: &mut Binding, mut then: impl FnMut(&mut Binding) -> bool) -> bool {
         match self {
             Self::Member(index, var) => index.contains(binding[*var]) && then(binding),
-            Self::Follow(index, from, to) => index.group(binding[*from]).iter().any(|&id| {
+            Self::Follow(index, from, to) => index.partners(binding[*from]).iter().any(|&id| {
                 binding[*to] = id;
                 then(binding)
             }),
-            Self::Linked(index, from, to) => is_linked(index.group(binding[*from]), binding[*to]) && then(binding),
+            Self::Linked(index, from, to) => is_linked(index.partners(binding[*from]), binding[*to]) && then(binding),
             Self::Join(join) => join.any(binding, &mut then),
             Self::Exists(step) => step.holds(binding) && then(binding),
             Self::Absent(step) => !step.holds(binding) && then(binding),
@@ -106,25 +106,31 @@ impl Step {
 
 #[inline]
 fn is_linked(group: &[Id], id: Id) -> bool {
-    id != NULL && if group.len() <= LINEAR_SEARCH { group.contains(&id) } else { group.binary_search(&id).is_ok() }
+    id != NULL
+        && if group.len() <= LINEAR_SEARCH {
+            group.iter().fold(false, |found, &other| found | (other == id))
+        } else {
+            group.binary_search(&id).is_ok()
+        }
 }
 
 impl Join {
-    #[inline]
+    #[inline(always)]
     fn any(&self, binding: &mut Binding, then: &mut dyn FnMut(&mut Binding) -> bool) -> bool {
         match self.key {
             Ok(source) => {
                 let key = binding.read(source);
                 self.any_in(key, key, binding, then)
             }
-            Err(slot) => self
-                .index
-                .groups()
-                .any(|(group, key)| slot.accepts(key, binding) && self.any_in(group, key, binding, then)),
+            Err(slot) => self.scan(slot, binding, then),
         }
     }
 
-    #[inline]
+    #[cold]
+    fn scan(&self, slot: Slot, binding: &mut Binding, then: &mut dyn FnMut(&mut Binding) -> bool) -> bool {
+        self.index.groups().any(|(group, key)| slot.accepts(key, binding) && self.any_in(group, key, binding, then))
+    }
+
     fn any_in(&self, group: Id, key: Id, binding: &mut Binding, then: &mut dyn FnMut(&mut Binding) -> bool) -> bool {
         let width = self.index.width;
         if width == 0 {
@@ -137,7 +143,8 @@ impl Join {
         // Not `chunks_exact`, which divides.
         while let Some((row, rest)) = rows.split_at_checked(width) {
             if self.slots.iter().zip(row).all(|(slot, &id)| slot.accepts(id, binding))
-                && self.is_in_time(row, binding) && !self.is_hidden(key, row, binding)
+                && self.is_in_time(row, binding)
+                && !self.is_hidden(key, row, binding)
                 && then(binding)
             {
                 return true;
@@ -147,9 +154,11 @@ impl Join {
         false
     }
 
-        #[inline]
+    #[inline]
     fn is_in_time(&self, others: &[Id], binding: &Binding) -> bool {
-        self.cutoff.as_ref().is_none_or(|(slot, var, numbers)| numbers[others[*slot] as usize] <= numbers[binding[*var] as usize])
+        self.cutoff
+            .as_ref()
+            .is_none_or(|(slot, var, numbers)| numbers[others[*slot] as usize] <= numbers[binding[*var] as usize])
     }
 
     #[inline]

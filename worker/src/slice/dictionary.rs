@@ -4,6 +4,7 @@ use hornet_data::{Bounds, Kind, Values};
 use hornet_logic::{Constant, Error, ErrorKind, Result};
 
 use super::integers::Integers;
+use super::locality::Renumbering;
 use super::texts::Texts;
 use crate::memory::Account;
 
@@ -99,6 +100,13 @@ impl Dictionary {
         self.find_all(values, &mut ids);
         self.intern(values, 0..values.rows(), &mut ids)?;
         Ok(ids)
+    }
+
+    pub(super) fn renumber(&mut self, renumbering: Renumbering) {
+        match &mut self.store {
+            Store::Integers(store) => store.renumber(renumbering),
+            Store::Texts(store) => store.renumber(renumbering),
+        }
     }
 
     /// Whether a value here may lie within these bounds.

@@ -3,7 +3,7 @@
 use hornet_logic::{Error, ErrorKind, Result};
 
 use super::{Id, NULL};
-use crate::memory::Account;
+use crate::memory::{Account, large};
 
 /// Compressed sparse rows. A group holds the other columns of its rows, sorted and without repeats.
 ///
@@ -48,28 +48,30 @@ impl Index {
         }
         let account = account.open::<Id>(groups + 2 + count * width)?;
         // A counting sort. `starts` is shifted by one while it serves as the cursors.
-        let mut starts = vec![0u32; groups + 2];
+        let mut starts = large::<u32>(groups + 2);
         rows.for_each_block(|block| block.chunks_exact(arity).for_each(|row| starts[group(row) + 2] += 1));
         let mut total = 0;
         for start in &mut starts {
             total += *start;
             *start = total;
         }
-        let mut cells = vec![NULL; count * width];
-        rows.for_each_block(|block| {
-            for row in block.chunks_exact(arity) {
-                let cursor = &mut starts[group(row) + 1];
-                let at = *cursor as usize * width;
-                *cursor += 1;
-                if width == 1 {
-                    cells[at] = row[1 - column];
-                } else {
-                    (0..width).for_each(|other| cells[at + other] = row[other + usize::from(other >= column)]);
-                }
-            }
+        let mut cells = large(count * width);
+        let mut place = |row: &[Id]| {
+            let cursor = &mut starts[group(row) + 1];
+            *cursor += 1;
+            *cursor as usize - 1
+        };
+        rows.for_each_block(|block| match width {
+            1 => block.as_chunks::<2>().0.iter().for_each(|row| cells[place(row)] = row[1 - column]),
+            _ => block.chunks_exact(arity).for_each(|row| {
+                let others = &mut cells[place(row) * width..][..width];
+                (0..width).for_each(|other| others[other] = row[other + usize::from(other >= column)]);
+            }),
         });
         starts.pop();
-        sort_groups(&mut starts, &mut cells, width);
+        if width > 1 || !are_groups_ascending(&starts, &cells) {
+            sort_groups(&mut starts, &mut cells, width);
+        }
         Ok(Self { column, width, size, starts, cells, members: Vec::new(), _account: account })
     }
 
@@ -78,6 +80,13 @@ impl Index {
     pub(crate) fn group(&self, key: Id) -> &[Id] {
         let bounds = &self.starts[key as usize..key as usize + 2];
         &self.cells[bounds[0] as usize * self.width..bounds[1] as usize * self.width]
+    }
+
+    /// The group of a relation of two columns.
+    #[inline(always)]
+    pub(crate) fn partners(&self, key: Id) -> &[Id] {
+        let bounds = &self.starts[key as usize..key as usize + 2];
+        &self.cells[bounds[0] as usize..bounds[1] as usize]
     }
 
     /// Whether a relation of one column has this value.
@@ -117,17 +126,18 @@ impl Rows for Index {
 
     fn for_each_block(&self, mut visit: impl FnMut(&[Id])) {
         const BLOCK: usize = 4096;
-        let mut block = Vec::with_capacity(2 * BLOCK);
-        for (group, key) in self.groups() {
+        let (mut block, arity) = (Vec::with_capacity(2 * BLOCK), self.width + 1);
+        self.groups().for_each(|(group, key)| {
+            let start = block.len();
             match (self.width, self.column) {
                 (0, _) => block.push(key),
-                (1, 0) => self.group(group).iter().for_each(|&other| block.extend([key, other])),
+                (1, 0) => block.extend(self.group(group).iter().flat_map(|&other| [key, other])),
                 (width, column) => {
-                    for others in self.group(group).chunks_exact(width) {
-                        block.extend(
-                            (0..=width)
-                                .map(|at| if at == column { key } else { others[at - usize::from(at > column)] }),
-                        );
+                    block.resize(start + self.degree(group) as usize * arity, key);
+                    for (index, &other) in self.group(group).iter().enumerate() {
+                        let (row, at) =
+                            if width == 2 { (index / 2, index % 2) } else { (index / width, index % width) };
+                        block[start + row * arity + at + usize::from(at >= column)] = other;
                     }
                 }
             }
@@ -135,9 +145,21 @@ impl Rows for Index {
                 visit(&block);
                 block.clear();
             }
-        }
+        });
         visit(&block);
     }
+}
+
+/// Whether groups of single cells are sorted and distinct already. They are if every cell that is
+/// not above the one before it begins a group, which can be counted without a branch.
+fn are_groups_ascending(starts: &[u32], cells: &[Id]) -> bool {
+    let descends_at = |at: usize| at > 0 && at < cells.len() && cells[at - 1] >= cells[at];
+    let descents = cells.iter().zip(cells.iter().skip(1)).filter(|(before, after)| before >= after).count();
+    descents
+        == starts
+            .windows(2)
+            .map(|group| usize::from((group[0] != group[1]) & descends_at(group[0] as usize)))
+            .sum::<usize>()
 }
 
 /// Sorts each group and closes it up over repeated rows.

@@ -2,12 +2,14 @@
 
 use hashbrown::HashMap;
 
+use super::locality::Renumbering;
 use super::{Id, NULL};
+use crate::memory::prefer_huge_pages;
 
 const PAGE_BITS: u32 = 6;
 const PAGE: usize = 1 << PAGE_BITS;
 /// The direct table may take this many bytes, and this many more for each value.
-const FREE_BYTES: usize = 8 << 20;
+const FREE_BYTES: usize = 24 << 20;
 const BYTES_PER_VALUE: usize = 32;
 
 pub(super) struct Integers {
@@ -81,7 +83,19 @@ impl Integers {
         }
         directory.resize(directory.len().max(entry as usize + 1), 0);
         directory[entry as usize] = pages.len() as u32;
+        if pages.len() == pages.capacity() {
+            pages.reserve(pages.len());
+            prefer_huge_pages(pages);
+        }
         pages.push([NULL; PAGE]);
+    }
+
+    pub(super) fn renumber(&mut self, renumbering: Renumbering) {
+        renumbering.permute(&mut self.values);
+        match &mut self.map {
+            Map::Paged { pages, .. } => pages.iter_mut().flatten().for_each(|id| renumbering.apply(id)),
+            Map::Hashed(map) => map.values_mut().for_each(|id| renumbering.apply(id)),
+        }
     }
 
     pub(super) fn may_overlap(&self, least: i64, greatest: i64) -> bool {

@@ -2,16 +2,18 @@
 //! far, repeated until it finds no more.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use datafusion::common::runtime::SpawnedTask;
 use futures::{StreamExt, TryStreamExt, stream};
 use hornet_data::{Dataset, Piece, Scanner};
-use hornet_logic::{Column, Error, RelationId, Result, Role};
+use hornet_logic::{Column, Error, ErrorKind, RelationId, Result, Role, TypeId};
 use parking_lot::RwLock;
 
+use super::locality::{self, Renumbering};
 use super::sieve::Sieve;
 use super::table::Chunks;
-use super::{Dictionary, Id, Reach, Table};
+use super::{Dictionary, Id, Reach, Rows, Table};
 use crate::memory::Account;
 
 /// A relation that keeps leading to new values is part of one large graph, and following it a step
@@ -22,6 +24,8 @@ pub(super) struct Loader<'a> {
     pub(super) dataset: &'a Dataset,
     pub(super) scanner: &'a Arc<Scanner>,
     pub(super) threads: usize,
+    /// The rows that may still be scanned.
+    pub(super) allowance: AtomicU64,
     pub(super) account: &'a Arc<Account>,
     pub(super) dictionaries: Arc<Vec<RwLock<Dictionary>>>,
 }
@@ -110,7 +114,7 @@ impl Loader<'_> {
     /// Takes from each relation the rows, not yet taken, that have an id below `known` in some
     /// column; with no `known`, all of them.
     async fn scan(&self, mut scans: Vec<(&mut Progress, Option<Vec<Id>>)>) -> Result<()> {
-        let mut tasks = Vec::new();
+        let (sizes, mut tasks, mut rows) = (self.sizes(), Vec::new(), 0);
         for (slot, (progress, known)) in scans.iter().enumerate() {
             let sieve = Arc::new(Sieve {
                 dictionaries: Arc::clone(&self.dictionaries),
@@ -122,6 +126,7 @@ impl Loader<'_> {
             for (index, (piece, _)) in
                 progress.pieces.iter().enumerate().filter(|(_, (piece, _))| sieve.may_pass(piece))
             {
+                rows += piece.rows;
                 let (sieve, scanner, account, piece) =
                     (Arc::clone(&sieve), Arc::clone(self.scanner), Arc::clone(self.account), piece.clone());
                 tasks.push(async move {
@@ -129,6 +134,12 @@ impl Loader<'_> {
                     task.await.map_err(Error::internal)?.map(|chunk| (slot, index, chunk))
                 });
             }
+        }
+        if self.allowance.fetch_sub(rows, Ordering::Relaxed) < rows {
+            return Err(Error::new(
+                ErrorKind::Memory,
+                "the rows of these examples are spread over too many row groups",
+            ));
         }
         // More pieces are under way than there are threads, to hide the wait for the store.
         let mut chunks: Vec<_> = stream::iter(tasks).buffer_unordered(self.threads + 2).try_collect().await?;
@@ -138,6 +149,7 @@ impl Loader<'_> {
             progress.pieces[index].1 += (chunk.0.len() / progress.rows.arity) as u64;
             progress.rows.chunks.push(chunk);
         }
+        self.renumber(&sizes, &mut scans.iter_mut().map(|(progress, _)| &mut **progress).collect::<Vec<_>>())?;
         for (progress, known) in scans {
             progress.pieces.retain(|(piece, taken)| *taken < piece.rows);
             progress.joined = known.unwrap_or_default();
@@ -146,9 +158,30 @@ impl Loader<'_> {
         Ok(())
     }
 
-    async fn index(self, relations: Vec<Progress>) -> Result<(Vec<Dictionary>, Vec<Arc<Table>>)> {
+    /// Improves the ids that have been given out since `sizes`, which only these relations have.
+    fn renumber(&self, sizes: &[Id], relations: &mut [&mut Progress]) -> Result<()> {
+        for (ty, end) in (0..).map(TypeId).zip(self.sizes()) {
+            let scans: Vec<_> = relations.iter().map(|progress| (&progress.columns[..], &progress.rows)).collect();
+            let Some(ids) = locality::renumbering(ty, end, sizes, &scans, self.account)? else { continue };
+            let (renumbering, _copy) =
+                (Renumbering { first: sizes[ty.index()], ids: &ids }, self.account.open::<[Id; 5]>(ids.len())?);
+            self.dictionaries[ty.index()].write().renumber(renumbering);
+            for Progress { columns, rows, .. } in relations.iter_mut().map(|progress| &mut **progress) {
+                for column in (0..columns.len()).filter(|&column| columns[column].ty == ty) {
+                    rows.chunks.iter_mut().for_each(|(chunk, _)| {
+                        chunk.chunks_exact_mut(columns.len()).for_each(|row| renumbering.apply(&mut row[column]))
+                    });
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn index(self, mut relations: Vec<Progress>) -> Result<(Vec<Dictionary>, Vec<Arc<Table>>)> {
         let sizes = self.sizes();
         let mut builds = Vec::new();
+        // The largest go first, so that the threads finish together.
+        relations.sort_by_key(|progress| std::cmp::Reverse(progress.rows.count()));
         for Progress { relation, columns, rows, .. } in relations {
             let first_key = columns.iter().position(|column| column.role == Role::Key).unwrap_or(0);
             let (sizes, account) =

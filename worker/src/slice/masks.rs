@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 use hornet_logic::{RelationId, Result, Role, Schema, TypeId};
 
 use super::{Id, NULL, Slice};
-use crate::memory::Account;
+use crate::memory::{Account, large};
 
 /// A relation, and the columns that a value or a pair of values is looked for in.
 pub(crate) type Pattern<const N: usize> = (RelationId, [usize; N]);
@@ -45,7 +45,7 @@ impl ValueMasks {
     pub(super) fn build(slice: &Slice, ty: TypeId, patterns: &[Pattern<1>]) -> Result<Self> {
         let size = slice.dictionary(ty).size() as usize;
         let account = slice.account.open::<u64>(size)?;
-        let mut masks = vec![0; size];
+        let mut masks = large::<u64>(size);
         for (bit, &(relation, [column])) in patterns.iter().enumerate() {
             slice.table(relation).for_each_row(|row| masks[row[column] as usize] |= 1 << bit);
         }

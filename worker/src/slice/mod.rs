@@ -4,6 +4,7 @@ mod dictionary;
 mod index;
 mod integers;
 mod load;
+mod locality;
 mod masks;
 mod reach;
 mod sieve;
@@ -81,7 +82,7 @@ impl Slice {
         scanner: &Arc<Scanner>,
         all: &ExampleSet,
         extent: Extent,
-        threads: usize,
+        (threads, max_scanned): (usize, u64),
         account: Account,
     ) -> Result<Self> {
         let (schema, account) = (&dataset.schema, Arc::new(account));
@@ -110,14 +111,19 @@ impl Slice {
         }
 
         let is_recursive = extent.reach.relations().contains(&RelationId::TARGET);
-        let positives = heads.chunks_exact(arity).zip(&examples).filter(|(_, example)| is_recursive && example.class == Class::Positive);
+        let positives = heads
+            .chunks_exact(arity)
+            .zip(&examples)
+            .filter(|(_, example)| is_recursive && example.class == Class::Positive);
         let positives: Vec<Id> = positives.flat_map(|(head, _)| head).copied().collect();
         let held = account.open::<Id>(positives.len())?;
         let positives = Chunks { arity, chunks: vec![(positives, held)] };
 
         let dictionaries = Arc::new(dictionaries.into_iter().map(RwLock::new).collect());
         let (dictionaries, tables) =
-            load::Loader { dataset, scanner, threads, account: &account, dictionaries }.load(&extent.reach, positives).await?;
+            load::Loader { dataset, scanner, threads, allowance: max_scanned.into(), account: &account, dictionaries }
+                .load(&extent.reach, positives)
+                .await?;
         account.reserve::<f64>(dictionaries[TypeId::NUMBER.index()].size() as usize)?;
         Ok(Self {
             extent,

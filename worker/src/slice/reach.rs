@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use hornet_logic::query::{Query, Work};
+use hornet_logic::query::{Query, Sample, Work};
 use hornet_logic::{Atom, Clause, Literal, MAX_VARIABLES, RelationId, Role, Schema, Term};
 
 /// The rows that a slice holds.
@@ -21,20 +21,28 @@ impl Reach {
     /// What is worth loading for a query and those that will follow it.
     pub(crate) fn lasting(schema: &Schema, query: &Query) -> Self {
         let all: BTreeSet<RelationId> = schema.relations().map(|(relation, _)| relation).collect();
+        let used = Self::mentioned(query);
+        match &query.work {
+            Work::Histogram(relation) => Self::Whole(all.into_iter().chain([*relation]).collect()),
+            // A fixpoint may pass through any value.
+            _ if used.contains(&RelationId::TARGET) => Self::Whole(&all | &used),
+            _ if Self::least(schema, query).is_none() => Self::Whole(all),
+            Work::Apply(_) | Work::Predict(_) | Work::Explain(_) if query.examples.pool == Sample::ALL => {
+                Self::Linked(used)
+            }
+            _ => Self::Linked(all),
+        }
+    }
+
+    /// The relations that a query names.
+    pub(crate) fn mentioned(query: &Query) -> BTreeSet<RelationId> {
         let mut used = BTreeSet::new();
         for_each_clause(query, |clause, candidates| {
             used.extend(
                 clause.relations().chain(candidates.iter().filter_map(Literal::atom).map(|atom| atom.relation)),
             );
         });
-        match &query.work {
-            Work::Histogram(relation) => Self::Whole(all.into_iter().chain([*relation]).collect()),
-            // A fixpoint may pass through any value.
-            _ if used.contains(&RelationId::TARGET) => Self::Whole(&all | &used),
-            _ if Self::least(schema, query).is_none() => Self::Whole(all),
-            Work::Apply(_) => Self::Linked(used),
-            _ => Self::Linked(all),
-        }
+        used
     }
 
     /// The least that will answer a query, unless it has a literal that no key links to the head.
@@ -105,12 +113,19 @@ fn anchor(schema: &Schema, atom: &Atom, depths: &[Option<usize>]) -> Option<(usi
 fn for_each_clause(query: &Query, mut visit: impl FnMut(&Clause, &[Literal])) {
     query.examples.theory.iter().for_each(|rule| visit(rule, &[]));
     match &query.work {
-        Work::Cover(clauses) | Work::Apply(clauses) => clauses.iter().for_each(|clause| visit(clause, &[])),
+        Work::Cover(clauses) | Work::Apply(clauses) | Work::Predict(clauses) | Work::Explain(clauses) => {
+            clauses.iter().for_each(|clause| visit(clause, &[]))
+        }
         Work::Count(count) => {
             for batch in &count.batches {
                 visit(&count.clause_of(batch), &batch.candidates);
             }
         }
-        Work::Census | Work::Reach | Work::Histogram(_) | Work::Prepare(_) => {}
+        Work::Support(support) => {
+            for hypothesis in &support.hypotheses {
+                visit(&hypothesis.premises, &hypothesis.tests.iter().cloned().map(Literal::Atom).collect::<Vec<_>>());
+            }
+        }
+        Work::Census | Work::Reach | Work::Histogram(_) | Work::Prepare(_) | Work::Discover(_) => {}
     }
 }

@@ -34,7 +34,12 @@ impl Sieve {
     /// Whether the statistics of a piece leave room for a row that passes.
     pub(super) fn may_pass(&self, piece: &Piece) -> bool {
         let Some(known) = &self.known else { return true };
-        if piece.owners.as_ref().zip(self.owner).is_some_and(|(owners, ty)| !self.dictionaries[ty.index()].read().may_overlap(owners)) {
+        if piece
+            .owners
+            .as_ref()
+            .zip(self.owner)
+            .is_some_and(|(owners, ty)| !self.dictionaries[ty.index()].read().may_overlap(owners))
+        {
             return false;
         }
         (0..self.columns.len()).filter(|&column| known[column] > self.joined[column]).any(|column| {

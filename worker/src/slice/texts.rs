@@ -7,6 +7,7 @@ use datafusion::arrow::array::StringViewArray;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
+use super::locality::Renumbering;
 use super::{Id, NULL};
 
 const INLINE: usize = 12;
@@ -104,6 +105,14 @@ impl Texts {
             *least = id;
         }
         id
+    }
+
+    pub(super) fn renumber(&mut self, renumbering: Renumbering) {
+        renumbering.permute(&mut self.keys);
+        self.table
+            .iter_mut()
+            .chain(self.bounds.iter_mut().flat_map(|(least, greatest)| [least, greatest]))
+            .for_each(|id| renumbering.apply(id));
     }
 
     pub(super) fn may_overlap(&self, least: &[u8], greatest: &[u8]) -> bool {

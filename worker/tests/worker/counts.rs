@@ -1,18 +1,25 @@
 use std::collections::BTreeSet;
 
 use hornet_logic::query::{Answer, Batch, Cell, Count, Method, Query, Split, Work};
-use hornet_logic::{Clause, Counts, PerClass, Tally};
+use hornet_logic::{Clause, PerClass, Tally};
 
 use crate::naive::Naive;
 use crate::world::{Random, Row, World};
 
 /// The rows of an answer that every method must agree on.
-fn comparable(answer: &Answer, method: Method) -> Answer {
+fn comparable(answer: &Answer, count: &Count) -> Answer {
     let mut kept = Answer::default();
     for (cell, values, counts) in answer.rows().filter(|(cell, ..)| !matches!(cell, Cell::Rows(_))) {
-        let counts: Counts = counts
-            .map(|tally| if method == Method::Examples { Tally { covered: 0, bindings: 0, ..tally } } else { tally });
-        kept.add(cell, values.to_vec(), counts);
+        let is_test = matches!(cell, Cell::Candidate(batch, item) if values.is_empty() && count.batches[batch as usize].candidates[item as usize].atom().is_none());
+        let examples_only = |tally: Tally| Tally {
+            always: if is_test { 0 } else { tally.always },
+            ..Tally::of_examples(tally.examples)
+        };
+        kept.add(
+            cell,
+            values.to_vec(),
+            if count.method == Method::Examples { counts.map(examples_only) } else { counts },
+        );
     }
     kept
 }
@@ -42,15 +49,15 @@ async fn the_kernel_the_stock_plan_and_nested_loops_agree_for_any_sharding() {
             {
                 *candidates = (0..2).map(|_| random.pick(candidates)).collect();
             }
-            let expected = comparable(&Naive { world: &world, target: &world.examples.pos }.count(&count), method);
+            let expected = comparable(&Naive { world: &world, target: &world.examples.pos }.count(&count), &count);
             let answer = world.ask(random, &Query::all(Split::Train, Work::Count(count.clone()))).await;
-            let differs = comparable(&answer, method)
+            let differs = comparable(&answer, &count)
                 .rows()
                 .zip(expected.rows())
                 .find(|(got, want)| got != want)
                 .map(|pair| format!("{pair:?}"));
             assert!(
-                comparable(&answer, method) == expected,
+                comparable(&answer, &count) == expected,
                 "seed {seed}, {method:?}, {}: {differs:?}",
                 count.clause.to_prolog(&world.schema)
             );

@@ -76,7 +76,8 @@ impl World {
             format!("[target]\nname = 't'\ntypes = {target:?}\npositive = 'pos.parquet'\nnegative = 'neg.parquet'\n");
         let mut tables = vec![examples.pos.clone()];
         for relation in 0..2 + random.below(4) {
-            let mut types: Vec<&str> = (0..=random.below(4)).map(|_| random.pick(&["a", "a", "a", "b", "b", "#c", "number"])).collect();
+            let mut types: Vec<&str> =
+                (0..=random.below(4)).map(|_| random.pick(&["a", "a", "a", "b", "b", "#c", "number"])).collect();
             if target.contains(&"@time") && random.below(2) == 0 {
                 types.insert(random.below(types.len() + 1), "@time");
             }
@@ -87,13 +88,7 @@ impl World {
         let location = root.join("task.toml").unwrap();
         storage.write(&location, task).await.unwrap();
         let dataset = Dataset::resolve(&storage, &Task::open(&storage, &location).await.unwrap(), 0).await.unwrap();
-        Self {
-            dataset: serde_json::to_string(&dataset).unwrap().into(),
-            schema: dataset.schema,
-            tables,
-            examples,
-            _folder: folder,
-        }
+        Self { dataset: dataset.to_json().unwrap().into(), schema: dataset.schema, tables, examples, _folder: folder }
     }
 
     /// The values of a type in all tables.
@@ -107,7 +102,12 @@ impl World {
 
     /// Every candidate, and each that has two `_` of one type again with a repeated new variable.
     pub(crate) fn candidates(&self, clause: &Clause, recursion: bool) -> Vec<Literal> {
-        let language = Language { comparisons: true, negation: false, recursion: recursion && self.schema.cutoff().is_none(), max_variables: MAX_VARIABLES };
+        let language = Language {
+            comparisons: true,
+            negation: false,
+            recursion: recursion && self.schema.cutoff().is_none(),
+            max_variables: MAX_VARIABLES,
+        };
         let mut literals = candidates::all(&self.schema, clause, &language);
         let repeated = literals.iter().filter_map(Literal::atom).filter_map(|atom| {
             let columns = &self.schema[atom.relation].columns;
@@ -173,7 +173,10 @@ impl World {
         for run in cuts.windows(2) {
             let worker = Worker::new(Storage::default(), Limits { threads: 1 + random.below(3), memory: 1 << 30 });
             let (dataset, query) = (Some(Arc::clone(&self.dataset)), Arc::new(query.clone()));
-            let request = Request { job: String::new(), dataset_id: 0, dataset,
+            let request = Request {
+                job: String::new(),
+                dataset_id: 0,
+                dataset,
                 threads: None,
                 memory_limit: None,
                 shards: run[0]..run[1],

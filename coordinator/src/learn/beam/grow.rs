@@ -9,17 +9,15 @@ use super::arena::{Arena, Node};
 use super::lookahead::{Effort, Refinements};
 use super::{length, price};
 
-const USUAL: Effort = Effort { examples: 250.0, near_rows: 2500.0, far_rows: 400.0 };
-/// For a round after one that got nowhere.
-const HARD: Effort = Effort { examples: 400.0, near_rows: 5000.0, far_rows: 2500.0 };
+const USUAL: Effort = Effort { examples: 250.0, near_rows: 2500.0, far_rows: 400.0, splits: 0, races: true };
+/// For a second start, after one that found nothing.
+const HARD: Effort = Effort { examples: 400.0, near_rows: 5000.0, far_rows: 2500.0, splits: 24, races: false };
 /// The covered examples of each class on which the best refinements are compared.
 const JUDGES: f64 = 1500.0;
 /// The refinements of each clause that each taste has counted again.
 const SHORTLIST: usize = 4;
 /// The examples of each class on which literals are tried for dropping.
 const DROP_SAMPLE: f64 = 600.0;
-/// The beam ends after this many rounds without progress.
-const PATIENCE: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Taste {
@@ -34,11 +32,12 @@ const TASTES: [Taste; 2] = [Taste::Balance, Taste::Recall];
 /// The best clause for each taste.
 pub(super) async fn leaders(arena: &Arena<'_>) -> Result<Vec<Node>> {
     let mut best = TASTES.map(|_| arena.root());
-    let (mut beam, mut expanded, mut stalled) = (vec![arena.root()], Vec::<Clause>::new(), 0);
-    while !beam.is_empty() && stalled < PATIENCE {
+    let (mut beam, mut expanded, mut efforts) = (vec![arena.root()], Vec::<Clause>::new(), [USUAL, HARD].into_iter());
+    let mut effort = efforts.next();
+    while let Some(now) = effort.filter(|_| !beam.is_empty()) {
         let mut children = Vec::new();
         for node in &beam {
-            let refinements = Refinements::of(arena, node, if stalled > 0 { HARD } else { USUAL }).await?;
+            let refinements = Refinements::of(arena, node, now).await?;
             let mut shortlist = Vec::new();
             for taste in TASTES {
                 let ranked = refinements
@@ -68,14 +67,15 @@ pub(super) async fn leaders(arena: &Arena<'_>) -> Result<Vec<Node>> {
             next.push(child);
         }
         arena.search.show(arena.theory, &best[0].clause);
-        stalled = if is_progress { 0 } else { stalled + 1 };
-        if best[0].covers.neg == 0.0 && best[0].covers.pos >= arena.remaining.pos as f64 {
-            break;
-        }
-        // With nothing to show, look harder from where the search stands, not from a lucky split.
-        if stalled == 1 && !is_significant(arena, &best[0]) {
-            next = vec![arena.root()];
-        }
+        let is_perfect = best[0].covers.neg == 0.0 && best[0].covers.pos >= arena.remaining.pos as f64;
+        effort = match is_progress {
+            true => Some(USUAL).filter(|_| !is_perfect),
+            // With nothing to show, look harder from the start, not from a lucky split.
+            false if !best.iter().any(|leader| is_significant(arena, leader)) => {
+                efforts.next().inspect(|_| next = vec![arena.root()])
+            }
+            false => None,
+        };
         beam = next.into_iter().filter(|node| node.covers.neg > 0.0).collect();
     }
     let mut leaders = best.to_vec();
@@ -85,7 +85,7 @@ pub(super) async fn leaders(arena: &Arena<'_>) -> Result<Vec<Node>> {
 }
 
 /// Whether a clause says something, even if not yet enough to pay for all of its literals.
-fn is_significant(arena: &Arena<'_>, node: &Node) -> bool {
+pub(super) fn is_significant(arena: &Arena<'_>, node: &Node) -> bool {
     let all = arena.root().covers;
     evidence(node.covers, PerClass::from_fn(|class| (all[class] - node.covers[class]).max(0.0))) > 1.5 * price(all)
 }

@@ -3,13 +3,17 @@
 
 use hornet_logic::candidates::{self, Counted};
 use hornet_logic::query::{Batch, Method};
-use hornet_logic::{Clause, Literal, Op, Operand, PerClass, Result, Role, Term, TypeId, Var};
+use hornet_logic::score::evidence;
+use hornet_logic::{Clause, Comparison, Literal, Op, Operand, PerClass, Result, Role, Term, TypeId, Var};
 
 use super::arena::{Arena, Node};
 use super::{length, literal_length};
 
 /// The covered examples of each class on which bridges are tried for size.
-const SCOUTS: f64 = 24.0;
+const SCOUTS: f64 = 40.0;
+/// The evidence that the scouts must see before they are believed, and the bridges that then go on.
+const CLEAR_EVIDENCE: f64 = 10.0;
+const FINALISTS: usize = 8;
 const MAX_DEPTH: usize = 5;
 /// A bridge must keep this share of the positives, unless there is room to spare.
 const MIN_RECALL: f64 = 0.1;
@@ -27,6 +31,11 @@ pub(super) struct Effort {
     pub(super) near_rows: f64,
     /// The same for longer bridges.
     pub(super) far_rows: f64,
+    /// How many literals that only split the examples are looked past too. Two may say together
+    /// what neither says alone.
+    pub(super) splits: usize,
+    /// Whether bridges that the scouts see no use for are dropped, when they see a clear use for others.
+    pub(super) races: bool,
 }
 
 /// The counted refinements of one clause.
@@ -42,6 +51,21 @@ pub(super) struct Refinements {
 struct Bridge {
     clause: Clause,
     first_new: usize,
+    /// Whether longer bridges are built on it.
+    leads_on: bool,
+}
+
+impl Bridge {
+    fn batch(&self, arena: &Arena<'_>, base: &Clause) -> Batch {
+        let (schema, types) = (arena.search.schema, self.clause.variable_types(arena.search.schema));
+        let mut candidates = candidates::using(schema, &self.clause, &arena.search.language(), self.first_new);
+        // The distinct form of the bridge stands in for `\=` on its keys.
+        candidates.retain(|literal| {
+            !matches!(literal, Literal::Compare(test) if test.left.index() >= base.variable_count()
+            && matches!(test.right, Operand::Var(_)) && types[test.left.index()] != TypeId::NUMBER)
+        });
+        Batch { prefix: self.clause.body[base.body.len()..].to_vec(), candidates }
+    }
 }
 
 impl Refinements {
@@ -80,22 +104,25 @@ impl Refinements {
                 .into_iter()
                 .flat_map(|(stem, offer)| forms(arena, stem, &offer.literal))
                 .filter(|bridge| search.allows(&bridge.clause));
-            let bridges =
-                affordable(arena, node, bridges.take((budget / BATCH_ROWS) as usize).collect(), &mut budget).await?;
+            let mut bridges = affordable(
+                arena,
+                node,
+                bridges.take((budget / BATCH_ROWS) as usize).collect(),
+                &mut budget,
+                effort.races,
+            )
+            .await?;
+            if depth == 1 {
+                bridges.extend(splits(arena, &stems[0], counted.pos).take(effort.splits));
+            }
             if bridges.is_empty() {
                 break;
             }
-            let batch = |bridge: &Bridge| {
-                let mut candidates = candidates::using(search.schema, &bridge.clause, &language, bridge.first_new);
-                // The distinct form of the bridge stands in for these.
-                candidates.retain(|literal| !is_between_keys(literal, &bridge.clause, arena));
-                Batch { prefix: bridge.clause.body[clause.body.len()..].to_vec(), candidates }
-            };
-            let batches: Vec<Batch> = bridges.iter().map(batch).collect();
+            let batches: Vec<Batch> = bridges.iter().map(|bridge| bridge.batch(arena, clause)).collect();
             let tallies = search.count(examples.clone(), clause, &batches, Method::Examples, MAX_ROWS).await?;
             level.clear();
             for (bridge, tallied) in bridges.into_iter().zip(tallies) {
-                level.push((stems.len(), bridge.first_new));
+                level.extend(bridge.leads_on.then_some((stems.len(), bridge.first_new)));
                 // A bridge is a refinement too: its last literal is listed again, with its own counts.
                 let itself = bridge
                     .clause
@@ -174,9 +201,27 @@ fn leads_on(arena: &Arena<'_>, literal: &Literal, first_new: usize) -> bool {
     }
 }
 
-fn is_between_keys(literal: &Literal, clause: &Clause, arena: &Arena<'_>) -> bool {
-    matches!(literal, Literal::Compare(comparison) if matches!(comparison.right, Operand::Var(_))
-        && clause.variable_types(arena.search.schema)[comparison.left.index()] != TypeId::NUMBER)
+/// A clause with each literal that keeps a fair part of the positives and adds no variable: those
+/// on one variable first, and then those that come nearest to halving them.
+fn splits(
+    arena: &Arena<'_>,
+    (clause, literals): &(Clause, Vec<Counted>),
+    positives: f64,
+) -> impl Iterator<Item = Bridge> {
+    let share = |counted: &Counted| counted.counts.pos.examples as f64 / positives;
+    let is_split = |counted: &&Counted| {
+        let is_plain =
+            matches!(&counted.literal, Literal::Atom(_) | Literal::Compare(Comparison { op: Op::Equal, .. }));
+        is_plain && (0.15..0.85).contains(&share(counted)) && !leads_on(arena, &counted.literal, 0)
+    };
+    let mut splits: Vec<&Counted> = literals.iter().filter(is_split).collect();
+    splits.sort_by_key(|counted| (counted.literal.variables().count(), ((share(counted) - 0.5).abs() * 1e6) as u64));
+    let bridge = |counted: &Counted| Bridge {
+        clause: clause.with(arena.search.schema, &counted.literal),
+        first_new: 0,
+        leads_on: false,
+    };
+    splits.into_iter().map(bridge).filter(|bridge| arena.search.allows(&bridge.clause))
 }
 
 /// A stem with one more literal: as it is, and with its new keys distinct from the old ones near it.
@@ -202,25 +247,36 @@ fn forms(arena: &Arena<'_>, stem: &Clause, literal: &Literal) -> Vec<Bridge> {
     }
     let first_new = if types.len() > old { old } else { 0 };
     let distinct = (distinct != plain).then_some(distinct);
-    [plain].into_iter().chain(distinct).map(|clause| Bridge { clause, first_new }).collect()
+    [plain].into_iter().chain(distinct).map(|clause| Bridge { clause, first_new, leads_on: true }).collect()
 }
 
 /// The bridges, in order, whose bindings fit the budget, less those that only repeat the one before.
-async fn affordable(arena: &Arena<'_>, node: &Node, bridges: Vec<Bridge>, budget: &mut f64) -> Result<Vec<Bridge>> {
+async fn affordable(
+    arena: &Arena<'_>,
+    node: &Node,
+    bridges: Vec<Bridge>,
+    budget: &mut f64,
+    races: bool,
+) -> Result<Vec<Bridge>> {
     if bridges.is_empty() {
         return Ok(bridges);
     }
-    let batch = |bridge: &Bridge| Batch {
-        prefix: bridge.clause.body[node.clause.body.len()..].to_vec(),
-        candidates: Vec::new(),
+    let races = races && bridges.len() > FINALISTS && node.covers.pos.min(node.covers.neg) > 2.0 * SCOUTS;
+    let batch = |bridge: &Bridge| match races {
+        true => bridge.batch(arena, &node.clause),
+        false => Batch { prefix: bridge.clause.body[node.clause.body.len()..].to_vec(), candidates: Vec::new() },
     };
     let batches: Vec<Batch> = bridges.iter().map(batch).chain([Batch::default()]).collect();
     let mut tallies = arena
         .search
         .count(arena.sample(node.covers, SCOUTS), &node.clause, &batches, Method::Examples, MAX_ROWS)
         .await?;
-    let scouts =
-        tallies.pop().map_or(0, |all| all.clause.pos.examples + all.clause.neg.examples + all.overflow).max(1) as f64;
+    let seen = tallies.pop().map(|all| all.clause.examples().map(|count| count as f64)).unwrap_or_default();
+    let scouts = (seen.pos + seen.neg).max(1.0);
+    let promise = |counted: &Counted| {
+        let kept = counted.counts.examples().map(|count| count as f64);
+        evidence(kept, PerClass::from_fn(|class| seen[class] - kept[class]))
+    };
     let (mut kept, mut previous) = (Vec::new(), None);
     for (bridge, tallied) in bridges.into_iter().zip(tallies) {
         let is_distinct_form =
@@ -233,8 +289,12 @@ async fn affordable(arena: &Arena<'_>, node: &Node, bridges: Vec<Bridge>, budget
             }
         } else if !repeats && (cost <= *budget || (kept.is_empty() && node.clause.body.is_empty())) {
             *budget -= cost;
-            kept.push(bridge);
+            kept.push((bridge, tallied.literals.iter().map(promise).fold(0.0, f64::max)));
         }
     }
-    Ok(kept)
+    if kept.iter().any(|(_, promise)| *promise >= CLEAR_EVIDENCE) {
+        kept.sort_by(|a, b| b.1.total_cmp(&a.1));
+        kept.truncate(FINALISTS);
+    }
+    Ok(kept.into_iter().map(|(bridge, _)| bridge).collect())
 }

@@ -13,7 +13,7 @@ mod tidy;
 mod variants;
 
 use hornet_logic::score::evidence;
-use hornet_logic::{Clause, Literal, Op, Operand, PerClass, Result, Term};
+use hornet_logic::{Clause, Literal, Op, Operand, PerClass, RelationId, Result, Term};
 
 use super::Learner;
 use super::search::Search;
@@ -28,7 +28,13 @@ impl Learner for Beam<'_> {
         let all = search.remaining(&[]).await?;
         let least = break_even(search, all, PerClass::from_fn(|class| all[class] - arena.remaining[class]));
         for leader in grow::leaders(&arena).await? {
-            let (rule, covers) = polish::polish(&arena, leader, least).await?;
+            // On few examples nothing is significant before it is polished, and polishing costs little.
+            let is_hopeless = !grow::is_significant(&arena, &leader) && arena.remaining.pos > 100;
+            let (rule, covers) = if is_hopeless {
+                (leader.clause, leader.covers.map(|count| count as u64))
+            } else {
+                polish::polish(&arena, leader, least).await?
+            };
             let (covered, all) = (covers.map(|count| count as f64), arena.remaining.map(|count| count as f64));
             if evidence(covered, PerClass::from_fn(|class| all[class] - covered[class])) < price(all) * length(&rule) {
                 search.reject(
@@ -70,6 +76,8 @@ fn length(clause: &Clause) -> f64 {
 fn literal_length(literal: &Literal) -> f64 {
     let constants = |args: &[Term]| 0.5 * args.iter().filter(|term| matches!(term, Term::Constant(_))).count() as f64;
     match literal {
+        // Of two ways to recurse, the one that uses the target once is cheaper to run.
+        Literal::Atom(atom) if atom.relation == RelationId::TARGET => 1.1,
         Literal::Atom(atom) => 1.0 + constants(&atom.args),
         Literal::Not(atom) => 1.25 + constants(&atom.args),
         Literal::Compare(comparison) if comparison.op == Op::Differs && matches!(comparison.right, Operand::Var(_)) => {

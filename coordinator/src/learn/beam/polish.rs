@@ -8,7 +8,7 @@ use super::arena::{Arena, Node};
 use super::lookahead::{Effort, Refinements};
 use super::{length, price, variants};
 
-const EFFORT: Effort = Effort { examples: 500.0, near_rows: 4000.0, far_rows: 400.0 };
+const EFFORT: Effort = Effort { examples: 500.0, near_rows: 4000.0, far_rows: 1200.0, splits: 12, races: false };
 /// The refinements or variants that are counted on the whole pool at each step.
 const SHORTLIST: usize = 5;
 /// The examples of each class on which variants are screened.
@@ -26,7 +26,7 @@ pub(super) async fn polish(arena: &Arena<'_>, leader: Node, least_precision: f64
             let refinements = Refinements::of(
                 arena,
                 &node,
-                if node.covers.neg > 0.0 { EFFORT } else { Effort { near_rows: 0.0, ..EFFORT } },
+                if node.covers.neg > 0.0 { EFFORT } else { Effort { near_rows: 0.0, splits: 0, ..EFFORT } },
             )
             .await?;
             next = narrow(arena, &node, &refinements, least, &visited).await?;

@@ -40,8 +40,9 @@ impl<'a> Estimator<'a> {
     ) -> Result<Tallied> {
         let (search, settings) = (self.search, self.search.settings);
         // Comparisons need no join, and one join counts all the constants of a column.
-        let (estimable, mut joined): (Vec<Literal>, _) =
-            candidates.into_iter().partition(|literal| literal.atom().is_some_and(|atom| atom.cutoff().is_none()) && !literal.has_hole());
+        let (estimable, mut joined): (Vec<Literal>, _) = candidates
+            .into_iter()
+            .partition(|literal| literal.atom().is_some_and(|atom| atom.cutoff().is_none()) && !literal.has_hole());
         let values = (0..clause.variable_count() as u8)
             .map(|var| Literal::compare(Var(var), Op::Equal, Operand::Hole))
             .collect();

@@ -1,0 +1,65 @@
+//! A model as a program for something else to run.
+
+mod prolog;
+mod souffle;
+mod sql;
+
+use std::collections::BTreeSet;
+
+pub use prolog::{problog, prolog, prolog_fact};
+pub use souffle::souffle;
+pub use sql::{SqlDialect, sql};
+
+use crate::model::{Model, Signature};
+use crate::{Clause, RelationId, Result, Role, Schema, TypeId};
+
+/// The relations that a model must record for its rules to be exported: the target, those in the
+/// rules, and those that hold the values that an unbound head variable ranges over.
+pub fn needed_relations(schema: &Schema, rules: &[Clause]) -> BTreeSet<RelationId> {
+    let holders =
+        domain_types(schema, rules).into_iter().flat_map(|ty| domain(schema, ty)).map(|(relation, _)| relation);
+    rules.iter().flat_map(Clause::relations).chain(holders).chain([RelationId::TARGET]).collect()
+}
+
+fn domain_types(schema: &Schema, rules: &[Clause]) -> BTreeSet<TypeId> {
+    let unbound = rules.iter().flat_map(Clause::unbound_head).filter(|&var| Some(var) != schema.cutoff());
+    unbound.map(|var| schema.target().columns[var.index()].ty).collect()
+}
+
+/// The relations and arguments that hold values of a type.
+fn domain(schema: &Schema, ty: TypeId) -> Vec<(RelationId, usize)> {
+    let columns = schema.relations().flat_map(|(relation, predicate)| {
+        (0..).zip(&predicate.columns).map(move |(index, column)| (relation, index, column))
+    });
+    columns
+        .filter(|(.., column)| column.ty == ty && column.role != Role::Time)
+        .map(|(relation, index, _)| (relation, index))
+        .collect()
+}
+
+/// A model with its rules read.
+struct Program<'a> {
+    model: &'a Model,
+    schema: Schema,
+    rules: Vec<Clause>,
+}
+
+impl<'a> Program<'a> {
+    fn new(model: &'a Model) -> Result<Self> {
+        let schema = model.schema()?;
+        if let Some((name, _)) =
+            model.predicates.iter().find(|(_, signature)| signature.columns.len() != signature.types.len())
+        {
+            return Err(crate::Error::input(format!("the model needs a column name for each type of `{name}`")));
+        }
+        Ok(Self { rules: model.clauses(&schema)?, schema, model })
+    }
+
+    fn signature(&self, relation: RelationId) -> &'a Signature {
+        &self.model.predicates[&self.schema[relation].name]
+    }
+
+    fn is_recursive(&self) -> bool {
+        self.rules.iter().any(Clause::is_recursive)
+    }
+}

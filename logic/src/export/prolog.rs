@@ -1,0 +1,191 @@
+//! Prolog and ProbLog.
+//!
+//! In facts, each NULL is a compound term of its own, `null(N)`, so that it unifies with no other
+//! cell. Where one cell could meet itself, or is compared, a rule checks `atomic` or `number` first.
+
+use std::fmt::Write;
+
+use super::{Program, domain, domain_types};
+use crate::model::Model;
+use crate::print::{Written, constant, number, quoted, rule, symbol};
+use crate::probability::Probabilities;
+use crate::{
+    Atom, Clause, Comparison, Error, Literal, Op, Operand, Predicate, Printer, RelationId, Result, Schema, Term,
+    TypeId, Var,
+};
+
+/// Predicates that a Prolog system will not let a program define. A relation of such a name and
+/// arity gets the suffix `_relation`.
+const RESERVED: &str = "arg/3 asserta/1 assertz/1 atom/1 atomic/1 bagof/3 call/1 call/2 call/3 callable/1 catch/3 clause/2 close/1 close/2 \
+    compare/3 compound/1 domain/2 findall/3 float/1 functor/3 ground/1 halt/1 integer/1 is/2 keysort/2 length/2 nl/1 nonvar/1 number/1 once/1 op/3 \
+    open/3 open/4 read/1 read/2 retract/1 setof/3 sort/2 succ/2 throw/1 var/1 write/1 write/2 </2 >/2 =/2 =</2 >=/2 \\=/2 ==/2 ,/2 ;/2 ->/2 \\+/1";
+
+fn name(predicate: &Predicate) -> String {
+    let is_reserved =
+        RESERVED.split_whitespace().any(|entry| entry == format!("{}/{}", predicate.name, predicate.columns.len()));
+    if is_reserved { format!("{}_relation", predicate.name) } else { predicate.name.clone() }
+}
+
+fn renamed(schema: &Schema) -> Schema {
+    schema
+        .predicates()
+        .fold(schema.clone(), |renamed, (relation, predicate)| renamed.renamed(relation, name(predicate)))
+}
+
+/// One row as a fact. `nulls` counts the NULLs written so far.
+pub fn prolog_fact(predicate: &Predicate, cells: impl Iterator<Item = Option<String>>, nulls: &mut u64) -> String {
+    let cell = |(cell, column): (Option<String>, &crate::Column)| match cell {
+        Some(text) if column.ty != TypeId::NUMBER => constant(&text),
+        Some(text) => text.parse().map_or(text, |value: f64| {
+            if value.is_finite() { number(value) } else { format!("{:?}Inf", value.signum()) }
+        }),
+        None => {
+            *nulls += 1;
+            format!("null({nulls})")
+        }
+    };
+    format!("{}({}).", quoted(&name(predicate)), cells.zip(&predicate.columns).map(cell).collect::<Vec<_>>().join(","))
+}
+
+/// The rules, for SWI-Prolog. Recursive ones are tabled, so that they end.
+pub fn prolog(model: &Model) -> Result<String> {
+    let program = Program::new(model)?;
+    let (schema, mut text) = (renamed(&program.schema), String::from(":- encoding(utf8).\n"));
+    let indicator = |predicate: &Predicate| format!("({})/{}", quoted(&predicate.name), predicate.columns.len());
+    schema.relations().for_each(|(_, predicate)| _ = writeln!(text, ":- dynamic({}).", indicator(predicate)));
+    if program.is_recursive() {
+        _ = writeln!(text, ":- table({}).", indicator(schema.target()));
+    }
+    for (clause, stored) in program.rules.iter().zip(&model.rules) {
+        _ = writeln!(
+            text,
+            "\n% covers {} positive and {} negative examples\n{}",
+            stored.covers.pos,
+            stored.covers.neg,
+            guarded(&schema, clause)
+        );
+    }
+    Ok(text + &domains(&schema, &program.rules))
+}
+
+/// The Noisy-OR, for ProbLog. Each rule has a predicate of its own, so that it is one cause of an
+/// example however many proofs it has.
+pub fn problog(model: &Model) -> Result<String> {
+    let Some(Probabilities::NoisyOr { leak, links }) = &model.probabilities else {
+        return Err(Error::input("ProbLog needs a Noisy-OR model; make this one so with `hornet fit`"));
+    };
+    let program = Program::new(model)?;
+    let (target, mut text) = (name(program.schema.target()), String::new());
+    let call = |name: &str| {
+        format!(
+            "{}({})",
+            quoted(name),
+            (0..program.schema.target().columns.len()).map(|index| format!("X{index}")).collect::<Vec<_>>().join(",")
+        )
+    };
+    let derived = format!("{target}_derived");
+    let schema = renamed(&program.schema).renamed(RelationId::TARGET, derived.clone());
+    _ = writeln!(text, "{leak:.6}::{}.", call(&target));
+    for (index, (clause, link)) in (1..).zip(program.rules.iter().zip(links)) {
+        let own = format!("{target}_rule_{index}");
+        _ = writeln!(text, "\n{link:.6}::{} :- {}.", call(&target), call(&own));
+        _ = writeln!(text, "{}", guarded(&schema, clause).replacen(&quoted(&derived), &quoted(&own), 1));
+        if program.is_recursive() {
+            _ = writeln!(text, "{} :- {}.", call(&derived), call(&own));
+        }
+    }
+    Ok(text + &domains(&schema, &program.rules))
+}
+
+fn domains(schema: &Schema, rules: &[Clause]) -> String {
+    let mut text = String::new();
+    for ty in domain_types(schema, rules) {
+        for (relation, column) in domain(schema, ty) {
+            let args = (0..schema[relation].columns.len())
+                .map(|index| if index == column { Term::Var(Var(0)) } else { Term::Any })
+                .collect();
+            let atom = Printer::new(schema, vec!["X".to_owned()]).literal(&Literal::Atom(Atom { relation, args }));
+            _ = write!(text, "\ndomain({},X) :- {atom}, atomic(X).", quoted(&schema.types()[ty.index()]));
+        }
+    }
+    if text.is_empty() { text } else { text + "\n" }
+}
+
+/// A rule with its tests after the atoms that bind them, and with its guards.
+fn guarded(schema: &Schema, clause: &Clause) -> String {
+    let (Written { head, domains, body, printer }, types) =
+        (Written::new(schema, clause), clause.variable_types(schema));
+    let (mut conditions, mut waiting, mut bound, mut checked, mut cells) =
+        (domains, Vec::new(), clause.unbound_head(), Vec::new(), Vec::new());
+    let mut guard = |var: Var, conditions: &mut Vec<String>| {
+        if !checked.contains(&var) {
+            checked.push(var);
+            conditions.push(format!(
+                "{}({})",
+                if types[var.index()] == TypeId::NUMBER { "number" } else { "atomic" },
+                printer.variable(var)
+            ));
+        }
+    };
+    for (index, literal) in body.iter().enumerate() {
+        if let Literal::Atom(atom) = literal {
+            conditions.push(in_time(&printer, atom, index));
+            bound.extend(atom.variables());
+            for (column, term) in atom.args.iter().enumerate() {
+                if let (Term::Var(var), true) = (term, cells.contains(&(atom.relation, column, term))) {
+                    guard(*var, &mut conditions);
+                }
+                cells.push((atom.relation, column, term));
+            }
+        } else {
+            waiting.push((index, literal));
+        }
+        for (index, test) in waiting
+            .extract_if(.., |(_, test)| index + 1 == body.len() || test.variables().all(|var| bound.contains(&var)))
+        {
+            let text = match test {
+                Literal::Compare(Comparison { left, op, right }) => {
+                    let is_number = types[left.index()] == TypeId::NUMBER;
+                    test.variables()
+                        .filter(|_| is_number || *op != Op::Equal)
+                        .for_each(|var| guard(var, &mut conditions));
+                    let symbol = match (op, is_number) {
+                        (Op::Equal, true) => "=:=",
+                        (Op::Differs, true) => "=\\=",
+                        _ => symbol(*op),
+                    };
+                    format!("{} {symbol} {}", printer.operand(&Operand::Var(*left)), printer.operand(right))
+                }
+                Literal::Atom(atom) | Literal::Not(atom) => {
+                    let meets_itself = |(column, term): (usize, &Term)| match term {
+                        Term::Var(var) if cells.contains(&(atom.relation, column, term)) => {
+                            Some(format!(", atomic({})", printer.variable(*var)))
+                        }
+                        _ => None,
+                    };
+                    let (call, guards) = (
+                        in_time(&printer, atom, index),
+                        atom.args.iter().enumerate().filter_map(meets_itself).collect::<String>(),
+                    );
+                    if guards.is_empty() && atom.cutoff().is_none() {
+                        format!("\\+ {call}")
+                    } else {
+                        format!("\\+ ({call}{guards})")
+                    }
+                }
+            };
+            conditions.push(text);
+        }
+    }
+    rule(&head, conditions)
+}
+
+/// An atom, with `until(T)` spelled out as a variable and a comparison.
+fn in_time(printer: &Printer, atom: &Atom, index: usize) -> String {
+    let Some(cutoff) = atom.cutoff() else { return printer.literal(&Literal::Atom(atom.clone())) };
+    let (time, spare) = (format!("Time{index}"), Var(crate::MAX_VARIABLES as u8));
+    let args =
+        atom.args.iter().map(|term| if let Term::Until(_) = term { Term::Var(spare) } else { term.clone() }).collect();
+    let call = printer.with_name(spare, time.clone()).literal(&Literal::Atom(Atom { relation: atom.relation, args }));
+    format!("{call}, number({time}), {time} =< {}", printer.variable(cutoff))
+}

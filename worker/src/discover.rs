@@ -1,0 +1,148 @@
+//! Reads whole tables for FDD, NUM_INT and STT.
+
+use std::collections::BTreeMap;
+
+use futures::TryStreamExt;
+use hornet_data::Values;
+use hornet_logic::query::{Sample, Split};
+use hornet_logic::structure::{self, Extension, Lattice, Question};
+use hornet_logic::{Constant, Error, RelationId, Result, Role};
+
+use crate::kernel::{Halt, HaltOnDrop};
+use crate::memory::Account;
+use crate::session::Session;
+use crate::slice::{Dictionary, Extent, Id, NULL, Reach, Slice};
+
+/// A column with more constants than this is not split into one sort for each.
+const MAX_CONSTANTS: usize = 1000;
+const MAX_SORTS: usize = 20_000;
+const SAMPLE: usize = 5;
+
+/// The answer, as JSON.
+pub(crate) async fn discover(session: &Session, question: &Question) -> Result<String> {
+    let (account, guard) = (Account::new(&session.pool), HaltOnDrop(Halt::default()));
+    let halt = guard.0.clone();
+    match *question {
+        Question::Dependencies { relation, distinct_nulls, unary } => {
+            let columns = encoded(session, relation, distinct_nulls, &account).await?;
+            compute(move || {
+                if unary {
+                    Ok(structure::unary_dependencies(&columns))
+                } else {
+                    structure::dependencies(&columns, || halt.is_set())
+                }
+            })
+            .await
+        }
+        Question::Intervals { relation, column, gaps } => {
+            let mut numbers = Vec::new();
+            for_each_batch(session, relation, |batch| {
+                if let Values::Number(array) = &batch[column] {
+                    numbers.extend(array.iter().flatten().filter(|number| number.is_finite()));
+                }
+                account.settle(size_of_val(&numbers[..]))
+            })
+            .await?;
+            compute(move || {
+                numbers.sort_unstable_by(f64::total_cmp);
+                Ok(structure::intervals(numbers, gaps))
+            })
+            .await
+        }
+        Question::Sorts => {
+            let reach = Reach::Whole(session.dataset.schema.relations().map(|(relation, _)| relation).collect());
+            let slice = session.slice(Extent { split: Split::Train, ranks: 0..0, pool: Sample::ALL, reach }).await?;
+            compute(move || sorts(&slice)).await
+        }
+    }
+}
+
+async fn compute<T: serde::Serialize>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<String> {
+    tokio::task::spawn_blocking(|| serde_json::to_string(&work()?).map_err(Error::internal))
+        .await
+        .map_err(Error::internal)?
+}
+
+async fn for_each_batch(
+    session: &Session,
+    relation: RelationId,
+    mut visit: impl FnMut(Vec<Values>) -> Result<()>,
+) -> Result<()> {
+    for piece in session.scanner.pieces(&session.dataset, session.dataset.source(relation)).await? {
+        let mut batches = session.scanner.read(&piece)?;
+        while let Some(batch) = batches.try_next().await? {
+            visit(batch)?;
+        }
+    }
+    Ok(())
+}
+
+/// Each column as dense ids.
+async fn encoded(
+    session: &Session,
+    relation: RelationId,
+    distinct_nulls: bool,
+    account: &Account,
+) -> Result<Vec<Vec<Id>>> {
+    let dictionary = |kind| Ok(Dictionary::new(kind, 0, account.open::<u8>(0)?));
+    let mut dictionaries: Vec<Dictionary> =
+        session.dataset.kinds_of(relation).into_iter().map(dictionary).collect::<Result<_>>()?;
+    let mut columns = vec![Vec::new(); dictionaries.len()];
+    for_each_batch(session, relation, |batch| {
+        // The search keeps the ids by column, by row and in clusters.
+        account.reserve::<Id>(4 * batch.len() * batch[0].rows())?;
+        columns
+            .iter_mut()
+            .zip(&mut dictionaries)
+            .zip(&batch)
+            .try_for_each(|((ids, dictionary), values)| dictionary.intern_all(values).map(|more| ids.extend(more)))
+    })
+    .await?;
+    for (ids, dictionary) in columns.iter_mut().zip(&dictionaries).filter(|_| distinct_nulls) {
+        ids.iter_mut().filter(|id| **id == NULL).zip(dictionary.size()..).for_each(|(id, fresh)| *id = fresh);
+    }
+    Ok(columns)
+}
+
+fn sorts(slice: &Slice) -> Result<Lattice<Extension>> {
+    let (mut extensions, mut sets, account) = (Vec::new(), Vec::new(), slice.account.open::<u8>(0)?);
+    for (relation, predicate) in slice.schema().relations() {
+        let with_role =
+            |role: Role| (0..predicate.columns.len()).filter(move |&column| predicate.columns[column].role == role);
+        for (column, by) in with_role(Role::Key).flat_map(|column| {
+            [None].into_iter().chain(with_role(Role::Constant).map(Some)).map(move |by| (column, by))
+        }) {
+            account.reserve::<Id>(slice.table(relation).rows())?;
+            let (ty, mut groups) = (predicate.columns[column].ty, BTreeMap::<Id, Vec<Id>>::new());
+            slice.table(relation).for_each_row(|row| {
+                if row[column] != NULL && by.is_none_or(|by| row[by] != NULL) {
+                    groups.entry(by.map_or(NULL, |by| row[by])).or_default().push(row[column]);
+                }
+            });
+            let named = |(constant, ids): (Id, Vec<Id>)| {
+                (by.map(|by| (by, slice.dictionary(predicate.columns[by].ty).constant(constant))), ids)
+            };
+            let groups: BTreeMap<Option<(usize, Constant)>, Vec<Id>> =
+                if groups.len() > MAX_CONSTANTS { BTreeMap::new() } else { groups.into_iter().map(named).collect() };
+            for (given, mut ids) in groups {
+                ids.sort_unstable();
+                ids.dedup();
+                ids.shrink_to_fit();
+                let values = slice.dictionary(ty).values(ids.iter().copied());
+                let mut rows: Vec<usize> = (0..ids.len()).collect();
+                rows.sort_unstable_by(|&a, &b| values.compare(a, b));
+                let sample =
+                    rows.into_iter().take(SAMPLE).filter_map(|row| values.text(row).map(Constant::from)).collect();
+                extensions.push(Extension { relation, column, given, sample });
+                sets.push((ty.0, ids));
+            }
+        }
+    }
+    if sets.len() > MAX_SORTS {
+        return Err(Error::input(format!(
+            "there are {} sets of values to compare and the limit is {MAX_SORTS}; ignore some `#` columns",
+            sets.len()
+        )));
+    }
+    Ok(structure::sorts(&sets).map(|index| extensions[index].clone()))
+}
