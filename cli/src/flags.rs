@@ -3,14 +3,19 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use hornet_data::{Options, Size};
 use hornet_logic::Result;
 use hornet_proto::Tls;
 
-use crate::commands::{candidates, check, cluster, evaluate, generate, job, learn, prepare};
+use crate::commands::{
+    apply, candidates, check, cluster, discover, evaluate, export, generate, init, job, learn, mine, prepare,
+};
 
 const EXAMPLES: &str = "Examples:
+  hornet learn tables/ --target orders.status=late
   hornet learn task.toml -o model.json
   hornet evaluate model.json task.toml
+  hornet export model.json --to sql
   hornet learn s3://bucket/task.toml --coordinator https://hornet.example:7070
 
 Exit status: 0 done, 1 no rule was found, 2 an error.";
@@ -44,10 +49,31 @@ pub(crate) enum LogFormat {
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
+    /// Write a task file for a folder of tables or a SQLite file
+    Init(init::Init),
+    /// Turn another learner's files into a task
+    Import(init::Import),
     /// Learn rules for a task
     Learn(learn::Learn),
     /// Score a model on a task's test examples, or else on its training examples
     Evaluate(evaluate::Evaluate),
+    /// Cross-validate a learner
+    Cv(evaluate::CrossValidate),
+    /// Write a model's verdict on each example, with the rule that fired
+    Predict(apply::Predict),
+    /// Show the facts that prove one example, or where each rule fails
+    Explain(apply::Explain),
+    /// Draw a model as one HTML page
+    Report(apply::Report),
+    /// Write a model as SQL, Prolog, ProbLog or Souffle
+    Export(export::Export),
+    /// Fit probabilities to any model's rules
+    Fit(apply::Fit),
+    /// Find all most general rules of some shapes, for any conclusion (RDT/DB)
+    Mine(mine::Mine),
+    /// Find dependencies, intervals or sorts
+    #[command(subcommand)]
+    Discover(discover::Discover),
     /// Count the literals that could be added to a clause
     Candidates(candidates::Candidates),
     /// Read every table of a task, and say how large each is
@@ -71,6 +97,24 @@ pub(crate) enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
+}
+
+/// What a command that does not search may use.
+#[derive(Args)]
+#[command(next_help_heading = "Resources")]
+pub(crate) struct Resources {
+    /// Threads for counting [default: every core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    threads: Option<u16>,
+    /// Memory for the whole process, such as 1GiB [default: the container's or the machine's]
+    #[arg(long, value_name = "SIZE")]
+    memory_limit: Option<Size>,
+}
+
+impl Resources {
+    pub(crate) fn options(&self) -> Options {
+        Options { threads: self.threads.map(usize::from), memory_limit: self.memory_limit, ..Options::default() }
+    }
 }
 
 /// A server's own certificate, and what it trusts.

@@ -2,10 +2,12 @@
 
 mod client;
 mod commands;
+mod files;
 mod flags;
 mod output;
 mod progress;
 mod runner;
+mod source;
 
 use std::process::ExitCode;
 

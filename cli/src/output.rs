@@ -37,3 +37,8 @@ pub(crate) fn print_table<const N: usize>(
 pub(crate) fn say(line: impl Display) {
     _ = writeln!(std::io::stderr(), "{line}");
 }
+
+/// What a job produced.
+pub(crate) fn parsed<T: serde::de::DeserializeOwned>(result: &hornet_proto::v1::JobResult) -> Result<T> {
+    serde_json::from_str(&result.output).map_err(Error::internal)
+}

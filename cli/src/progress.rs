@@ -60,12 +60,7 @@ impl Progress {
     /// Shows those of the rules so far that are new.
     pub(crate) fn rules(&self, rules: &[String]) {
         let shown = std::mem::replace(&mut self.shown.lock().2, rules.len());
-        for line in rules.iter().skip(shown).map(|rule| format!("found {rule}")) {
-            match &self.spinner {
-                Some(spinner) => spinner.println(line),
-                None => say(line),
-            }
-        }
+        rules.iter().skip(shown).for_each(|rule| self.announce(format!("found {rule}")));
     }
 }
 
@@ -80,6 +75,13 @@ impl Observer for Progress {
         if is_due && !text.is_empty() && text != *last {
             say(&text);
             (*last, *when) = (text, Some(Instant::now()));
+        }
+    }
+
+    fn announce(&self, text: String) {
+        match &self.spinner {
+            Some(spinner) => spinner.println(text),
+            None => say(text),
         }
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hornet_coordinator::{Cluster, Pool};
-use hornet_data::{Location, Options, Storage, Task};
+use hornet_data::{Location, Options, Storage};
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{JobResult, JobSpec};
@@ -63,7 +63,7 @@ pub(crate) fn run(connection: &Connection, spec: &JobSpec) -> Result<JobResult> 
 /// Does some work with a coordinator and a worker in this process.
 pub(crate) fn embedded<T>(spec: &JobSpec, work: impl AsyncFnOnce(&Cluster) -> Result<T>) -> Result<T> {
     // The task's own [search] table may say how many threads there are to be.
-    let task = wait_for(async { Task::open(&Storage::default(), &Location::parse(&spec.task)?).await })?;
+    let task = wait_for(hornet_coordinator::open_task(&Storage::default(), spec))?;
     let options = Options::from_flags(&spec.settings)?.or(task.options())?;
     let (limits, storage) = (Limits::new(options.threads, options.memory_limit), Storage::default());
     let cluster = Cluster { pool: Arc::new(Pool::embedded(Arc::new(Worker::new(storage.clone(), limits)))), storage };

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
 use crate::pool::Client;
-use crate::{Counter, Pool, evaluate, learn};
+use crate::{Counter, Pool, apply, cross_validate, discover, learn, mine};
 
 /// Where jobs run.
 #[derive(Clone)]
@@ -30,6 +30,11 @@ pub struct Cluster {
 pub trait Observer: Send + Sync {
     /// Says what the job is doing.
     fn progress(&self, text: String);
+
+    /// Says something that later progress should not hide.
+    fn announce(&self, text: String) {
+        self.progress(text);
+    }
 
     /// Keeps a checkpoint. The job goes on once this returns.
     async fn checkpoint(&self, checkpoint: Checkpoint) -> Result<()>;
@@ -54,6 +59,7 @@ pub(crate) struct Job<'a> {
     pub(crate) dataset: Dataset,
     pub(crate) settings: Settings,
     pub(crate) observer: &'a dyn Observer,
+    pub(crate) storage: &'a Storage,
     pub(crate) fingerprint: u64,
     client: Client<'a>,
 }
@@ -87,14 +93,31 @@ async fn run_to_end(
             spec.task
         )));
     }
+    let model = |text: &str| Model::from_json(text.as_bytes());
     let result = match &spec.kind {
         None | Some(Kind::Learn(_)) => {
             learn::learn(&job, resume.unwrap_or_default(), started, interrupt).await?.into_result()
         }
-        Some(Kind::Evaluate(request)) => {
-            json(&evaluate::evaluate(&job, &Model::from_json(request.model.as_bytes())?).await?)?
+        Some(Kind::Evaluate(request)) => json(&apply::evaluate(&job, &model(&request.model)?).await?)?,
+        Some(Kind::Predict(request)) => json(&apply::predict(&job, &model(&request.model)?, request).await?)?,
+        Some(Kind::Explain(request)) => json(&apply::explain(&job, &model(&request.model)?, &request.example).await?)?,
+        Some(Kind::Report(request)) => {
+            let html = apply::report(&job, &model(&request.model)?, request.structure).await?;
+            json(&serde_json::json!({ "html": html }))?
         }
-        Some(Kind::Prepare(request)) => prepare(&job, &cluster.storage, &Location::parse(&request.output)?).await?,
+        Some(Kind::Fit(request)) => {
+            let fitted = apply::fit(&job, &model(&request.model)?, request.naive_bayes).await?;
+            JobResult { output: fitted.to_json(), ..JobResult::default() }
+        }
+        Some(Kind::CrossValidate(request)) => {
+            json(&cross_validate::cross_validate(&job, request.folds as usize).await?)?
+        }
+        Some(Kind::Mine(request)) => {
+            let (rules, notes) = mine::mine(&job, request).await?;
+            JobResult { notes, ..json(&rules)? }
+        }
+        Some(Kind::Discover(request)) => json(&discover::discover(&job, request).await?)?,
+        Some(Kind::Prepare(request)) => prepare(&job, &Location::parse(&request.output)?).await?,
     };
     job.dataset.verify(&cluster.storage).await?;
     Ok(result)
@@ -106,6 +129,24 @@ pub fn kind_of(spec: &JobSpec) -> &'static str {
         None | Some(Kind::Learn(_)) => "learn",
         Some(Kind::Evaluate(_)) => "evaluate",
         Some(Kind::Prepare(_)) => "prepare",
+        Some(Kind::Predict(_)) => "predict",
+        Some(Kind::Explain(_)) => "explain",
+        Some(Kind::Report(_)) => "report",
+        Some(Kind::Fit(_)) => "fit",
+        Some(Kind::CrossValidate(_)) => "cv",
+        Some(Kind::Mine(_)) => "mine",
+        Some(Kind::Discover(_)) => "discover",
+    }
+}
+
+/// The task that a job works on. For `discover`, a plain table stands for a task of that one relation.
+pub async fn open_task(storage: &Storage, spec: &JobSpec) -> Result<Task> {
+    let location = Location::parse(&spec.task)?;
+    match &spec.kind {
+        Some(Kind::Discover(request)) if !location.name().ends_with(".toml") => {
+            discover::table(storage, &location, request).await
+        }
+        _ => Task::open(storage, &location).await,
     }
 }
 
@@ -115,13 +156,26 @@ pub(crate) fn check(spec: &JobSpec, storage: &Storage) -> Result<()> {
         return Err(Error::input("the job names no task"));
     }
     Options::from_flags(&spec.settings)?.settings()?;
-    if let Some(Kind::Prepare(v1::Prepare { output })) = &spec.kind {
-        storage.check(&Location::parse(output)?)?;
-    }
+    let places = match &spec.kind {
+        Some(Kind::Prepare(v1::Prepare { output }) | Kind::Predict(v1::Predict { output, .. }))
+            if output.is_empty() =>
+        {
+            return Err(Error::input("on a cluster this job needs an output; name one with -o"));
+        }
+        Some(Kind::Prepare(request)) => vec![&request.output],
+        Some(Kind::Predict(request)) => vec![&request.output, &request.examples],
+        Some(Kind::Mine(request)) => mine::read_request(request).map(|_| Vec::new())?,
+        _ => Vec::new(),
+    };
+    places
+        .into_iter()
+        .filter(|place| !place.is_empty())
+        .try_for_each(|place| storage.check(&Location::parse(place)?))?;
     storage.check(&Location::parse(&spec.task)?)
 }
 
-async fn prepare(job: &Job<'_>, storage: &Storage, output: &Location) -> Result<JobResult> {
+async fn prepare(job: &Job<'_>, output: &Location) -> Result<JobResult> {
+    let storage = job.storage;
     if output.join("task.toml")? == job.task.location {
         return Err(Error::input(format!("{output}: the prepared task would replace this one; name another folder")));
     }
@@ -145,7 +199,7 @@ impl<'a> Job<'a> {
         observer: &'a dyn Observer,
     ) -> Result<Self> {
         observer.progress("reading the task".to_owned());
-        let task = Task::open(&cluster.storage, &Location::parse(&spec.task)?).await?;
+        let task = open_task(&cluster.storage, spec).await?;
         let options = Options::from_flags(&spec.settings)?.or(task.options())?;
         let settings = options.settings()?;
         let dataset = Dataset::resolve(&cluster.storage, &task, settings.seed).await?;
@@ -164,7 +218,7 @@ impl<'a> Job<'a> {
             threads,
             memory_limit,
         };
-        Ok(Self { task, dataset, settings, observer, fingerprint, client })
+        Ok(Self { task, dataset, settings, observer, storage: &cluster.storage, fingerprint, client })
     }
 
     /// The same job on a variant of its data set.
@@ -172,6 +226,17 @@ impl<'a> Job<'a> {
         let text: Arc<str> = dataset.to_json()?.into();
         let client = Client { dataset_id: mix_text(0, &text), dataset: text, ..self.client.clone() };
         Ok(Self { task: self.task.clone(), dataset, settings: self.settings.clone(), client, ..*self })
+    }
+
+    /// The same job on another task.
+    pub(crate) async fn on_task(&self, task: Task) -> Result<Self> {
+        let dataset = Dataset::resolve(self.storage, &task, self.settings.seed).await?;
+        Ok(Self { task, ..self.on(dataset)? })
+    }
+
+    /// The answer to work that is not counting.
+    pub(crate) async fn ask_json<T: serde::de::DeserializeOwned>(&self, split: Split, work: Work) -> Result<T> {
+        serde_json::from_str(self.counter().ask(Query::all(split, work)).await?.text()).map_err(Error::internal)
     }
 
     pub(crate) fn counter(&self) -> &dyn Counter {

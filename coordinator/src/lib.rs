@@ -2,16 +2,23 @@
 //!
 //! This crate does not know how counts are made. Learners see only [`Counter`].
 
+mod apply;
 mod candidates;
-mod evaluate;
+mod census;
+mod cross_validate;
+mod discover;
 mod job;
 mod learn;
+mod mine;
 mod pool;
 mod service;
 
+pub use apply::{Evaluation, Explained, Predicted, Trace};
 pub use candidates::{CandidateCounts, Listing, count_candidates};
-pub use evaluate::Evaluation;
-pub use job::{Checkpoint, Cluster, Observer, kind_of, run};
+pub use cross_validate::CrossValidation;
+pub use discover::{Discovery, Finding};
+pub use job::{Checkpoint, Cluster, Observer, kind_of, open_task, run};
+pub use mine::Mined;
 pub use pool::{Pool, Timing};
 pub use service::{Config, serve};
 

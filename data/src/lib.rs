@@ -4,7 +4,12 @@
 
 pub mod bongard;
 mod catalog;
+mod csv_out;
 mod delimited;
+mod derived;
+pub mod import;
+pub mod infer;
+mod predictions;
 pub mod prepared;
 mod scan;
 mod settings;
@@ -13,6 +18,9 @@ mod task;
 mod write;
 
 pub use catalog::{Dataset, Examples, Holdout, Kind, Source};
+pub use delimited::{Dialect, decode_text};
+pub use derived::Derived;
+pub use predictions::{Prediction, Predictions};
 pub use scan::{Bounds, Piece, Scanner, Values, from_datafusion};
 pub use settings::{Algorithm, Options, Settings, Size, Span};
 pub use store::{Location, Storage};

@@ -80,6 +80,10 @@ pub enum Algorithm {
     FoilD,
     /// FOIL-D with counts estimated from histograms
     FoilDh,
+    /// Rules as causes, each with a probability
+    NoisyOr,
+    /// Rules as the features of naive Bayes
+    Nfoil,
 }
 
 /// Checked settings, with the defaults filled in. [`Options`] describes each.
@@ -106,17 +110,7 @@ pub struct Settings {
 impl Options {
     /// Reads options from the names of flags, without their dashes, and their values.
     pub fn from_flags(flags: &BTreeMap<String, String>) -> Result<Self> {
-        let command = Self::augment_args(clap::Command::new("settings").no_binary_name(true).disable_help_flag(true));
-        let arguments = flags.iter().map(|(name, value)| format!("--{}={value}", name.replace('_', "-")));
-        command.try_get_matches_from(arguments).and_then(|matches| Self::from_arg_matches(&matches)).map_err(|cause| {
-            let text = cause.to_string();
-            let lines = text
-                .lines()
-                .take_while(|line| !line.starts_with("Usage"))
-                .map(str::trim)
-                .filter(|line| !line.is_empty());
-            Error::input(lines.collect::<Vec<_>>().join("; ").trim_start_matches("error: "))
-        })
+        parse_flags(flags)
     }
 
     /// The options that are set, as [`Options::from_flags`] reads them.
@@ -242,4 +236,16 @@ impl From<Size> for String {
     fn from(size: Size) -> Self {
         size.0.to_string()
     }
+}
+
+/// Reads any set of flags from their names, without the dashes, and their values.
+fn parse_flags<'a, T: Args + FromArgMatches>(flags: impl IntoIterator<Item = (&'a String, &'a String)>) -> Result<T> {
+    let command = T::augment_args(clap::Command::new("settings").no_binary_name(true).disable_help_flag(true));
+    let arguments = flags.into_iter().map(|(name, value)| format!("--{}={value}", name.replace('_', "-")));
+    command.try_get_matches_from(arguments).and_then(|matches| T::from_arg_matches(&matches)).map_err(|cause| {
+        let text = cause.to_string();
+        let lines =
+            text.lines().take_while(|line| !line.starts_with("Usage")).map(str::trim).filter(|line| !line.is_empty());
+        Error::input(lines.collect::<Vec<_>>().join("; ").trim_start_matches("error: "))
+    })
 }

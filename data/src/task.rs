@@ -11,7 +11,7 @@ use crate::{Location, Options, Storage, prepared};
 
 /// The format that this release writes. A file without a `format` key has format 1.
 const FORMAT: u32 = 1;
-const MAX_BYTES: usize = 16 << 20;
+const MAX_BYTES: u64 = 16 << 20;
 
 /// A task file, and where it was read.
 #[derive(Clone, Debug)]
@@ -85,9 +85,18 @@ pub(crate) struct RelationTable {
 impl Task {
     /// Reads a task file.
     pub async fn open(storage: &Storage, location: &Location) -> Result<Self> {
-        let bytes = storage.read(location).await?;
-        let file = TaskFile::parse(&bytes).map_err(|error| error.at(location))?;
+        Self::parse(location, &storage.read(location).await?)
+    }
+
+    /// Reads the bytes of a task file that is at this location, or will be.
+    pub fn parse(location: &Location, bytes: &[u8]) -> Result<Self> {
+        let file = TaskFile::parse(bytes).map_err(|error| error.at(location))?;
         Ok(Self { location: location.clone(), file })
+    }
+
+    /// The target's name.
+    pub fn target(&self) -> &str {
+        &self.file.target.name
     }
 
     /// The `[search]` table.
@@ -117,10 +126,7 @@ impl TaskFile {
         struct Version {
             format: Option<u32>,
         }
-        if bytes.len() > MAX_BYTES {
-            return Err(Error::input("too large to be a task file"));
-        }
-        let text = delimited::decode_text(bytes)?;
+        let text = delimited::decode_text(bytes, MAX_BYTES)?;
         let invalid = |cause: toml::de::Error| {
             let line = cause.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
             Error::input(format!("line {line}: {}", suggest(cause.message())))

@@ -1,4 +1,4 @@
-//! Rules as features of a probabilistic model : Noisy-OR (Ochoa Luna and Cozman), or naive Bayes as in nFOIL.
+//! Rules as features of a probabilistic model: Noisy-OR (Ochoa Luna and Cozman), or naive Bayes as in nFOIL.
 //!
 //! Everything here works on counts of examples by which rules cover them, never on single examples.
 

@@ -273,7 +273,12 @@ impl Answer {
 
     /// The row of a cell that has no values.
     pub fn get(&self, cell: Cell) -> Counts {
-        self.rows.get(&(cell, Vec::new())).copied().unwrap_or_default()
+        self.get_with(cell, &[])
+    }
+
+    /// The row of a cell that has these values.
+    pub fn get_with(&self, cell: Cell, values: &[Constant]) -> Counts {
+        self.rows.get(&(cell, values.to_vec())).copied().unwrap_or_default()
     }
 
     /// The rows of one cell, ordered by their values as text.

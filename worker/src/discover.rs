@@ -49,6 +49,13 @@ pub(crate) async fn discover(session: &Session, question: &Question) -> Result<S
             })
             .await
         }
+        Question::Distinct(relation) => {
+            let columns = encoded(session, relation, false, &account).await?;
+            compute(move || {
+                Ok(columns.into_iter().map(|ids| ids.into_iter().max().unwrap_or(NULL)).collect::<Vec<Id>>())
+            })
+            .await
+        }
         Question::Sorts => {
             let reach = Reach::Whole(session.dataset.schema.relations().map(|(relation, _)| relation).collect());
             let slice = session.slice(Extent { split: Split::Train, ranks: 0..0, pool: Sample::ALL, reach }).await?;

@@ -12,8 +12,8 @@ use hornet_proto::v1::{self, ListWorkersRequest};
 use hornet_worker::{Limits, Node};
 use tokio_util::sync::CancellationToken;
 
-use super::evaluate::Resources;
 use crate::client::Connection;
+use crate::flags::Resources;
 use crate::flags::ServerTls;
 use crate::output::{print_json, print_table};
 use crate::runner;

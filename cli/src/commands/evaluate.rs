@@ -1,61 +1,73 @@
-//! `hornet evaluate`.
+//! `hornet evaluate` and `hornet cv`.
 
 use clap::Args;
-use hornet_coordinator::Evaluation;
-use hornet_data::{Location, Options, Size, Storage};
-use hornet_logic::model::{Confusion, Model, Negatives};
+use hornet_coordinator::{CrossValidation, Evaluation};
+use hornet_data::Options;
+use hornet_logic::Result;
+use hornet_logic::model::{Confusion, Negatives};
+use hornet_logic::probability::Ranking;
 use hornet_logic::query::Split;
-use hornet_logic::{Error, Result};
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult};
 
+use super::apply::Applied;
 use crate::client::Connection;
-use crate::output::print;
+use crate::output::{parsed, print, print_table};
 use crate::runner;
+use crate::source::Source;
 
 #[derive(Args)]
-#[command(after_help = "Example:\n  hornet evaluate model.json task.toml --json")]
+#[command(
+    after_help = "Examples:\n  hornet evaluate model.json task.toml --json\n  hornet evaluate rules.pl task.toml"
+)]
 pub(crate) struct Evaluate {
-    /// The model file
-    model: Location,
-    /// The task file
-    task: Location,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    resources: Resources,
+    applied: Applied,
+}
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  hornet cv task.toml --folds 5 --algorithm noisy-or")]
+pub(crate) struct CrossValidate {
+    /// Deal each class out to this many folds [default: the task's own folds, or else 10]
+    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(2..))]
+    folds: Option<u32>,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    options: Options,
     #[command(flatten)]
     connection: Connection,
 }
 
-/// What a command that does not search may use.
-#[derive(Args)]
-pub(crate) struct Resources {
-    /// Threads for counting [default: every core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
-    threads: Option<u16>,
-    /// Memory for the whole process, such as 1GiB [default: the container's or the machine's]
-    #[arg(long, value_name = "SIZE")]
-    memory_limit: Option<Size>,
-}
-
-impl Resources {
-    pub(super) fn options(&self) -> Options {
-        Options { threads: self.threads.map(usize::from), memory_limit: self.memory_limit, ..Options::default() }
+impl Evaluate {
+    pub(super) fn run(self) -> Result<()> {
+        show(&self.applied.run(|model| Kind::Evaluate(v1::Evaluate { model }))?, self.json)
     }
 }
 
-/// The text of a model file, once it is known to be one.
-pub(super) fn read_model(location: &Location) -> Result<String> {
-    let bytes = runner::wait_for(Storage::default().read(location))?;
-    Ok(Model::from_json(&bytes).map_err(|error| error.at(location))?.to_json())
-}
-
-impl Evaluate {
+impl CrossValidate {
     pub(super) fn run(self) -> Result<()> {
-        let kind = Kind::Evaluate(v1::Evaluate { model: read_model(&self.model)? });
-        show(&runner::run(&self.connection, &runner::spec(&self.task, &self.resources.options(), kind)?)?, self.json)
+        let (opened, kind) = (
+            self.source.open(&self.connection)?,
+            Kind::CrossValidate(v1::CrossValidate { folds: self.folds.unwrap_or(0) }),
+        );
+        let result = runner::run(&self.connection, &runner::spec(&opened.task, &self.options, kind)?)?;
+        if !self.json {
+            let rows = (1..).zip(parsed::<CrossValidation>(&result)?.folds).map(|(number, fold)| {
+                let Evaluation { precision, recall, f1, accuracy, .. } = fold.evaluation;
+                let [precision, recall, f1, accuracy] =
+                    [precision, recall, f1, accuracy].map(|share| format!("{share:.4}"));
+                [format!("{number}"), fold.rules.len().to_string(), precision, recall, f1, accuracy]
+            });
+            print_table(["fold", "rules", "precision", "recall", "F1", "accuracy"], rows)?;
+        }
+        show(&result, self.json)
     }
 }
 
@@ -64,8 +76,15 @@ pub(super) fn show(result: &JobResult, json: bool) -> Result<()> {
         return print(&result.output);
     }
     let Evaluation {
-        confusion: Confusion { tp, fp, fn_, tn }, precision, recall, f1, accuracy, split, negatives, ..
-    } = serde_json::from_str(&result.output).map_err(Error::internal)?;
+        confusion: Confusion { tp, fp, fn_, tn },
+        precision,
+        recall,
+        f1,
+        accuracy,
+        ranking,
+        split,
+        negatives,
+    } = parsed(result)?;
     let split = if split == Split::Test { "test" } else { "training" };
     let negatives = match negatives {
         Negatives::Given => "",
@@ -74,5 +93,8 @@ pub(super) fn show(result: &JobResult, json: bool) -> Result<()> {
     };
     print(format_args!("On the {split} examples{negatives}:"))?;
     print(format_args!("  positives  {tp} covered, {fn_} missed\n  negatives  {fp} covered, {tn} left alone"))?;
+    ranking.iter().try_for_each(|Ranking { auc_roc, auc_pr, log_loss }| {
+        print(format_args!("  AUC-ROC {auc_roc:.4}, AUC-PR {auc_pr:.4}, log loss {log_loss:.4}"))
+    })?;
     print(format_args!("  precision {precision:.4}, recall {recall:.4}, F1 {f1:.4}, accuracy {accuracy:.4}"))
 }

@@ -96,8 +96,8 @@ impl Job {
                     ))
                 })?;
                 match job.kind.as_str() {
-                    "learn" => return destination.deliver(&result),
-                    "evaluate" => evaluate::show(&result, destination.json),
+                    "learn" | "fit" => return destination.deliver(&result),
+                    "evaluate" | "cv" => evaluate::show(&result, destination.json),
                     _ => print(&result.output),
                 }
             }

@@ -2,27 +2,30 @@
 
 use clap::Args;
 use hornet_data::{Location, Options, Storage};
+use hornet_logic::Result;
 use hornet_logic::model::Model;
-use hornet_logic::{Error, Result};
+use hornet_logic::probability::Probabilities;
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult};
 
 use crate::client::Connection;
 use crate::output::{print, print_json, say};
-use crate::{Outcome, runner};
+use crate::source::Source;
+use crate::{Outcome, files, runner};
 
 const EXAMPLES: &str = "Examples:
   hornet learn task.toml -o model.json
+  hornet learn tables/ --target orders.status=late
   hornet learn task.toml --algorithm quickfoil --exact
   hornet learn task.toml --recursion --time-limit 30s";
 
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Learn {
-    /// The task file
-    task: Location,
     #[command(flatten)]
     destination: Destination,
+    #[command(flatten)]
+    source: Source,
     #[command(flatten)]
     options: Options,
     #[command(flatten)]
@@ -42,29 +45,18 @@ pub(crate) struct Destination {
 
 impl Learn {
     pub(super) fn run(self) -> Result<Outcome> {
-        self.destination.check(&self.task)?;
+        self.destination.check(&self.source.location)?;
+        let opened = self.source.open(&self.connection)?;
         let result =
-            runner::run(&self.connection, &runner::spec(&self.task, &self.options, Kind::Learn(v1::Learn {}))?)?;
+            runner::run(&self.connection, &runner::spec(&opened.task, &self.options, Kind::Learn(v1::Learn {}))?)?;
         self.destination.deliver(&result)
     }
 }
 
 impl Destination {
     /// Refuses, before any work is done, a place that cannot take the model.
-    fn check(&self, task: &Location) -> Result<()> {
-        let Some(output) = &self.output else { return Ok(()) };
-        if output == task {
-            return Err(Error::input(format!("{output}: this is the task file; save the model elsewhere")));
-        }
-        match output.local_path() {
-            Some(path) if path.is_dir() => {
-                Err(Error::input(format!("{output}: is a folder; name a file for the model")))
-            }
-            Some(path) if path.ancestors().skip(1).any(std::path::Path::is_file) => {
-                Err(Error::input(format!("{output}: its folder is a file")))
-            }
-            _ => Ok(()),
-        }
+    pub(super) fn check(&self, task: &Location) -> Result<()> {
+        files::check_output(self.output.as_ref(), &[task])
     }
 
     /// Saves and prints a model. One without rules is not saved, so that it replaces nothing.
@@ -92,10 +84,23 @@ impl Destination {
 }
 
 fn print_rules(model: &Model) -> Result<()> {
-    for rule in &model.rules {
+    for (index, rule) in model.rules.iter().enumerate() {
+        let chance = match &model.probabilities {
+            Some(Probabilities::NoisyOr { links, .. }) => format!("; link probability {:.3}", links[index]),
+            Some(Probabilities::NaiveBayes { covers, .. }) => {
+                format!("; likelihood ratio {:.2}", covers[index].pos / covers[index].neg)
+            }
+            None => String::new(),
+        };
         print(format_args!(
-            "{}\n  % covers {} positive and {} negative examples",
+            "{}\n  % covers {} positive and {} negative examples{chance}",
             rule.clause, rule.covers.pos, rule.covers.neg
+        ))?;
+    }
+    if let Some(probabilities) = &model.probabilities {
+        print(format_args!(
+            "% With no rule, the probability is {:.3}.",
+            probabilities.of(&vec![false; model.rules.len()])
         ))?;
     }
     let training = model.training;

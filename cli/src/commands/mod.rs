@@ -1,12 +1,17 @@
 //! One module for each command.
 
+pub(crate) mod apply;
 pub(crate) mod candidates;
 pub(crate) mod check;
 pub(crate) mod cluster;
+pub(crate) mod discover;
 pub(crate) mod evaluate;
+pub(crate) mod export;
 pub(crate) mod generate;
+pub(crate) mod init;
 pub(crate) mod job;
 pub(crate) mod learn;
+pub(crate) mod mine;
 pub(crate) mod prepare;
 
 use clap::CommandFactory;
@@ -19,7 +24,17 @@ pub(crate) fn run(command: Command) -> Result<Outcome> {
     match command {
         Command::Learn(learn) => return learn.run(),
         Command::Job(job) => return job.run(),
+        Command::Fit(fit) => return fit.run(),
+        Command::Mine(mine) => return mine.run(),
+        Command::Init(init) => init.run(),
+        Command::Import(import) => import.run(),
         Command::Evaluate(evaluate) => evaluate.run(),
+        Command::Cv(cv) => cv.run(),
+        Command::Predict(predict) => predict.run(),
+        Command::Explain(explain) => explain.run(),
+        Command::Report(report) => report.run(),
+        Command::Export(export) => export.run(),
+        Command::Discover(discover) => discover.run(),
         Command::Candidates(candidates) => candidates.run(),
         Command::Check(check) => check.run(),
         Command::Prepare(prepare) => prepare.run(),

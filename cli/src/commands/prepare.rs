@@ -5,8 +5,8 @@ use hornet_data::Location;
 use hornet_logic::Result;
 use hornet_proto::v1::{self, job_spec::Kind};
 
-use super::evaluate::Resources;
 use crate::client::Connection;
+use crate::flags::Resources;
 use crate::output::say;
 use crate::runner;
 

@@ -4,7 +4,7 @@ use hornet_data::Algorithm;
 use hornet_logic::model::{Model, Negatives};
 
 use super::search::Findings;
-use crate::evaluate::Census;
+use crate::census::Census;
 use crate::job::Job;
 
 /// Lists are cut short after this many names.

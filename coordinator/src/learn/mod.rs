@@ -9,15 +9,16 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use hornet_data::Algorithm;
-use hornet_logic::export::needed_relations;
-use hornet_logic::model::{FORMAT, Model, Rule, Stop};
-use hornet_logic::query::{Selection, Split};
+
+use hornet_logic::model::{Model, Stop};
+use hornet_logic::query::Split;
 use hornet_logic::{Clause, Error, Result};
 use hornet_proto::v1::JobResult;
 use tokio_util::sync::CancellationToken;
 
 use crate::Checkpoint;
-use crate::evaluate::{Census, Patterns};
+use crate::apply::{describe, fitter};
+use crate::census::Census;
 use crate::job::Job;
 use search::Search;
 
@@ -75,28 +76,7 @@ pub(crate) async fn learn(
     let (searched, theory) = (started.elapsed(), checkpoint.theory.into_iter().map(arranged).collect::<Vec<_>>());
 
     job.observer.progress("counting what the rules cover".to_owned());
-    let patterns = match theory[..] {
-        [] => Patterns(vec![(Vec::new(), census.examples)]),
-        _ => Patterns::count(job.counter(), Selection::default(), &theory).await?,
-    };
-    let (schema, dataset) = (&job.dataset.schema, &job.dataset);
-    let rule = |(index, clause): (usize, &Clause)| Rule {
-        clause: clause.to_prolog(schema),
-        covers: patterns.sum(|pattern| pattern[index]),
-    };
-
-    let model = Model {
-        format: FORMAT,
-        algorithm: job.settings.algorithm.to_string(),
-        target: schema.target().name.clone(),
-        predicates: dataset.signatures(needed_relations(schema, &theory)),
-        rules: theory.iter().enumerate().map(rule).collect(),
-        probabilities: None,
-        negatives: census.negatives,
-        training: patterns.confusion(),
-        stop,
-        partial: stop.is_partial(),
-    };
+    let model = describe(job, &census, &theory, fitter(job.settings.algorithm), stop).await?;
     let loaded = loaded.unwrap_or(searched);
     let phases = [("load", loaded), ("search", searched - loaded), ("cover", started.elapsed() - searched)];
     let phases = phases.map(|(name, time)| (format!("{name}_seconds"), time.as_secs_f64()));
@@ -113,10 +93,11 @@ pub(crate) async fn learn(
 
 /// Adds rules to the checkpoint until there is a reason to stop.
 async fn cover(search: &Search<'_>, checkpoint: &mut Checkpoint, clock: &Clock) -> Result<Stop> {
-    let learner: Box<dyn Learner> = match search.settings.algorithm {
-        Algorithm::Hornet => Box::new(beam::Beam(search)),
-        Algorithm::Quickfoil => Box::new(greedy::QuickFoil(search)),
-        Algorithm::Foil | Algorithm::FoilD | Algorithm::FoilDh => Box::new(greedy::Foil::new(search)),
+    let learner: Box<dyn Learner> = match (search.settings.algorithm, fitter(search.settings.algorithm)) {
+        (_, Some(fit)) => Box::new(beam::Likelihood { search, fit }),
+        (Algorithm::Hornet, _) => Box::new(beam::Beam(search)),
+        (Algorithm::Quickfoil, _) => Box::new(greedy::QuickFoil(search)),
+        _ => Box::new(greedy::Foil::new(search)),
     };
     let stop = loop {
         if search.remaining(&checkpoint.theory).await?.pos == 0 {

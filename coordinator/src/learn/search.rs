@@ -10,7 +10,7 @@ use hornet_logic::{Clause, Counts, Error, Literal, PerClass, Printer, RelationId
 use parking_lot::Mutex;
 
 use super::Learner;
-use crate::evaluate::Census;
+use crate::census::Census;
 use crate::job::Job;
 
 /// The positives that a sampled search sees. With this many, a literal that matters to one example
@@ -127,7 +127,8 @@ impl<'a> Search<'a> {
     /// The pool without the examples that the theory has dealt with. The greedy learners keep the
     /// negatives that it covers, as their papers do.
     pub(super) fn selection(&self, theory: &[Clause]) -> Selection {
-        let skip_covered_negatives = self.settings.algorithm == Algorithm::Hornet;
+        let skip_covered_negatives =
+            matches!(self.settings.algorithm, Algorithm::Hornet | Algorithm::NoisyOr | Algorithm::Nfoil);
         Selection {
             pool: self.pool,
             sample: self.pool,

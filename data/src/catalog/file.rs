@@ -3,7 +3,7 @@
 use datafusion::arrow::datatypes::DataType;
 use datafusion::parquet::file::metadata::ParquetMetaData;
 use datafusion::parquet::file::statistics::Statistics;
-use hornet_logic::{Error, Result};
+use hornet_logic::{Error, Result, canonical_integer};
 use serde::{Deserialize, Serialize};
 
 use crate::delimited::{self, Dialect, Profile, Spelling};
@@ -76,6 +76,11 @@ pub(crate) enum Stored {
 }
 
 impl Described {
+    /// A column, as an error names it.
+    pub(crate) fn place(&self, column: usize) -> String {
+        format!("column `{}` of {}", self.columns[column].name, self.object.location)
+    }
+
     pub(super) async fn read(storage: &Storage, object: Object, table: &Location, dialect: &Dialect) -> Result<Self> {
         let location = object.location.clone();
         let is_parquet = location.name().ends_with(".parquet")
@@ -148,6 +153,23 @@ impl FileColumn {
 }
 
 impl Stored {
+    pub(crate) fn is_integer(&self) -> bool {
+        match self {
+            Self::Integer | Self::Nothing => true,
+            Self::Cells(profile) => profile.not_an_integer().is_none(),
+            Self::Folder(value) => value.as_deref().is_none_or(|value| canonical_integer(value).is_some()),
+            _ => false,
+        }
+    }
+
+    /// Whether it can be read as numbers, dates included.
+    pub(crate) fn is_numeric(&self) -> bool {
+        let is_spelled = matches!(self, Self::Cells(profile) if profile.as_number().is_ok());
+        is_spelled
+            || self.is_integer()
+            || matches!(self, Self::WideInteger | Self::Fraction | Self::Date | Self::Timestamp)
+    }
+
     pub(crate) fn is_date(&self) -> bool {
         matches!(self, Self::Date | Self::Timestamp)
             || matches!(self, Self::Cells(profile) if matches!(profile.as_number(), Ok(Spelling::Date(_))))

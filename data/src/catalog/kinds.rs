@@ -1,7 +1,7 @@
 //! Settles how the values of each type are held, and refuses columns that could never join.
 
 use datafusion::arrow::datatypes::DataType;
-use hornet_logic::{Error, Result, Schema, TypeId, canonical_integer};
+use hornet_logic::{Error, Result, Schema, TypeId};
 use serde::{Deserialize, Serialize};
 
 use super::Stored;
@@ -42,7 +42,7 @@ pub(super) fn settle(schema: &Schema, columns: &[Sighting]) -> Result<Vec<Kind>>
             return Ok(Kind::Number);
         }
         let mut columns: Vec<&Sighting> = columns.iter().filter(|column| column.ty == ty).collect();
-        let kind = if columns.iter().all(|column| is_integer(&column.stored)) { Kind::Integer } else { Kind::Text };
+        let kind = if columns.iter().all(|column| column.stored.is_integer()) { Kind::Integer } else { Kind::Text };
         columns.dedup_by_key(|column| (contents(&column.stored), shortest(&column.stored)));
         for (one, other) in columns.iter().flat_map(|one| columns.iter().map(move |other| (one, other))) {
             if clash(&one.stored, &other.stored) {
@@ -60,15 +60,6 @@ pub(super) fn settle(schema: &Schema, columns: &[Sighting]) -> Result<Vec<Kind>>
     (0..).map(TypeId).zip(schema.types()).map(kind).collect()
 }
 
-fn is_integer(stored: &Stored) -> bool {
-    match stored {
-        Stored::Integer | Stored::Nothing => true,
-        Stored::Cells(profile) => profile.not_an_integer().is_none(),
-        Stored::Folder(value) => value.as_deref().is_none_or(|value| canonical_integer(value).is_some()),
-        _ => false,
-    }
-}
-
 fn shortest(stored: &Stored) -> Option<usize> {
     if let Stored::Cells(profile) = stored { profile.shortest } else { None }
 }
@@ -80,11 +71,11 @@ fn clash(one: &Stored, other: &Stored) -> bool {
         (_, Nothing) | (Nothing | Folder(_), _) => false,
         (_, Cells(profile)) if profile.shortest.is_none() => false,
         (WideInteger, Cells(profile)) => profile.padded.is_some(),
-        (Integer, Cells(_) | Folder(_)) => !is_integer(other),
+        (Integer, Cells(_) | Folder(_)) => !other.is_integer(),
         (Date | Timestamp, Cells(profile)) => !matches!(profile.as_key(), Ok(Spelling::Date(_))),
         // `7` in one file and `007` in another is one id that a spreadsheet has mangled.
         (Cells(plain), Cells(padded)) => {
-            is_integer(one)
+            one.is_integer()
                 && padded.padded.is_some()
                 && plain.shortest.is_some_and(|length| Some(length) < padded.shortest)
         }
@@ -109,7 +100,7 @@ fn contents(stored: &Stored) -> String {
             Some(cell) => format!("text such as {cell}"),
             None => "plain integers".to_owned(),
         },
-        Stored::Folder(_) if is_integer(stored) => "a partition's integer".to_owned(),
+        Stored::Folder(_) if stored.is_integer() => "a partition's integer".to_owned(),
         Stored::Folder(_) => "a partition's name".to_owned(),
         Stored::Unsupported(ty) => ty.to_string(),
     }

@@ -13,7 +13,7 @@ use hornet_logic::query::Split;
 use hornet_logic::{Error, RelationId, Result, Role, Schema, TypeId};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use file::{Described, Encoding, File, Origin, Stored};
+pub(crate) use file::{Described, Encoding, File, FileColumn, Origin, Stored};
 pub use kinds::Kind;
 pub(crate) use resolve::describe;
 
@@ -137,6 +137,13 @@ impl Dataset {
             test: Some(Examples { positive: Source { inline: tuples, ..none.clone() }, negative: Some(none) }),
             ..self.clone()
         }
+    }
+
+    /// This data set with its test positives as its only test examples.
+    #[must_use]
+    pub fn without_test_negatives(mut self) -> Self {
+        self.test.iter_mut().for_each(|test| test.negative = Some(test.positive.emptied()));
+        self
     }
 
     /// This data set with no examples listed, so that every tuple of the closed world is one.

@@ -82,16 +82,15 @@ impl Resolver<'_> {
         let (described, mut files) = (&self.described[&key], Vec::new());
         for file in described {
             check_width(file, &described[0], predicate)?;
-            let place = |index: usize| format!("column `{}` of {}", file.columns[index].name, file.object.location);
             let origin = |index: usize, as_number: bool| {
-                file.columns[index].origin(index, as_number).map_err(|error| error.at(place(index)))
+                file.columns[index].origin(index, as_number).map_err(|error| error.at(file.place(index)))
             };
             let mut origins = Vec::new();
             for column in &predicate.columns {
                 origins.push(origin(column.position, column.ty == TypeId::NUMBER)?);
                 self.columns.push(Sighting {
                     ty: column.ty,
-                    place: place(column.position),
+                    place: file.place(column.position),
                     stored: file.columns[column.position].stored.clone(),
                 });
             }

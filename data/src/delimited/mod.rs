@@ -16,22 +16,33 @@ use serde::{Deserialize, Serialize};
 use layout::Layout;
 use records::{Record, Records};
 pub(crate) use spelling::{DateOrder, Decimal, Profile, Spelling};
-pub(crate) use text::decode_text;
+pub use text::decode_text;
 use text::{Decoded, Encoding};
 
 const BATCH_ROWS: usize = 16 * 1024;
 
 /// The `csv` settings of a task: what to assume where a file does not say.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(clap::Args, Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Dialect {
+#[command(next_help_heading = "Delimited files (the same as a task's [csv] table)", about = None, long_about = None)]
+pub struct Dialect {
+    /// What parts the cells [default: detected]
+    #[arg(long, value_name = "CHAR")]
     pub(crate) delimiter: Option<char>,
+    /// The code page, such as windows-1250 [default: UTF-8 or UTF-16]
+    #[arg(long, value_name = "NAME")]
     pub(crate) encoding: Option<String>,
+    /// The decimal mark [default: detected]
+    #[arg(long, value_enum, value_name = "MARK")]
     pub(crate) decimal: Option<Decimal>,
+    /// The order of day and month [default: detected]
+    #[arg(long, value_enum, value_name = "ORDER")]
     pub(crate) dates: Option<DateOrder>,
-    /// Spellings of NULL besides an empty cell.
+    /// A spelling of NULL besides an empty cell; give it once for each
+    #[arg(long, value_name = "TEXT")]
     pub(crate) null: Option<Vec<String>>,
-    /// Lines above the header.
+    /// The lines above the header [default: detected]
+    #[arg(long, value_name = "N")]
     #[serde(alias = "skip-lines")]
     pub(crate) skip_lines: Option<usize>,
 }

@@ -25,16 +25,18 @@ const MONTHS: [&str; 12] = [
 ];
 
 /// The decimal mark.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Decimal {
     #[serde(rename = ".")]
+    #[value(name = ".")]
     Point,
     #[serde(rename = ",")]
+    #[value(name = ",")]
     Comma,
 }
 
 /// The order of day and month in a date that ends with its year.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum DateOrder {
     Dmy,
@@ -121,6 +123,11 @@ impl Profile {
         }
     }
 
+    /// Whether its cells are numbers or dates that can be read in two ways, and no way is to be assumed.
+    pub(crate) fn is_ambiguous(&self) -> bool {
+        self.against[1..].iter().any(Option::is_none) && self.as_number().is_err()
+    }
+
     /// The first cell that is not an integer.
     pub(crate) fn not_an_integer(&self) -> Option<&Witness> {
         self.against[0].as_ref()
@@ -141,9 +148,11 @@ impl Profile {
     /// The spelling of a column of numbers or dates.
     pub(crate) fn as_number(&self) -> Result<Spelling> {
         match (self.against.each_ref().map(Option::is_none), &self.ambiguous) {
-            ([_, true, true, ..], Some(cell)) if self.semicolons || cell.text.contains(',') => Err(Error::input(
-                format!("{cell} could have a decimal mark or a thousands separator; set csv.decimal to \".\" or \",\""),
-            )),
+            ([_, true, true, ..], Some(cell)) if self.semicolons || cell.text.contains(',') => {
+                Err(Error::input(format!(
+                    "{cell} could have a decimal mark or a thousands separator; set csv.decimal (or --decimal) to \".\" or \",\""
+                )))
+            }
             ([_, true, ..], _) => Ok(Spelling::Number(Decimal::Point)),
             ([_, _, true, ..], _) => Ok(Spelling::Number(Decimal::Comma)),
             ([.., false, false], _) => {
@@ -160,7 +169,7 @@ impl Profile {
     fn as_date(&self) -> Result<Spelling> {
         match (self.against[3].is_none(), self.against[4].is_none(), &self.ambiguous) {
             (true, true, Some(cell)) => Err(Error::input(format!(
-                "{cell} could begin with the day or the month; set csv.dates to \"dmy\" or \"mdy\""
+                "{cell} could begin with the day or the month; set csv.dates (or --dates) to \"dmy\" or \"mdy\""
             ))),
             (true, ..) => Ok(Spelling::Date(DateOrder::Dmy)),
             _ => Ok(Spelling::Date(DateOrder::Mdy)),

@@ -10,10 +10,13 @@ use hornet_logic::{Error, Result};
 
 const HEAD_BYTES: u64 = 64 * 1024;
 
-/// A small text file, such as a task or a Prolog program, in whatever way it was saved.
-pub(crate) fn decode_text(bytes: &[u8]) -> Result<String> {
+/// A text file, such as a task or a Prolog program, in whatever way it was saved.
+pub fn decode_text(bytes: &[u8], max_bytes: u64) -> Result<String> {
     let mut text = String::new();
-    Decoded::new(bytes, detect(|| bytes, None)?.0)?.read_to_string(&mut text).map_err(from_io)?;
+    Decoded::new(bytes, detect(|| bytes, None)?.0)?.take(max_bytes + 1).read_to_string(&mut text).map_err(from_io)?;
+    if text.len() as u64 > max_bytes {
+        return Err(Error::input(format!("larger than the {} MiB that such a file may have", max_bytes >> 20)));
+    }
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 

@@ -192,7 +192,13 @@ fn normal(number: f64) -> Option<f64> {
 }
 
 fn parse_number(text: &str) -> Result<f64> {
-    let date = || text.parse().or_else(|_| text.parse::<NaiveDate>().map(NaiveDateTime::from)).ok().map(date_number);
+    let date = || {
+        text.replacen(' ', "T", 1)
+            .parse()
+            .or_else(|_| text.parse::<NaiveDate>().map(NaiveDateTime::from))
+            .ok()
+            .map(date_number)
+    };
     text.trim()
         .parse()
         .ok()

@@ -281,9 +281,25 @@ impl MinedRule {
         self.conclusion == other.conclusion && subsumes(&self.premises, &other.premises)
     }
 
+    /// This rule with the premises that its own imply.
+    #[must_use]
+    pub fn saturated(&self, implied: impl Fn(&Atom) -> Vec<Atom>) -> Self {
+        let mut rule = self.clone();
+        let premises = self
+            .premises
+            .body
+            .iter()
+            .filter_map(|literal| if let Literal::Atom(atom) = literal { Some(atom) } else { None });
+        rule.premises.body.extend(premises.flat_map(implied).map(Literal::Atom));
+        rule
+    }
+
     /// Whether it is true of any data, because a premise is its conclusion.
     pub fn is_trivial(&self) -> bool {
-        self.premises.atoms().any(|premise| says_as_much(premise, &self.conclusion))
+        self.premises
+            .body
+            .iter()
+            .any(|literal| matches!(literal, Literal::Atom(premise) if says_as_much(premise, &self.conclusion)))
     }
 
     /// The rule as Prolog.

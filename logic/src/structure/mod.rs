@@ -33,6 +33,8 @@ pub enum Question {
         /// How many times to split.
         gaps: usize,
     },
+    /// The number of values in each column of a relation.
+    Distinct(RelationId),
     /// STT: a [`Lattice`] of [`Extension`].
     Sorts,
 }

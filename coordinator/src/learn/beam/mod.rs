@@ -7,6 +7,7 @@
 
 mod arena;
 mod grow;
+mod likelihood;
 mod lookahead;
 mod polish;
 mod tidy;
@@ -18,6 +19,7 @@ use hornet_logic::{Clause, Literal, Op, Operand, PerClass, RelationId, Result, T
 use super::Learner;
 use super::search::Search;
 use arena::Arena;
+pub(super) use likelihood::Likelihood;
 
 pub(super) struct Beam<'a>(pub(super) &'a Search<'a>);
 

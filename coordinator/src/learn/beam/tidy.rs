@@ -6,7 +6,7 @@ use hornet_logic::query::Selection;
 use hornet_logic::{Clause, PerClass, Result};
 
 use super::{break_even, variants};
-use crate::evaluate::Patterns;
+use crate::census::Patterns;
 use crate::learn::search::Search;
 
 pub(super) async fn tidy(search: &Search<'_>, mut theory: Vec<Clause>) -> Result<Vec<Clause>> {

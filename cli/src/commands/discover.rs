@@ -1,0 +1,128 @@
+//! `hornet discover`.
+
+use clap::{Args, Subcommand};
+use hornet_coordinator::{Discovery, Finding};
+use hornet_data::{Dialect, Location, Task};
+use hornet_logic::{Error, Result, nearest};
+use hornet_proto::v1::{self, discover::What, job_spec::Kind};
+
+use crate::client::Connection;
+use crate::flags::Resources;
+use crate::output::{parsed, print, print_json, say};
+use crate::{files, runner};
+
+#[derive(Subcommand)]
+#[command(after_help = "Examples:
+  hornet discover fds parts.csv --json
+  hornet discover intervals task.toml --columns cost --add
+  hornet discover sorts task.toml --dot | dot -Tsvg > sorts.svg")]
+pub(crate) enum Discover {
+    /// The most general functional dependencies, and with --dot the attribute hierarchy (FDD)
+    Fds {
+        /// Take each NULL as a value of its own [default: all NULLs are one value]
+        #[arg(long)]
+        distinct_nulls: bool,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// The tree of intervals that the largest gaps make in each column of numbers (NUM_INT)
+    Intervals {
+        /// How many gaps to split at
+        #[arg(long, value_name = "N", default_value_t = 7, value_parser = clap::value_parser!(u32).range(1..=100_000))]
+        gaps: u32,
+        #[command(flatten)]
+        adding: Adding,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Classes of arguments with the same values, and which lie within which (STT)
+    Sorts {
+        #[command(flatten)]
+        adding: Adding,
+        #[command(flatten)]
+        common: Common,
+    },
+}
+
+#[derive(Args)]
+pub(crate) struct Adding {
+    /// Add these findings to the task file as relations; with no names, all
+    #[arg(long, value_name = "NAME", num_args = 0.., value_delimiter = ',')]
+    add: Option<Vec<String>>,
+}
+
+#[derive(Args)]
+pub(crate) struct Common {
+    /// A table, or a task file whose name ends in .toml
+    file: Location,
+    /// Only these columns
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    columns: Vec<String>,
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+    /// Print a drawing in Graphviz's language
+    #[arg(long, conflicts_with = "json")]
+    dot: bool,
+    #[command(flatten)]
+    resources: Resources,
+    #[command(flatten)]
+    dialect: Dialect,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl Discover {
+    pub(super) fn run(self) -> Result<()> {
+        let (what, distinct_nulls, gaps, add, common) = match self {
+            Self::Fds { distinct_nulls, common } => (What::Dependencies, distinct_nulls, 0, None, common),
+            Self::Intervals { gaps, adding, common } => (What::Intervals, false, gaps, adding.add, common),
+            Self::Sorts { adding, common } => (What::Sorts, false, 0, adding.add, common),
+        };
+        if add.is_some() && !common.file.name().ends_with(".toml") {
+            return Err(Error::input(format!("{}: --add needs a task file", common.file)));
+        }
+        let csv = serde_json::to_string(&common.dialect).map_err(Error::internal)?;
+        let request = v1::Discover { what: what.into(), columns: common.columns, distinct_nulls, gaps, csv };
+        let result = runner::run(
+            &common.connection,
+            &runner::spec(&common.file, &common.resources.options(), Kind::Discover(request))?,
+        )?;
+        let Discovery { findings, graphs } = parsed(&result)?;
+        add.map_or(Ok(()), |names| add_relations(&common.file, &findings, &names))?;
+        if common.dot {
+            return graphs.iter().try_for_each(print);
+        }
+        findings.iter().try_for_each(|Finding { json, text, relation }| match relation {
+            _ if common.json => print_json(json),
+            Some((name, _)) => print(format_args!("{text}  [{name}]")),
+            None => print(text),
+        })
+    }
+}
+
+/// Appends to the task file, so that its comments stay.
+fn add_relations(task: &Location, findings: &[Finding], names: &[String]) -> Result<()> {
+    let offered: Vec<&(String, String)> = findings.iter().filter_map(|finding| finding.relation.as_ref()).collect();
+    if let Some(unknown) = names.iter().find(|name| offered.iter().all(|(other, _)| other != *name)) {
+        let hint = nearest(unknown, offered.iter().map(|(name, _)| name.as_str())).unwrap_or_default();
+        return Err(Error::input(format!("--add: no finding is called `{unknown}`; did you mean `{hint}`?")));
+    }
+    let (mut text, mut added) = (files::read_text(task)?, 0);
+    let mut taken: Vec<String> = Task::parse(task, text.as_bytes())?
+        .schema()?
+        .predicates()
+        .map(|(_, predicate)| predicate.name.clone())
+        .collect();
+    for (name, table) in offered.into_iter().filter(|(name, _)| names.is_empty() || names.contains(name)) {
+        if !taken.contains(name) {
+            text = format!("{}\n\n{table}", text.trim_end());
+            taken.push(name.clone());
+            added += 1;
+        }
+    }
+    Task::parse(task, text.as_bytes())?.schema()?;
+    files::deliver(Some(task), &text)?;
+    say(format_args!("added {added} relations to {task}"));
+    Ok(())
+}

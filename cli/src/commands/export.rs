@@ -1,0 +1,100 @@
+//! `hornet export`.
+
+use std::fmt::Write;
+
+use clap::{Args, ValueEnum};
+use hornet_data::{Dataset, Location, Scanner, Storage, Task};
+use hornet_logic::export::{self, SqlDialect, needed_relations, prolog_fact};
+use hornet_logic::model::Model;
+use hornet_logic::{Error, RelationId, Result};
+
+use crate::{files, runner};
+
+#[derive(Args)]
+#[command(after_help = "Examples:
+  hornet export model.json --to sql --dialect postgres --source-tables
+  hornet export model.json --to prolog --task task.toml --facts -o program.pl")]
+pub(crate) struct Export {
+    /// A model file, or with --task rules written as Prolog
+    model: Location,
+    /// The language
+    #[arg(long, value_enum)]
+    to: Language,
+    /// The database that is to run the SQL
+    #[arg(long, value_enum, default_value = "duckdb")]
+    dialect: Database,
+    /// Select from the tables that `init` read, not from one table for each relation
+    #[arg(long)]
+    source_tables: bool,
+    /// Take the tables' and columns' names from this task, not from the model
+    #[arg(long)]
+    task: Option<Location>,
+    /// Add the rows that the rules use, as Prolog facts
+    #[arg(long, requires = "task")]
+    facts: bool,
+    /// The file to write [default: stdout]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<Location>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Language {
+    Sql,
+    Prolog,
+    Problog,
+    Souffle,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Database {
+    Duckdb,
+    #[value(alias = "postgresql")]
+    Postgres,
+    Datafusion,
+}
+
+impl Export {
+    pub(super) fn run(self) -> Result<()> {
+        files::check_output(self.output.as_ref(), &[&self.model].into_iter().chain(&self.task).collect::<Vec<_>>())?;
+        if self.facts && matches!(self.to, Language::Sql | Language::Souffle) {
+            return Err(Error::input("--facts goes with --to prolog or --to problog"));
+        }
+        let mut model = files::read_model(&self.model)?;
+        let facts = self.task.as_ref().map(|task| runner::wait_for(bind(&mut model, task, self.facts))).transpose()?;
+        let dialect = match self.dialect {
+            Database::Duckdb => SqlDialect::DuckDb,
+            Database::Postgres => SqlDialect::Postgres,
+            Database::Datafusion => SqlDialect::DataFusion,
+        };
+        let program = match self.to {
+            Language::Sql => export::sql(&model, dialect, self.source_tables),
+            Language::Prolog => export::prolog(&model),
+            Language::Problog => export::problog(&model),
+            Language::Souffle => export::souffle(&model),
+        };
+        files::deliver(
+            self.output.as_ref(),
+            &format!("{}\n{}", program.map_err(|error| error.at(&self.model))?, facts.unwrap_or_default()),
+        )
+    }
+}
+
+/// Gives the model a task's tables, and returns their rows as facts if these are wanted.
+async fn bind(model: &mut Model, task: &Location, with_facts: bool) -> Result<String> {
+    let storage = Storage::default();
+    let dataset = Dataset::resolve(&storage, &Task::open(&storage, task).await?, 0).await?;
+    let relations = needed_relations(&dataset.schema, &model.clauses(&dataset.schema)?);
+    model.predicates = dataset.signatures(relations.iter().copied());
+    let (scanner, mut facts, mut nulls) = (Scanner::new(storage), String::new(), 0);
+    for relation in relations.into_iter().filter(|&relation| with_facts && relation != RelationId::TARGET) {
+        let columns = scanner.read_all(&dataset, dataset.source(relation)).await?;
+        for row in 0..columns[0].rows() {
+            _ = writeln!(
+                facts,
+                "{}",
+                prolog_fact(&dataset.schema[relation], columns.iter().map(|values| values.text(row)), &mut nulls)
+            );
+        }
+    }
+    Ok(facts)
+}

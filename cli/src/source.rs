@@ -1,0 +1,112 @@
+//! What a command works on: a task file, or data of which one is made on the way.
+
+use clap::Args;
+use hornet_data::infer::{self, Question};
+use hornet_data::{Dialect, Location, Storage, import};
+use hornet_logic::{Error, Result};
+use tempfile::TempDir;
+
+use crate::client::Connection;
+use crate::output::say;
+use crate::runner;
+
+#[derive(Args)]
+pub(crate) struct Source {
+    /// A task file; or with --target a folder of tables, one table or a SQLite file; or another learner's files
+    #[arg(value_name = "TASK")]
+    pub(crate) location: Location,
+    #[command(flatten)]
+    asked: Asked,
+}
+
+/// What is asked of some tables.
+#[derive(Args)]
+#[command(next_help_heading = "Tables without a task file")]
+pub(crate) struct Asked {
+    /// What to learn: `table`, `table.column`, or `table.column=value,value`
+    #[arg(long, value_name = "TARGET")]
+    target: Option<String>,
+    /// The target table's column of each example's cutoff time; later rows are kept out of its rules
+    #[arg(long, value_name = "COLUMN", requires = "target")]
+    cutoff: Option<String>,
+    /// The column that says when a table's rows became known [default: its only date]
+    #[arg(long = "time", value_name = "TABLE.COLUMN", requires = "cutoff")]
+    times: Vec<String>,
+    #[command(flatten)]
+    dialect: Dialect,
+}
+
+/// A task file, which lasts as long as this does.
+pub(crate) struct Opened {
+    pub(crate) task: Location,
+    _folder: Option<TempDir>,
+}
+
+impl Source {
+    pub(crate) fn open(&self, connection: &Connection) -> Result<Opened> {
+        let folder = self.location.local_path().filter(|path| path.is_dir());
+        if self.asked.target.is_none() && self.asked.dialect != Dialect::default() {
+            return Err(Error::input(
+                "flags for delimited files go with --target; a task file has them in its [csv] table",
+            ));
+        }
+        match (&self.asked.target, folder) {
+            (Some(_), _) if self.location.name().ends_with(".toml") => {
+                return Err(Error::input(format!(
+                    "{}: a task file names its own target; leave out --target",
+                    self.location
+                )));
+            }
+            (None, None) if !import::is_foreign(&self.location) => {
+                return Ok(Opened { task: self.location.clone(), _folder: None });
+            }
+            (None, Some(folder)) if folder.join("task.toml").is_file() => {
+                return Ok(Opened { task: self.location.join("task.toml")?, _folder: None });
+            }
+            _ if connection.coordinator.is_some() => {
+                return Err(Error::input(
+                    "a cluster needs a task file that it can read; write one with `hornet init` or `hornet import`",
+                ));
+            }
+            _ => {}
+        }
+        let folder = TempDir::with_prefix("hornet-")
+            .map_err(|cause| Error::input(format!("cannot make a temporary folder: {cause}")))?;
+        let output = Location::from_path(folder.path())?;
+        match self.asked.target {
+            Some(_) => self.asked.init(&self.location, &output.join("task.toml")?)?,
+            None => drop(import(&self.location, None, &output).map_err(|error| Error {
+                message: format!("{error}; for a folder of tables, give --target"),
+                ..error
+            })?),
+        }
+        Ok(Opened { task: output.join("task.toml")?, _folder: Some(folder) })
+    }
+}
+
+impl Asked {
+    /// Writes a task file, and shows the warnings.
+    pub(crate) fn init(&self, source: &Location, output: &Location) -> Result<()> {
+        let target = self
+            .target
+            .clone()
+            .ok_or_else(|| Error::input("name what to learn, such as --target orders.status=late"))?;
+        let question = Question {
+            source: source.clone(),
+            target,
+            cutoff: self.cutoff.clone(),
+            times: self.times.clone(),
+            dialect: self.dialect.clone(),
+        };
+        let warnings = runner::wait_for(infer::init(&Storage::default(), &question, output))?;
+        warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
+        Ok(())
+    }
+}
+
+/// Imports another learner's files, and lists what could not be carried over.
+pub(crate) fn import(source: &Location, target: Option<&str>, output: &Location) -> Result<import::Imported> {
+    let imported = runner::wait_for(import::import(&Storage::default(), source, target, output))?;
+    imported.unsupported.iter().for_each(|what| say(format_args!("not imported: {what}")));
+    Ok(imported)
+}

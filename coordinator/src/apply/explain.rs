@@ -1,0 +1,68 @@
+//! The facts that prove one example, or the literal at which each rule fails.
+
+use hornet_logic::model::Model;
+use hornet_logic::query::{Attempt, Explanation, Split, Work};
+use hornet_logic::{Atom, Error, Literal, Printer, RelationId, Result, Term, Var};
+use serde::{Deserialize, Serialize};
+
+use crate::job::Job;
+
+/// Why a model says what it does of one example.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Explained {
+    /// Whether the model calls it positive.
+    pub predicted: bool,
+    /// The chance that it is.
+    pub confidence: Option<f64>,
+    /// One for each rule.
+    pub rules: Vec<Trace>,
+    /// Proofs of the target facts that those use.
+    pub lemmas: Vec<Trace>,
+}
+
+/// One rule, applied as far as it goes.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Trace {
+    /// The rule's number, from 1.
+    pub rule: usize,
+    /// Its text.
+    pub clause: String,
+    /// What it is to prove.
+    pub goal: String,
+    /// Its first literals, with values for which they all hold.
+    pub facts: Vec<String>,
+    /// The literal that then holds for no values, if there is one.
+    pub fails_at: Option<String>,
+}
+
+pub(crate) async fn explain(job: &Job<'_>, model: &Model, example: &[String]) -> Result<Explained> {
+    let (schema, rules) = (&job.dataset.schema, model.clauses(&job.dataset.schema)?);
+    let (target, arity) = (&schema.target().name, schema.target().columns.len());
+    if example.len() != arity {
+        return Err(Error::input(format!("`{target}` has {arity} arguments, and {} were given", example.len())));
+    }
+    let alone = job.on(job.dataset.testing_on(vec![example.to_vec()]))?;
+    let Explanation { attempts, lemmas } = alone.ask_json(Split::Test, Work::Explain(rules.clone())).await?;
+    let head = Literal::Atom(Atom {
+        relation: RelationId::TARGET,
+        args: (0..arity as u8).map(|index| Term::Var(Var(index))).collect(),
+    });
+    let trace = |Attempt { rule, holding, values }: Attempt| {
+        let (clause, printer) = (&rules[rule], Printer::instantiated(schema, &rules[rule], &values));
+        Trace {
+            rule: rule + 1,
+            clause: model.rules[rule].clause.clone(),
+            goal: printer.literal(&head),
+            facts: clause.body[..holding].iter().map(|literal| printer.literal(literal)).collect(),
+            fails_at: clause.body.get(holding).map(|literal| printer.literal(literal)),
+        }
+    };
+    let traces: Vec<Trace> = attempts.into_iter().map(trace).collect();
+    let verdict = model.verdict(&traces.iter().map(|trace| trace.fails_at.is_none()).collect::<Vec<_>>());
+    Ok(Explained {
+        predicted: verdict.is_positive,
+        confidence: verdict.probability,
+        rules: traces,
+        lemmas: lemmas.into_iter().map(trace).collect(),
+    })
+}

@@ -1,0 +1,25 @@
+//! What is done with rules once there are some.
+
+mod evaluate;
+mod explain;
+mod fit;
+mod predict;
+mod report;
+
+pub use evaluate::Evaluation;
+pub(crate) use evaluate::{Trial, evaluate};
+pub(crate) use explain::explain;
+pub use explain::{Explained, Trace};
+pub(crate) use fit::{Fitter, describe, fit, fitter};
+pub use predict::Predicted;
+pub(crate) use predict::predict;
+pub(crate) use report::report;
+
+use hornet_logic::query::Split;
+
+use crate::job::Job;
+
+/// The test examples, or the training examples if there are none.
+fn usual_split(job: &Job<'_>) -> Split {
+    if job.dataset.test.is_some() { Split::Test } else { Split::Train }
+}

@@ -1,0 +1,90 @@
+//! A model's verdict on each example, fetched a window of shards at a time.
+
+use hornet_data::{Location, Prediction, Predictions};
+use hornet_logic::model::{Model, Negatives};
+use hornet_logic::query::{Cell, Query, SHARDS, Selection, Split, Work};
+use hornet_logic::{Clause, Constant, Error, PerClass, Result};
+use hornet_proto::v1;
+use serde::{Deserialize, Serialize};
+
+use crate::census::{Census, fired};
+use crate::job::Job;
+
+/// About this many examples are held at a time.
+const WINDOW: u64 = 500_000;
+
+/// What `predict` did.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Predicted {
+    /// The examples judged.
+    pub rows: u64,
+    /// Those judged positive.
+    pub positive: u64,
+    /// The table, if there was no file to write it to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub csv: Option<String>,
+}
+
+/// An example's arguments, the rules that cover it, and how often it has each label.
+pub(super) type Judged = (Vec<Option<Constant>>, Vec<bool>, PerClass<u64>);
+
+pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict) -> Result<Predicted> {
+    let place = |text: &str| (!text.is_empty()).then(|| Location::parse(text)).transpose();
+    let is_unlabelled = job.dataset.test.is_none() && job.dataset.train.positive.rows() == 0;
+    let (job, is_labelled) = match place(&request.examples)? {
+        Some(examples) => {
+            (job.on(job.on_task(job.task.testing_on(&examples)).await?.dataset.without_test_negatives())?, false)
+        }
+        None if request.all || is_unlabelled => (job.on(job.dataset.unlabelled())?, false),
+        None => (job.on(job.dataset.clone())?, true),
+    };
+    let (split, rules, output) =
+        (super::usual_split(&job), model.clauses(&job.dataset.schema)?, place(&request.output)?);
+    let reads = |output: &&Location| {
+        **output == job.task.location
+            || job.dataset.sources().iter().any(|source| output.below(&source.location).is_some())
+    };
+    if let Some(output) = output.as_ref().filter(reads) {
+        return Err(Error::input(format!("{output}: the task reads this; write the predictions elsewhere")));
+    }
+    let census = Census::take(job.counter(), split).await?;
+    if !is_labelled && split == Split::Train && census.negatives == Negatives::Sampled {
+        return Err(Error::input(
+            "the closed world is too large to list; name the tuples with --examples, or run the rules with `hornet export`",
+        ));
+    }
+    let total = census.examples.pos + census.examples.neg;
+    let (mut table, windows) = (
+        Predictions::new(job.storage, output, &job.dataset, model)?,
+        total.div_ceil(WINDOW).clamp(1, SHARDS.into()) as u32,
+    );
+    let (mut rows, mut positive) = (0, 0);
+    for window in 0..windows {
+        job.observer.progress(format!("applying the rules: {rows} of {total} examples"));
+        let shards = Some(window * SHARDS / windows..(window + 1) * SHARDS / windows);
+        let predict = |(arguments, fired, labels): Judged| Prediction {
+            arguments,
+            verdict: model.verdict(&fired),
+            label: (is_labelled && (labels.pos == 0 || labels.neg == 0)).then_some(labels.pos > 0),
+        };
+        let judged = judge(&job, Selection { split, shards, ..Selection::default() }, &rules).await?;
+        let predictions: Vec<Prediction> = judged.into_iter().map(predict).collect();
+        rows += predictions.len() as u64;
+        positive += predictions.iter().filter(|row| row.verdict.is_positive).count() as u64;
+        table.write(&predictions).await?;
+    }
+    Ok(Predicted { rows, positive, csv: table.finish().await? })
+}
+
+pub(super) async fn judge(job: &Job<'_>, examples: Selection, rules: &[Clause]) -> Result<Vec<Judged>> {
+    let answer = job.counter().ask(Query { examples, work: Work::Predict(rules.to_vec()) }).await?;
+    let rows = answer.values(Cell::Example).filter_map(|(values, counts)| {
+        let (pattern, arguments) = values.split_last()?;
+        Some((
+            arguments.iter().map(|text| text.strip_prefix('=').map(Constant::from)).collect(),
+            fired(pattern),
+            counts.examples(),
+        ))
+    });
+    Ok(rows.collect())
+}

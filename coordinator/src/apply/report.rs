@@ -1,0 +1,35 @@
+//! Gathers what the report shows.
+
+use hornet_logic::model::Model;
+use hornet_logic::query::{Sample, Selection, Split};
+use hornet_logic::report::Report;
+use hornet_logic::{Class, PerClass, Result};
+
+use super::predict::{Judged, judge};
+use super::{Trial, usual_split};
+use crate::discover;
+use crate::job::Job;
+
+/// The examples of each class among which samples are sought. Mistakes may be rare.
+const SEARCHED: u64 = 5000;
+
+pub(crate) async fn report(job: &Job<'_>, model: &Model, structure: bool) -> Result<String> {
+    let (split, schema) = (usual_split(job), &job.dataset.schema);
+    let (rules, patterns) = (model.clauses(schema)?, Trial::run(job, model.clone(), split).await?.patterns);
+    let sample = Sample::ALL.thinned(patterns.sum(|_| true), PerClass::from_fn(|_| SEARCHED));
+    let judged = judge(job, Selection { split, pool: sample, sample, ..Selection::default() }, &rules).await?;
+    let shown = |(arguments, fired, labels): Judged| {
+        let arguments: Vec<&str> = arguments.iter().map(|value| value.as_deref().unwrap_or("NULL")).collect();
+        (arguments.join(", "), if labels.pos > 0 { Class::Positive } else { Class::Negative }, fired)
+    };
+    let report = Report {
+        model,
+        schema,
+        rules: &rules,
+        split: if split == Split::Test { "test" } else { "training" },
+        patterns: &patterns.0,
+        samples: judged.into_iter().map(shown).collect(),
+        structures: if structure { discover::structures(job).await? } else { Vec::new() },
+    };
+    Ok(report.to_html())
+}

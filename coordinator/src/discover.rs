@@ -1,0 +1,221 @@
+//! FDD, NUM_INT and STT as jobs: which tables are asked about, and the findings by name.
+
+use hornet_data::{Derived, Dialect, Location, Storage, Task};
+use hornet_logic::graph::Graph;
+use hornet_logic::query::{Split, Work};
+use hornet_logic::structure::{Dependency, Extension, Interval, Lattice, Question, hierarchy};
+use hornet_logic::{Error, RelationId, Result, Role};
+use hornet_proto::v1::{self, discover::What};
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::job::Job;
+
+const USUAL_GAPS: usize = 7;
+/// The one relation of a task that stands for a table.
+const TABLE: RelationId = RelationId(1);
+/// The members of a class that a drawing names.
+const LABELS: usize = 4;
+
+/// What was found.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Discovery {
+    /// In the order in which they are shown.
+    pub findings: Vec<Finding>,
+    /// Hierarchies and lattices, as DOT.
+    pub graphs: Vec<String>,
+}
+
+/// One dependency, interval or class.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Finding {
+    /// For programs.
+    pub json: Value,
+    /// For people.
+    pub text: String,
+    /// If it can be a relation of the task: its name, and its table in the task file.
+    pub relation: Option<(String, String)>,
+}
+
+/// The task that stands for one table.
+pub(crate) async fn table(storage: &Storage, location: &Location, request: &v1::Discover) -> Result<Task> {
+    let dialect: Dialect = match request.csv.as_str() {
+        "" => Dialect::default(),
+        text => serde_json::from_str(text).map_err(|cause| Error::input(format!("csv: {cause}")))?,
+    };
+    if request.what() == What::Sorts {
+        return Err(Error::input(format!(
+            "{location}: sorts are found among the relations of a task; write one with `hornet init`"
+        )));
+    }
+    Task::of_table(storage, location, &dialect, &request.columns, request.what() == What::Intervals).await
+}
+
+pub(crate) async fn discover(job: &Job<'_>, request: &v1::Discover) -> Result<Discovery> {
+    let is_task = job.task.location.name().ends_with(".toml");
+    match request.what() {
+        What::Dependencies if is_task => {
+            let mut all = Discovery::default();
+            for relation in one_for_each_table(job) {
+                let names = &job.dataset.source(relation).names;
+                let only: Vec<String> = request.columns.iter().filter(|name| names.contains(name)).cloned().collect();
+                if request.columns.is_empty() || !only.is_empty() {
+                    let table = job.on_task(job.task.of_relations_table(job.storage, relation, &only).await?).await?;
+                    let found = dependencies(&table, request.distinct_nulls, true).await?;
+                    all.findings.extend(found.findings);
+                    all.graphs.extend(found.graphs);
+                }
+            }
+            Ok(all)
+        }
+        What::Dependencies => dependencies(job, request.distinct_nulls, false).await,
+        What::Intervals => all_intervals(job, request).await,
+        What::Sorts => sorts(&job.on_task(job.task.without_target().0).await?).await,
+        What::Unspecified => Err(Error::input("the job does not say what to discover")),
+    }
+}
+
+/// The drawings for a report, with their captions.
+pub(crate) async fn structures(job: &Job<'_>) -> Result<Vec<(String, Graph)>> {
+    let mut graphs = Vec::new();
+    for relation in one_for_each_table(job) {
+        let table = job.on_task(job.task.of_relations_table(job.storage, relation, &[]).await?).await?;
+        let (names, lattice) = attributes(&table).await?;
+        let caption = format!("The columns of {}. Each determines those above it.", table.dataset.schema[TABLE].name);
+        graphs.push((caption, hierarchy_graph(&lattice, &names)));
+    }
+    let caption = "Sorts. The values of each are among those of the ones above it.".to_owned();
+    graphs.push((caption, sort_graph(job, &ask(job, Question::Sorts).await?)));
+    graphs.retain(|(_, graph)| !graph.edges.is_empty());
+    Ok(graphs)
+}
+
+/// The names of the columns of a task that stands for a table, and their hierarchy.
+pub(crate) async fn attributes(table: &Job<'_>) -> Result<(Vec<String>, Lattice<usize>)> {
+    let cover: Vec<Dependency> =
+        ask(table, Question::Dependencies { relation: TABLE, distinct_nulls: false, unary: true }).await?;
+    let names = column_names(table, TABLE);
+    let lattice = hierarchy(names.len(), &cover);
+    Ok((names, lattice))
+}
+
+pub(crate) async fn ask<T: serde::de::DeserializeOwned>(job: &Job<'_>, question: Question) -> Result<T> {
+    job.ask_json(Split::Train, Work::Discover(question)).await
+}
+
+/// The name in its table of each of a relation's arguments.
+pub(crate) fn column_names(job: &Job<'_>, relation: RelationId) -> Vec<String> {
+    job.dataset.schema[relation]
+        .columns
+        .iter()
+        .map(|column| job.dataset.source(relation).names[column.position].clone())
+        .collect()
+}
+
+fn one_for_each_table(job: &Job<'_>) -> Vec<RelationId> {
+    let mut seen = std::collections::BTreeSet::new();
+    let relations = job.dataset.schema.relations().map(|(relation, _)| relation);
+    relations.filter(|&relation| seen.insert(&job.dataset.source(relation).location)).collect()
+}
+
+async fn dependencies(table: &Job<'_>, distinct_nulls: bool, names_table: bool) -> Result<Discovery> {
+    let (name, names) = (&table.dataset.schema[TABLE].name, column_names(table, TABLE));
+    table.observer.progress(format!("finding the dependencies of {name}"));
+    let cover: Vec<Dependency> =
+        ask(table, Question::Dependencies { relation: TABLE, distinct_nulls, unary: false }).await?;
+    let finding = |Dependency { lhs, rhs }: &Dependency| {
+        let (lhs, rhs): (Vec<&str>, _) = (lhs.iter().map(|&column| names[column].as_str()).collect(), &names[*rhs]);
+        let left = if lhs.is_empty() { "{}".to_owned() } else { lhs.join(", ") };
+        let (json, text) = match names_table {
+            true => (json!({ "table": name, "lhs": lhs, "rhs": rhs }), format!("{name}: {left} -> {rhs}")),
+            false => (json!({ "lhs": lhs, "rhs": rhs }), format!("{left} -> {rhs}")),
+        };
+        Finding { json, text, relation: None }
+    };
+    let graph = hierarchy_graph(&hierarchy(names.len(), &cover), &names);
+    Ok(Discovery { findings: cover.iter().map(finding).collect(), graphs: vec![graph.to_dot(name)] })
+}
+
+fn hierarchy_graph(lattice: &Lattice<usize>, names: &[String]) -> Graph {
+    lattice.graph(|_, class| class.members.iter().map(|&column| names[column].clone()).collect())
+}
+
+async fn all_intervals(job: &Job<'_>, request: &v1::Discover) -> Result<Discovery> {
+    let (gaps, mut all) = (if request.gaps == 0 { USUAL_GAPS } else { request.gaps as usize }, Discovery::default());
+    for (relation, predicate) in job.dataset.schema.relations() {
+        for (column, name) in column_names(job, relation).into_iter().enumerate() {
+            let is_named = request.columns.is_empty()
+                || request.columns.contains(&name)
+                || request.columns.contains(&predicate.name);
+            if predicate.columns[column].role != Role::Number || !is_named {
+                continue;
+            }
+            let (tree, mut graph, mut path): (Vec<Interval>, _, _) =
+                (ask(job, Question::Intervals { relation, column, gaps }).await?, Graph::default(), Vec::new());
+            for Interval { from, to, rows, depth, leaf } in tree {
+                path.truncate(depth);
+                graph.edges.extend(path.last().map(|&parent| (graph.nodes.len(), parent, String::new())));
+                path.push(graph.nodes.len());
+                graph.nodes.push((depth, vec![format!("{from} to {to}"), format!("{rows} rows")]));
+                let relation =
+                    definition(job.task.interval(&job.dataset, relation, column, [from, to]).filter(|_| depth > 0))?;
+                let json = json!({
+                    "relation": predicate.name, "column": name, "from": from, "to": to, "rows": rows, "depth": depth, "leaf": leaf,
+                    "name": relation.as_ref().map(|(name, _)| name),
+                });
+                let title = if depth == 0 { format!("{name} of {}: ", predicate.name) } else { "  ".repeat(depth) };
+                all.findings.push(Finding { json, text: format!("{title}{from} to {to}, {rows} rows"), relation });
+            }
+            all.graphs.push(graph.to_dot(&name));
+        }
+    }
+    if all.graphs.is_empty() {
+        return Err(Error::input(format!("{}: there is no such column of numbers", job.task.location)));
+    }
+    Ok(all)
+}
+
+async fn sorts(job: &Job<'_>) -> Result<Discovery> {
+    let (lattice, mut findings): (Lattice<Extension>, _) = (ask(job, Question::Sorts).await?, Vec::new());
+    for (number, class) in (1..).zip(&lattice.0) {
+        let members: Vec<String> = class.members.iter().map(|member| member_name(job, member)).collect();
+        let (parents, sample) =
+            (class.parents.iter().map(|parent| parent + 1).collect::<Vec<_>>(), &class.members[0].sample);
+        // A class that is a whole relation of one column is a predicate already.
+        let is_new = class.members.iter().all(|member| job.dataset.schema[member.relation].columns.len() > 1);
+        let mut derived = class
+            .members
+            .iter()
+            .zip(&members)
+            .filter_map(|(member, name)| job.task.sort(&job.dataset, member, format!("in_{name}")));
+        let relation = definition(derived.next().filter(|_| is_new))?;
+        let within = if parents.is_empty() { String::new() } else { format!(", within {parents:?}") };
+        let text =
+            format!("class {number}: {} values ({}){within}: {}", class.size, sample.join(", "), members.join(" = "));
+        let json = json!({
+            "class": number, "members": members, "size": class.size, "parents": parents, "sample": sample,
+            "name": relation.as_ref().map(|(name, _)| name),
+        });
+        findings.push(Finding { json, text, relation });
+    }
+    Ok(Discovery { findings, graphs: vec![sort_graph(job, &lattice).to_dot("sorts")] })
+}
+
+/// Such as `repairs.part`, or `parts.id[group=engine]`.
+fn member_name(job: &Job<'_>, Extension { relation, column, given, .. }: &Extension) -> String {
+    let names = column_names(job, *relation);
+    let filter = given.as_ref().map(|(by, value)| format!("[{}={value}]", names[*by])).unwrap_or_default();
+    format!("{}.{}{filter}", job.dataset.schema[*relation].name, names[*column])
+}
+
+fn sort_graph(job: &Job<'_>, lattice: &Lattice<Extension>) -> Graph {
+    lattice.graph(|index, class| {
+        let members = class.members.iter().take(LABELS).map(|member| member_name(job, member));
+        let rest = (class.members.len() > LABELS).then(|| format!("and {} more", class.members.len() - LABELS));
+        std::iter::once(format!("class {}: {} values", index + 1, class.size)).chain(members).chain(rest).collect()
+    })
+}
+
+fn definition(derived: Option<Derived>) -> Result<Option<(String, String)>> {
+    derived.map(|derived| Ok((derived.name.clone(), derived.to_toml()?))).transpose()
+}
