@@ -35,7 +35,10 @@ class Run:
 
 
 def measure(
-    command: Sequence[object], allowed: Sequence[int] = (0,), env: Mapping[str, str] | None = None, cwd: Path | None = None
+    command: Sequence[object],
+    allowed: Sequence[int] = (0,),
+    env: Mapping[str, str] | None = None,
+    cwd: Path | None = None,
 ) -> Run:
     """Runs a command to its end, and fails unless its exit status is allowed."""
     with tempfile.TemporaryFile("w+") as stdout, tempfile.TemporaryFile("w+", errors="replace") as stderr:

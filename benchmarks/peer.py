@@ -7,8 +7,8 @@ import tomllib
 from pathlib import Path
 
 import harness
-import pyarrow.csv  # type: ignore[import-untyped]
-import pyarrow.parquet  # type: ignore[import-untyped]
+import pyarrow.csv
+import pyarrow.parquet
 
 # The peer miscounts coverage when a semijoin spans several chunks, so it is given one that holds everything.
 FLAGS = [f"-semijoin_chunck_size={2**30}"]

@@ -1,4 +1,4 @@
-"""A generated Bongard task in the forms that are hardest to read quickly."""
+"""Tasks in the forms that are hardest to read quickly, or in little memory."""
 
 import shutil
 import tomllib
@@ -23,7 +23,9 @@ def rewrite(task: Path, form: str) -> Path:
         tables |= {described[split][label]: ["picture"] for label in ["positive", "negative"]}
     rng = np.random.default_rng(0)
     element = pq.read_table(task.parent / "element.parquet")
-    renamed = {name: rng.permutation(pc.max(element[name]).as_py() + 1).astype("int32") for name in element.column_names}
+    renamed = {
+        name: rng.permutation(pc.max(element[name]).as_py() + 1).astype("int32") for name in element.column_names
+    }
     for path, types in tables.items():
         source = pq.read_table(task.parent / path)
         if form == "shuffled":
@@ -38,3 +40,17 @@ def rewrite(task: Path, form: str) -> Path:
         codec, dictionary = ("none", False) if form == "shuffled" else ("snappy", True)
         pq.write_table(table, folder / path, ROW_GROUP, compression=codec, use_dictionary=dictionary)
     return Path(shutil.copy(task, folder))
+
+
+def one_key(folder: Path) -> Path:
+    """A task in which 5,000 examples and 5,000 facts share one key."""
+    ids, zeros = np.arange(5000), np.zeros(5000, dtype="int64")
+    tables = {"pos": [ids[::2]], "neg": [ids[1::2]], "even": [ids[::2]], "member": [ids, zeros], "owns": [zeros, ids]}
+    folder.mkdir(exist_ok=True)
+    for name, columns in tables.items():
+        pq.write_table(pa.table(columns, names=["a", "b"][: len(columns)]), folder / f"{name}.parquet")
+    task = "[target]\nname = 't'\ntypes = ['id']\npositive = 'pos.parquet'\nnegative = 'neg.parquet'\n"
+    for name, types in {"even": ["id"], "member": ["id", "club"], "owns": ["club", "thing"]}.items():
+        task += f"[relations.{name}]\npath = '{name}.parquet'\ntypes = {types}\n"
+    (folder / "task.toml").write_text(task)
+    return folder / "task.toml"

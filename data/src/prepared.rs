@@ -111,6 +111,8 @@ pub async fn write_task(storage: &Storage, task: &Task, output: &Location, run: 
     (0..).zip(file.example_paths()).for_each(|(index, path)| *path = format!("{run}/{}", examples_file(index)));
     for (relation, table) in (1..).map(RelationId).zip(file.relations.values_mut()) {
         table.path = format!("{run}/{}", relation_folder(relation));
+        // Once a filter has been applied, the relation is no longer the table of that name.
+        table.table = table.table.take().filter(|_| table.filter.is_none());
         (table.csv, table.filter) = Default::default();
     }
     (file.csv, file.prepared) = (Default::default(), Some(PreparedTable { format: FORMAT, links: links(&file) }));

@@ -81,18 +81,18 @@ impl Session {
         self.slices
             .lock()
             .retain(|slice| !extent.includes(&slice.extent) && !matches!(slice.extent.reach, Reach::Joins(_)));
-        let slice = self.load(extent, self.limits.threads, u64::MAX).await?;
+        let slice = self.load(extent, self.limits.threads, f64::INFINITY).await?;
         let mut slices = self.slices.lock();
         slices.truncate(MAX_SLICES - 1);
         slices.insert(0, Arc::clone(&slice));
         Ok(slice)
     }
 
-    /// A slice that is not kept. Loading it fails, as if for want of memory, before more than
-    /// `max_scanned` rows are read.
-    pub(crate) async fn load(&self, extent: Extent, threads: usize, max_scanned: u64) -> Result<Arc<Slice>> {
+    /// A slice that is not kept. Loading it fails, as if for want of memory, before a scan reads more
+    /// than `max_waste` times its examples' share of the rows.
+    pub(crate) async fn load(&self, extent: Extent, threads: usize, max_waste: f64) -> Result<Arc<Slice>> {
         let (examples, account) = (self.examples(extent.split).await?, Account::new(&self.pool));
-        Slice::load(&self.dataset, &self.scanner, examples, extent, (threads, max_scanned), account).await.map(Arc::new)
+        Slice::load(&self.dataset, &self.scanner, examples, extent, (threads, max_waste), account).await.map(Arc::new)
     }
 
     pub(crate) fn cached(&self, extent: &Extent) -> Option<Arc<Slice>> {

@@ -19,7 +19,7 @@ const MAX_HALVINGS: u32 = 3;
 /// The rows of a small turn. Its tables stay in cache, and its memory is used again by the next.
 const SMALL_ROWS: u64 = 4 << 20;
 /// A small turn is given up if it would scan this many times its share of the rows.
-const MAX_WASTE: u64 = 6;
+const MAX_WASTE: f64 = 8.0;
 
 impl Worker {
     pub(crate) async fn in_turns(
@@ -58,7 +58,7 @@ impl Worker {
             let (session, query, cores) = (Arc::clone(session), Arc::clone(query), Arc::clone(&self.cores));
             let (ranks, whole) = (start..whole.ranks.end.min(start + step), whole.clone());
             SpawnedTask::spawn(async move {
-                let slice = session.load(Extent { ranks: ranks.clone(), ..whole }, 1, MAX_WASTE * SMALL_ROWS).await;
+                let slice = session.load(Extent { ranks: ranks.clone(), ..whole }, 1, MAX_WASTE).await;
                 (ranks.clone(), async { cores.run(slice?, ranks, &query, 1).await }.await)
             })
         };

@@ -103,5 +103,5 @@ fn a_run_without_a_rule_says_why_and_keeps_the_old_model() {
     let ran = scratch.run("learn task.toml -o model.json");
     assert!(ran.status == 1 && ran.stderr.contains("the examples' ids occur in no relation"), "{}", ran.stderr);
     assert_eq!(scratch.read("model.json"), model);
-    scratch.fails("learn task.toml -o task.toml", &["this is the task file"]);
+    scratch.fails("learn task.toml -o task.toml", &["the command reads this file"]);
 }

@@ -1,13 +1,20 @@
 //! The `hornet` binary, run as its users run it.
 
+mod apply;
 mod bad_input;
 mod cluster;
 mod faults;
 mod foil;
+mod formats;
+mod fuzz;
+mod import;
 mod jobs;
 mod learn;
+mod mine;
+mod own_data;
 mod rules;
 mod s3_server;
+mod scale;
 mod security;
 mod stores;
 mod support;

@@ -39,9 +39,15 @@ impl Scratch {
     /// Copies a folder of the repository here, under its own name.
     pub(crate) fn copy(&self, folder: &str) {
         let source = repository().join(folder);
-        for entry in std::fs::read_dir(&source).unwrap().map(Result::unwrap) {
-            let name = Path::new(source.file_name().unwrap()).join(entry.file_name());
-            self.write(name.to_str().unwrap(), std::fs::read(entry.path()).unwrap());
+        let mut pending = vec![source.clone()];
+        while let Some(path) = pending.pop() {
+            match std::fs::read_dir(&path) {
+                Ok(entries) => pending.extend(entries.map(|entry| entry.unwrap().path())),
+                Err(_) => self.write(
+                    path.strip_prefix(source.parent().unwrap()).unwrap().to_str().unwrap(),
+                    std::fs::read(&path).unwrap(),
+                ),
+            }
         }
     }
 

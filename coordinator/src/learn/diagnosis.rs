@@ -26,6 +26,9 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: &Findings, model: 
             "{count} {examples} labelled both positive and negative, such as ({first}), and counted as both"
         ));
     }
+    if census.examples.pos < super::beam::TESTABLE && !model.rules.is_empty() {
+        notes.push(format!("with only {} positive examples, these rules may well be chance", census.examples.pos));
+    }
     let reaches_nothing = findings.unreached.len() == schema.relations().count();
     if reaches_nothing && findings.queries > 1 {
         notes.push(format!(

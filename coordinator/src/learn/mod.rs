@@ -29,6 +29,11 @@ trait Learner: Send + Sync {
     /// A rule to add, if there is one good enough.
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>>;
 
+    /// Whether a rule can be of use when every positive is covered.
+    fn keeps_positives(&self) -> bool {
+        false
+    }
+
     /// Tidies the finished theory.
     async fn finish(&self, theory: Vec<Clause>) -> Result<Vec<Clause>> {
         Ok(theory)
@@ -100,7 +105,7 @@ async fn cover(search: &Search<'_>, checkpoint: &mut Checkpoint, clock: &Clock) 
         _ => Box::new(greedy::Foil::new(search)),
     };
     let stop = loop {
-        if search.remaining(&checkpoint.theory).await?.pos == 0 {
+        if !learner.keeps_positives() && search.remaining(&checkpoint.theory).await?.pos == 0 {
             break Stop::AllCovered;
         }
         if checkpoint.theory.len() >= search.settings.max_rules {

@@ -1,16 +1,17 @@
 //! What every learner works with: the sample, the language, and typed ways to ask for counts.
 
 use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use hornet_data::{Algorithm, Settings};
 use hornet_logic::candidates::{Counted, Language, counted};
 use hornet_logic::containment::subsumes;
-use hornet_logic::query::{Answer, Batch, Cell, Count, Method, Query, Sample, Selection, Work};
+use hornet_logic::query::{Answer, Batch, Cell, Count, MAX_CANDIDATES, Method, Query, Sample, Selection, Work};
 use hornet_logic::{Clause, Counts, Error, Literal, PerClass, Printer, RelationId, Result, Schema, Term};
 use parking_lot::Mutex;
 
 use super::Learner;
-use crate::census::Census;
+use crate::census::{Census, Patterns};
 use crate::job::Job;
 
 /// The positives that a sampled search sees. With this many, a literal that matters to one example
@@ -20,6 +21,7 @@ const POOL: u64 = 12_000;
 const MAX_NEGATIVE_POOL: u64 = 100_000;
 /// After this many recursive rules that prove nothing, the next rule is sought without recursion.
 const MAX_UNFOUNDED: usize = 6;
+const BASE_PRECISION: f64 = 0.9;
 
 pub(super) struct Search<'a> {
     pub(super) job: &'a Job<'a>,
@@ -31,6 +33,7 @@ pub(super) struct Search<'a> {
     findings: Mutex<Findings>,
     /// Recursive rules that were found to lean only on each other's conclusions.
     unfounded: Mutex<Vec<Clause>>,
+    seeks_base: AtomicBool,
 }
 
 /// What a search has noticed on its way. None of it affects the model.
@@ -89,6 +92,7 @@ impl<'a> Search<'a> {
             examples,
             findings: Mutex::default(),
             unfounded: Mutex::default(),
+            seeks_base: AtomicBool::new(false),
         })
     }
 
@@ -104,24 +108,48 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// The learner's next rule. A recursive one is found as if the positives were all facts, so it
-    /// is kept only if it still proves at least half of them when run as a program.
+    /// The learner's next rule. A recursive one is found as if the positives were all facts, so a
+    /// precise base case is sought first, and a recursive rule is kept only if it is founded.
     pub(super) async fn founded_rule(&self, learner: &dyn Learner, theory: &[Clause]) -> Result<Option<Clause>> {
         self.unfounded.lock().clear();
-        while let Some(rule) = learner.next_rule(theory).await? {
-            if !rule.is_recursive() {
-                return Ok(Some(rule));
+        if self.settings.recursion && theory.is_empty() {
+            self.seeks_base.store(true, Ordering::Relaxed);
+            let base = Vec::from_iter(learner.next_rule(theory).await?);
+            self.seeks_base.store(false, Ordering::Relaxed);
+            if self.precision(self.proved(&base).await?) >= BASE_PRECISION {
+                return Ok(base.into_iter().next());
             }
-            let claimed = self.cover(self.selection(theory), std::slice::from_ref(&rule)).await?[0].pos;
-            let (before, after) =
-                (self.remaining(theory).await?, self.remaining(&[theory, std::slice::from_ref(&rule)].concat()).await?);
-            if 2 * before.pos.saturating_sub(after.pos) > claimed {
+        }
+        while let Some(rule) = learner.next_rule(theory).await? {
+            if !rule.is_recursive() || self.is_founded(learner, theory, &rule).await? {
                 return Ok(Some(rule));
             }
             self.reject(&rule, "it proves examples only from each other");
             self.unfounded.lock().push(rule);
         }
         Ok(None)
+    }
+
+    /// Whether at least half of what a rule covers is no circle, and it builds on the base cases if
+    /// there are any, or else on the rule that would come next.
+    async fn is_founded(&self, learner: &dyn Learner, theory: &[Clause], rule: &Clause) -> Result<bool> {
+        let (rule, longer) = (std::slice::from_ref(rule), [theory, std::slice::from_ref(rule)].concat());
+        let claimed = self.cover(self.selection(theory), rule).await?[0].pos;
+        let added = self.remaining(theory).await?.pos.saturating_sub(self.remaining(&longer).await?.pos);
+        let builds_on = async |base: &[Clause]| {
+            Ok::<_, Error>(self.proved(&[base, rule].concat()).await?.pos > self.proved(base).await?.pos)
+        };
+        if 2 * added <= claimed || self.proved(theory).await?.pos == 0 || builds_on(theory).await? {
+            return Ok(2 * added > claimed);
+        }
+        builds_on(&[theory, learner.next_rule(&longer).await?.as_slice()].concat()).await
+    }
+
+    /// What rules cover when they run as a program.
+    pub(super) async fn proved(&self, rules: &[Clause]) -> Result<PerClass<u64>> {
+        Ok(Patterns::count(self.job.counter(), self.selection(&[]), rules)
+            .await?
+            .sum(|pattern| pattern.contains(&true)))
     }
 
     /// The pool without the examples that the theory has dealt with. The greedy learners keep the
@@ -175,7 +203,9 @@ impl<'a> Search<'a> {
         Language {
             comparisons: true,
             negation: self.settings.negation,
-            recursion: self.settings.recursion && self.unfounded.lock().len() < MAX_UNFOUNDED,
+            recursion: self.settings.recursion
+                && !self.seeks_base.load(Ordering::Relaxed)
+                && self.unfounded.lock().len() < MAX_UNFOUNDED,
             max_variables: self.settings.max_variables,
         }
     }
@@ -220,8 +250,24 @@ impl<'a> Search<'a> {
         Ok((0..clauses.len() as u32).map(|index| answer.get(Cell::Clause(index)).examples()).collect())
     }
 
-    /// Counts batches of candidates for a clause.
+    /// Counts batches of candidates for a clause, in as many queries as their number needs.
     pub(super) async fn count(
+        &self,
+        examples: Selection,
+        clause: &Clause,
+        batches: &[Batch],
+        method: Method,
+        max_bindings: u64,
+    ) -> Result<Vec<Tallied>> {
+        let (largest, mut tallies) =
+            (batches.iter().map(|batch| batch.candidates.len() + 1).max().unwrap_or(1), Vec::new());
+        for part in batches.chunks((MAX_CANDIDATES / largest).max(1)) {
+            tallies.extend(self.count_at_once(examples.clone(), clause, part, method, max_bindings).await?);
+        }
+        Ok(tallies)
+    }
+
+    async fn count_at_once(
         &self,
         examples: Selection,
         clause: &Clause,

@@ -150,7 +150,11 @@ impl Draft<'_> {
                 }
                 Some(ty) => (Some(ty.clone()), String::new()),
                 None if Some(position) == time => (None, "is the time".to_owned()),
-                None => role(column, &name),
+                None => role(
+                    column,
+                    &name,
+                    index != self.target.table && self.keys.references.values().any(|(key, _)| key.0 == index),
+                ),
             };
             comment(
                 text,
@@ -193,8 +197,9 @@ impl Draft<'_> {
     }
 }
 
-/// The type of a column that is no key, if it is of use, and the reason.
-fn role(column: &Column, name: &str) -> (Option<String>, String) {
+/// The type of a column that is no key, if it is of use, and the reason. In a small table that others
+/// refer to, a name that occurs once stands for all the rows that do.
+fn role(column: &Column, name: &str, is_lookup: bool) -> (Option<String>, String) {
     let (values, filled) = (column.distinct.len(), column.values.rows() - column.nulls);
     let constant = || (Some(format!("#{name}")), format!("has {values} values, which rules may name"));
     let number = |reason: &str| (Some("number".to_owned()), reason.to_owned());
@@ -207,7 +212,7 @@ fn role(column: &Column, name: &str) -> (Option<String>, String) {
         }
         Contents::Integers | Contents::Numbers => number("holds numbers"),
         Contents::Text
-            if values <= FEW_VALUES && values < filled.max(2)
+            if values <= FEW_VALUES && (values < filled.max(2) || is_lookup && column.mean_length <= SHORT_TEXT)
                 || values * REPEATS <= filled && column.mean_length <= SHORT_TEXT =>
         {
             constant()

@@ -6,6 +6,7 @@ use hornet_logic::{Atom, Clause, Comparison, Literal, Op, Operand, RelationId, R
 
 use super::step::{Binding, Join, Slot, Source, Step};
 use super::{Halt, View};
+use crate::slice::Index;
 
 /// The share of bindings guessed to pass a test of which nothing is known.
 const SELECTIVITY: f64 = 0.4;
@@ -17,6 +18,8 @@ pub(super) struct Vars(u32);
 /// A step, and the independent goals that each of its results must meet.
 pub(super) struct Goal {
     step: Step,
+    /// Relations of one column that a [`Step::Follow`] must land in. Most results fail here, without a call.
+    members: Vec<Arc<Index>>,
     then: Vec<Goal>,
 }
 
@@ -62,7 +65,16 @@ impl<'a> Planner<'a> {
         parts.sort_by_key(|(variables, part)| (variables.len(), part.len()));
         let goal = |(_, mut part): (Vars, Vec<&Literal>)| {
             let first = part.remove(self.cheapest(&part, bound));
-            Ok(Goal { step: self.step(first, bound)?, then: self.goals(part, bound | Vars::of(first))? })
+            let (step, mut then, mut members) =
+                (self.step(first, bound)?, self.goals(part, bound | Vars::of(first))?, Vec::new());
+            then.retain(|goal| match (&step, &goal.step) {
+                (Step::Follow(.., to), Step::Member(index, var)) if to == var => {
+                    members.push(Arc::clone(index));
+                    false
+                }
+                _ => true,
+            });
+            Ok(Goal { step, members, then })
         };
         parts.into_iter().map(goal).collect()
     }
@@ -223,13 +235,18 @@ pub(super) fn components(literals: Vec<&Literal>, bound: Vars) -> Vec<(Vars, Vec
 
 /// Whether every goal can be met. After a halt the answer means nothing.
 pub(super) fn solve(goals: &[Goal], binding: &mut Binding, halt: &Halt) -> bool {
-    for goal in goals {
-        if !goal.step.any(binding, |binding| goal.then.is_empty() || halt.is_set() || solve(&goal.then, binding, halt))
-        {
-            return false;
+    goals.iter().all(|Goal { step, members, then }| {
+        let rest = |binding: &mut Binding| then.is_empty() || halt.is_set() || solve(then, binding, halt);
+        match step {
+            Step::Follow(index, from, to) => index.partners(binding[*from]).iter().any(|&id| {
+                members.iter().all(|member| member.contains(id)) && {
+                    binding[*to] = id;
+                    rest(binding)
+                }
+            }),
+            _ => step.any(binding, rest),
         }
-    }
-    true
+    })
 }
 
 /// Calls `emit` with each solution until it returns true, and says whether it did.

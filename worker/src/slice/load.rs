@@ -2,7 +2,6 @@
 //! far, repeated until it finds no more.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use datafusion::common::runtime::SpawnedTask;
 use futures::{StreamExt, TryStreamExt, stream};
@@ -19,13 +18,15 @@ use crate::memory::Account;
 /// A relation that keeps leading to new values is part of one large graph, and following it a step
 /// at a time would cost more than taking all of it.
 const MAX_SCANS: usize = 3;
+/// A scan of this many rows is never too wasteful.
+const FEW_ROWS: f64 = 1e6;
 
 pub(super) struct Loader<'a> {
     pub(super) dataset: &'a Dataset,
     pub(super) scanner: &'a Arc<Scanner>,
     pub(super) threads: usize,
-    /// The rows that may still be scanned.
-    pub(super) allowance: AtomicU64,
+    /// The share of its relations' rows that one scan may read.
+    pub(super) max_share: f64,
     pub(super) account: &'a Arc<Account>,
     pub(super) dictionaries: Arc<Vec<RwLock<Dictionary>>>,
 }
@@ -135,7 +136,8 @@ impl Loader<'_> {
                 });
             }
         }
-        if self.allowance.fetch_sub(rows, Ordering::Relaxed) < rows {
+        let all: u64 = scans.iter().map(|(progress, _)| self.dataset.source(progress.relation).rows()).sum();
+        if rows as f64 > self.max_share * all as f64 + FEW_ROWS {
             return Err(Error::new(
                 ErrorKind::Memory,
                 "the rows of these examples are spread over too many row groups",

@@ -82,7 +82,7 @@ impl Slice {
         scanner: &Arc<Scanner>,
         all: &ExampleSet,
         extent: Extent,
-        (threads, max_scanned): (usize, u64),
+        (threads, max_waste): (usize, f64),
         account: Account,
     ) -> Result<Self> {
         let (schema, account) = (&dataset.schema, Arc::new(account));
@@ -120,10 +120,16 @@ impl Slice {
         let positives = Chunks { arity, chunks: vec![(positives, held)] };
 
         let dictionaries = Arc::new(dictionaries.into_iter().map(RwLock::new).collect());
-        let (dictionaries, tables) =
-            load::Loader { dataset, scanner, threads, allowance: max_scanned.into(), account: &account, dictionaries }
-                .load(&extent.reach, positives)
-                .await?;
+        let (dictionaries, tables) = load::Loader {
+            dataset,
+            scanner,
+            threads,
+            max_share: max_waste * share.max(f64::MIN_POSITIVE),
+            account: &account,
+            dictionaries,
+        }
+        .load(&extent.reach, positives)
+        .await?;
         account.reserve::<f64>(dictionaries[TypeId::NUMBER.index()].size() as usize)?;
         Ok(Self {
             extent,

@@ -11,8 +11,10 @@ use super::locality::Renumbering;
 use super::{Id, NULL};
 
 const INLINE: usize = 12;
-/// Rows near each other repeat their keys, so a small cache spares most lookups.
-const RECENT: usize = 256;
+/// Rows near each other tend to have keys whose ids are near each other, so a small cache that is
+/// filled with the neighbours of each key found spares most lookups, which would miss the processor's.
+const RECENT: usize = 4096;
+const NEIGHBOURS: Id = 32;
 /// Keys of each length up to this have bounds of their own.
 const LENGTHS: usize = 32;
 
@@ -47,17 +49,34 @@ impl Texts {
     }
 
     pub(super) fn find_all(&self, array: &StringViewArray, ids: &mut Vec<Id>) {
-        let mut recent = [(u128::MAX, NULL); RECENT];
+        let (mut recent, mut last) = ([NULL; RECENT], NULL);
+        let slot = |hash: u64| (hash >> 32) as usize % RECENT;
+        let bounds: [_; INLINE + 1] = std::array::from_fn(|length| {
+            let [least, greatest] =
+                <[Id; 2]>::from(self.bounds[length]).map(|id| ordered(u128::from_le_bytes(self.keys[id as usize])));
+            least..=greatest
+        });
         ids.extend(array.views().iter().enumerate().map(|(row, &view)| {
-            if view as u32 as usize > INLINE {
-                return self.find_long(array.value(row).as_bytes());
+            match bounds.get(view as u32 as usize) {
+                None => return self.find_long(array.value(row).as_bytes()),
+                Some(bounds) if !bounds.contains(&ordered(view)) => return NULL,
+                Some(_) => {}
             }
             let hash = self.hasher.hash_one(view);
-            let slot = &mut recent[(hash >> 32) as usize % RECENT];
-            if slot.0 != view {
-                *slot = (view, self.find_short(view, hash));
+            let guess = recent[slot(hash)];
+            if guess != NULL && self.keys[guess as usize] == view.to_le_bytes() {
+                return guess;
             }
-            slot.1
+            let id = self.find_short(view, hash);
+            if id != NULL {
+                let is_near = std::mem::replace(&mut last, id).abs_diff(id) < 8 * NEIGHBOURS;
+                let near =
+                    if is_near { id.saturating_sub(NEIGHBOURS / 4)..id.saturating_add(NEIGHBOURS) } else { id..id + 1 };
+                for (id, key) in near.clone().zip(&self.keys[near.start as usize..]) {
+                    recent[slot(self.hasher.hash_one(u128::from_le_bytes(*key)))] = id;
+                }
+            }
+            id
         }));
     }
 
@@ -123,6 +142,12 @@ impl Texts {
     pub(super) fn bytes(&self) -> usize {
         size_of_val(&self.keys[..]) + self.heap.len() + self.table.allocation_size()
     }
+}
+
+/// A number that orders short keys of one length as their text does.
+#[inline]
+fn ordered(view: u128) -> u128 {
+    view.swap_bytes()
 }
 
 fn bytes<'a>(key: &'a [u8; 16], heap: &'a [u8]) -> &'a [u8] {

@@ -32,7 +32,7 @@ type Gain = (Clause, f64);
 impl Learner for Likelihood<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
         let (arena, mut starts) = (Arena::new(self.search, theory).await?, Vec::new());
-        for leader in grow::leaders(&arena).await? {
+        for leader in if arena.remaining.pos > 0 { grow::leaders(&arena).await? } else { Vec::new() } {
             starts.push(leader.clause.clone());
             if grow::is_significant(&arena, &leader) || arena.remaining.pos <= 100 {
                 starts.push(polish::polish(&arena, leader, 0.0).await?.0);
@@ -50,6 +50,10 @@ impl Learner for Likelihood<'_> {
         }
         let covers = self.search.cover(self.search.selection(&[]), std::slice::from_ref(&rule)).await?[0];
         Ok(self.search.is_acceptable(&rule, covers, 0.0).then_some(rule))
+    }
+
+    fn keeps_positives(&self) -> bool {
+        true
     }
 
     /// Each rule was chosen before the later ones were known, so each is judged again beside them.

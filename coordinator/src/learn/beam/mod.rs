@@ -18,8 +18,11 @@ use hornet_logic::{Clause, Literal, Op, Operand, PerClass, RelationId, Result, T
 
 use super::Learner;
 use super::search::Search;
-use arena::Arena;
+use arena::{Arena, Node};
 pub(super) use likelihood::Likelihood;
+
+/// With fewer positives no rule could be told from chance, so the best is given as it is.
+pub(super) const TESTABLE: u64 = 5;
 
 pub(super) struct Beam<'a>(pub(super) &'a Search<'a>);
 
@@ -28,6 +31,7 @@ impl Learner for Beam<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
         let (search, arena) = (self.0, Arena::new(self.0, theory).await?);
         let all = search.remaining(&[]).await?;
+        let is_testable = all.pos >= TESTABLE;
         let least = break_even(search, all, PerClass::from_fn(|class| all[class] - arena.remaining[class]));
         for leader in grow::leaders(&arena).await? {
             // On few examples nothing is significant before it is polished, and polishing costs little.
@@ -37,8 +41,9 @@ impl Learner for Beam<'_> {
             } else {
                 polish::polish(&arena, leader, least).await?
             };
-            let (covered, all) = (covers.map(|count| count as f64), arena.remaining.map(|count| count as f64));
-            if evidence(covered, PerClass::from_fn(|class| all[class] - covered[class])) < price(all) * length(&rule) {
+            let (rule, covers) =
+                if is_testable && !is_hopeless { affordable(&arena, rule, covers).await? } else { (rule, covers) };
+            if is_testable && surplus(&arena, &rule, covers.map(|count| count as f64)) < 0.0 {
                 search.reject(
                     &rule,
                     &format!("it adds {} positives and {} negatives, which could be chance", covers.pos, covers.neg),
@@ -55,6 +60,26 @@ impl Learner for Beam<'_> {
     }
 }
 
+/// The evidence for a rule, less the price of its literals.
+fn surplus(arena: &Arena<'_>, rule: &Clause, covers: PerClass<f64>) -> f64 {
+    let all = arena.root().covers;
+    evidence(covers, PerClass::from_fn(|class| all[class] - covers[class])) - price(all) * length(rule)
+}
+
+/// Drops literals from a rule that cannot pay for all of them, for as long as that helps.
+async fn affordable(arena: &Arena<'_>, mut rule: Clause, mut covers: PerClass<u64>) -> Result<(Clause, PerClass<u64>)> {
+    let of = |node: &Node| surplus(arena, &node.clause, node.covers);
+    while let now @ ..0.0 = surplus(arena, &rule, covers.map(|count| count as f64)) {
+        let shorter = arena.measure_fully(variants::shorter(arena.search, &rule)).await?;
+        let Some(best) = shorter.into_iter().filter(|node| of(node) > now).max_by(|a, b| of(a).total_cmp(&of(b)))
+        else {
+            break;
+        };
+        (rule, covers) = (best.clause, best.covers.map(|count| count.round() as u64));
+    }
+    Ok((rule, covers))
+}
+
 /// The precision above which more examples are worth covering, given those covered so far. It is a
 /// half, for accuracy, unless positives are rare: then half of the F1 so far, which is where F1
 /// stops rising, and at least twice their share.
@@ -66,8 +91,9 @@ fn break_even(search: &Search<'_>, all: PerClass<u64>, covered: PerClass<u64>) -
 
 /// The evidence, in nats, that a literal must bring when it splits these examples. The more
 /// examples there are, the more splits a search can tell apart, and the better its luckiest one.
+/// Negatives that far outnumber the positives add few such splits.
 fn price(examples: PerClass<f64>) -> f64 {
-    ((examples.pos + examples.neg) / 2.0).clamp(1.5, 20_000.0).ln()
+    ((examples.pos + examples.neg.min(4.0 * examples.pos * examples.pos)) / 2.0).clamp(1.5, 20_000.0).ln()
 }
 
 /// A clause's length in literals, each weighted by how many alternatives it was chosen from.

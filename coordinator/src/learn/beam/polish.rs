@@ -94,6 +94,8 @@ async fn widen(
 ) -> Result<Option<Node>> {
     variants.retain(|clause| !visited.contains(clause));
     let now = length(&node.clause);
+    let is_flawless =
+        arena.theory.is_empty() && node.covers.neg == 0.0 && node.covers.pos >= arena.remaining.pos as f64;
     let is_better = |variant: &Node| {
         let saved = now - length(&variant.clause);
         let gains = PerClass::from_fn(|class| variant.covers[class] - node.covers[class]);
@@ -101,7 +103,13 @@ async fn widen(
         let is_worthwhile =
             if saved > 0.0 { gains.pos >= 0.0 } else { gains.pos > gains.neg.max(0.0) + node.covers.pos.sqrt() / 20.0 };
         let stays_precise = is_precise(arena, variant, least) || !is_precise(arena, node, least) && gains.neg <= 0.0;
-        is_worthwhile && stays_precise && advantage(node.covers, variant.covers, saved.clamp(0.5, 2.0)) <= 0.0
+        // On few examples the last literals of a true rule cannot be significant, but labels that
+        // one rule explains without exception are unlikely to be noisy.
+        let spoils = is_flawless && gains.neg > 0.0;
+        is_worthwhile
+            && stays_precise
+            && !spoils
+            && advantage(node.covers, variant.covers, saved.clamp(0.5, 2.0)) <= 0.0
     };
     let order = |a: &Node, b: &Node| {
         let weights = arena.search.weights();

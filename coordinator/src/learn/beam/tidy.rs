@@ -1,13 +1,16 @@
 //! Simplifies a finished theory. Rules were made as precise as possible, one at a time; here a rule
-//! or a literal stays only if the theory as a whole classifies better with it.
+//! or a literal stays only if the theory as a whole classifies enough better with it.
 
+use hornet_logic::candidates::Counted;
 use hornet_logic::containment::reduced;
-use hornet_logic::query::Selection;
-use hornet_logic::{Clause, PerClass, Result};
+use hornet_logic::query::{Batch, Method, Selection};
+use hornet_logic::{Clause, Comparison, Literal, Op, Operand, PerClass, Result};
 
-use super::{break_even, variants};
-use crate::census::Patterns;
+use super::{break_even, length, price, variants};
 use crate::learn::search::Search;
+
+/// The part of a literal's price that describes it. The rest guards against a lucky search, which it has passed.
+const DESCRIPTION: f64 = 0.7;
 
 pub(super) async fn tidy(search: &Search<'_>, mut theory: Vec<Clause>) -> Result<Vec<Clause>> {
     if theory.is_empty() {
@@ -15,24 +18,33 @@ pub(super) async fn tidy(search: &Search<'_>, mut theory: Vec<Clause>) -> Result
     }
     search.job.observer.progress("simplifying the rules".to_owned());
     let all = search.remaining(&[]).await?;
-    let least = search.settings.min_precision.unwrap_or(break_even(search, all, covered(search, &theory).await?));
+    let least = search.settings.min_precision.unwrap_or(break_even(search, all, search.proved(&theory).await?));
     let weights = search.weights();
     let worth = |covers: PerClass<u64>| {
         covers.pos as f64 * weights.pos * (1.0 - least).max(1e-9) - covers.neg as f64 * weights.neg * least
     };
 
     if !theory.iter().any(Clause::is_recursive) {
-        for index in 0..theory.len() {
-            while let Some(shorter) = shorter_rule(search, &theory, index, worth).await? {
-                theory[index] = shorter;
+        let cost = match search.settings.min_precision {
+            Some(_) => 0.0,
+            None => {
+                exceptions_per_literal(all, search.proved(&theory).await?)
+                    * (weights.pos * (1.0 - least)).min(weights.neg * least)
             }
+        };
+        // A rule that has changed leaves the others different work, so each is visited twice.
+        for index in (0..theory.len()).cycle().take(if theory.len() > 1 { 2 * theory.len() } else { 1 }) {
+            while let Some(simpler) = shorter_rule(search, &theory, index, worth, cost).await? {
+                theory[index] = retuned(search, &theory, index, simpler, worth, cost).await?;
+            }
+            theory[index] = retuned(search, &theory, index, theory[index].clone(), worth, cost).await?;
         }
     }
     // The last rules were found on the fewest examples, so they are the first to be questioned.
-    let mut covers = covered(search, &theory).await?;
+    let mut covers = search.proved(&theory).await?;
     for index in (0..theory.len()).rev() {
         let others = [&theory[..index], &theory[index + 1..]].concat();
-        let without = covered(search, &others).await?;
+        let without = search.proved(&others).await?;
         if worth(without) >= worth(covers) && (!others.is_empty() || covers.pos == 0) {
             (theory, covers) = (others, without);
         }
@@ -41,19 +53,19 @@ pub(super) async fn tidy(search: &Search<'_>, mut theory: Vec<Clause>) -> Result
     Ok(theory.iter().map(reduced).collect())
 }
 
-/// What the rules cover when they run as a program.
-async fn covered(search: &Search<'_>, rules: &[Clause]) -> Result<PerClass<u64>> {
-    Ok(Patterns::count(search.job.counter(), search.selection(&[]), rules)
-        .await?
-        .sum(|pattern| pattern.contains(&true)))
+/// How many mistakes cost as much to describe as one literal: none, if the theory makes none.
+fn exceptions_per_literal(all: PerClass<u64>, covered: PerClass<u64>) -> f64 {
+    let (wrong, total) = ((all.pos - covered.pos + covered.neg) as f64, (all.pos + all.neg) as f64);
+    DESCRIPTION * price(all.map(|count| count as f64)) / ((total - wrong) / wrong).ln().max(1.0)
 }
 
-/// One rule without a literal, if what the theory then also covers is worth covering.
+/// One rule without a literal, if what the theory then also covers is worth the `cost` of each literal saved.
 async fn shorter_rule(
     search: &Search<'_>,
     theory: &[Clause],
     index: usize,
     worth: impl Fn(PerClass<u64>) -> f64,
+    cost: f64,
 ) -> Result<Option<Clause>> {
     let uncovered: Selection = search.selection(theory);
     let mut shorter = variants::shorter(search, &theory[index]);
@@ -65,10 +77,41 @@ async fn shorter_rule(
         glimpses.next().is_some_and(|added| worth(PerClass { pos: 2 * added.pos + 8, ..added }) >= 0.0 || added.neg < 8)
     });
     let added = search.cover(uncovered, &shorter).await?;
-    let best = shorter
-        .into_iter()
-        .zip(added)
-        .filter(|(_, added)| worth(*added) >= 0.0)
-        .max_by(|a, b| worth(a.1).total_cmp(&worth(b.1)));
-    Ok(best.map(|(clause, _)| clause))
+    let gain = |(clause, added): (Clause, PerClass<u64>)| {
+        (worth(added) + cost * (length(&theory[index]) - length(&clause)), clause)
+    };
+    let best =
+        shorter.into_iter().zip(added).map(gain).filter(|(gain, _)| *gain >= 0.0).max_by(|a, b| a.0.total_cmp(&b.0));
+    Ok(best.map(|(_, clause)| clause))
+}
+
+/// A rule for one place in the theory, with each threshold moved to where the theory does best.
+async fn retuned(
+    search: &Search<'_>,
+    theory: &[Clause],
+    index: usize,
+    mut rule: Clause,
+    worth: impl Fn(PerClass<u64>) -> f64,
+    cost: f64,
+) -> Result<Clause> {
+    let others = search.selection(&[&theory[..index], &theory[index + 1..]].concat());
+    for at in (0..rule.body.len()).filter(|_| search.settings.min_precision.is_none()) {
+        let Literal::Compare(Comparison { left, op, right: Operand::Number(_) }) = rule.body[at] else { continue };
+        let rest = Clause { arity: rule.arity, body: [&rule.body[..at], &rule.body[at + 1..]].concat() };
+        let batch = Batch { prefix: Vec::new(), candidates: vec![Literal::compare(left, Op::AtMost, Operand::Hole)] };
+        let tallied = search.count(others.clone(), &rest, &[batch], Method::Examples, u64::MAX).await?.remove(0);
+        let mut cuts: Vec<&Counted> = tallied
+            .literals
+            .iter()
+            .filter(|cut| matches!(&cut.literal, Literal::Compare(test) if test.op == op))
+            .collect();
+        let now = worth(search.cover(others.clone(), std::slice::from_ref(&rule)).await?[0]);
+        let best = cuts.iter().map(|cut| worth(cut.counts.examples())).fold(now, f64::max);
+        // Under noise the very best cut is luck, and the middle of those that are nearly as good is steadier.
+        cuts.retain(|cut| worth(cut.counts.examples()) >= best - cost);
+        if let Some(cut) = cuts.get(cuts.len() / 2).filter(|_| tallied.overflow == 0 && (cost > 0.0 || best > now)) {
+            rule.body[at] = cut.literal.clone();
+        }
+    }
+    Ok(rule)
 }

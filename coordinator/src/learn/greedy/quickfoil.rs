@@ -5,7 +5,7 @@
 
 use hornet_logic::candidates::{self, Counted};
 use hornet_logic::query::{Batch, Method, Selection};
-use hornet_logic::score::mcc;
+use hornet_logic::score::{binding_mcc, mcc};
 use hornet_logic::{Clause, Counts, Literal, PerClass, Result};
 
 use super::{USUAL_PRECISION, prune};
@@ -15,6 +15,10 @@ use crate::learn::search::{Search, Tallied};
 /// A literal has no gain of its own if it keeps this share of the positive examples.
 const BRIDGE_RECALL: f64 = 0.9;
 const LEAST_RECALL: f64 = 0.3;
+/// A literal that excludes no example is taken only if it splits the bindings this well.
+const CLEAR_MCC: f64 = 0.2;
+/// A rule that cannot be made as precise as is usual is kept if it is right more often than wrong.
+const LEAST_PRECISION: f64 = 0.5;
 /// A clause stops growing after this many steps that do not beat its best prefix.
 const PATIENCE: usize = 2;
 /// The least MCC over examples that a literal must be worth: less is taken to be noise.
@@ -46,13 +50,16 @@ impl Learner for QuickFoil<'_> {
             let Some(step) = alternatives.pop() else { break };
             search.show(theory, &step.clause);
             let covers = step.counts.examples();
-            let is_pure = covers.neg == 0 && search.precision(best.1) < USUAL_PRECISION;
-            if merit(covers) > merit(best.1) + LITERAL_WORTH || is_pure {
+            tracing::debug!(step.score, ?covers, clause = step.clause.to_prolog(search.schema));
+            let is_vague = search.precision(best.1) < USUAL_PRECISION;
+            // Precision is worth some merit, but a clause that has lost most of it is only a corner of the rule.
+            let is_corner = merit(covers) < merit(best.1) / 2.0 && search.precision(best.1) >= LEAST_PRECISION;
+            if merit(covers) > merit(best.1) + LITERAL_WORTH
+                || is_vague && !is_corner && search.precision(covers) >= USUAL_PRECISION
+            {
                 (best, stalled) = ((step.clause.clone(), covers), 0);
-            } else if search.precision(best.1) >= USUAL_PRECISION {
+            } else if !is_vague || is_corner {
                 stalled += 1;
-            } else if search.precision(covers) >= USUAL_PRECISION {
-                best = (step.clause.clone(), covers);
             }
             clause = step.clause;
         }
@@ -74,7 +81,7 @@ impl Learner for QuickFoil<'_> {
         if is_chance {
             search.reject(&rule, "it could be chance");
         }
-        Ok((!is_chance && search.is_acceptable(&rule, covers, USUAL_PRECISION)).then_some(rule))
+        Ok((!is_chance && search.is_acceptable(&rule, covers, LEAST_PRECISION)).then_some(rule))
     }
 }
 
@@ -121,7 +128,10 @@ impl QuickFoil<'_> {
 
     fn best_steps(&self, clause: &Clause, tallied: &Tallied, start: &Counts) -> Vec<Step> {
         let (search, score) = (self.0, self.0.settings.score);
-        let is_progress = |counts: &Counts| search.precision(counts.examples()) > search.precision(start.examples());
+        let is_progress = |counts: &Counts| {
+            search.precision(counts.examples()) > search.precision(start.examples())
+                || counts.pos.examples == start.pos.examples && binding_mcc(&tallied.clause, counts) >= CLEAR_MCC
+        };
         let mut scored: Vec<(f64, &Counted)> =
             tallied.literals.iter().map(|counted| (score.of(&tallied.clause, &counted.counts), counted)).collect();
         scored.retain(|(value, counted)| *value > score.neutral() && is_progress(&counted.counts));

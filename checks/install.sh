@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# Installs the last commit in the two ways that users do: into $1/git, and from the crates that
+# `cargo package` makes into $1/packages.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+into=${1:?name a folder to install into}
+target=${CARGO_TARGET_DIR:-$root/target}
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+cargo install --locked --force --git "file://$root" --rev "$(git -C "$root" rev-parse HEAD)" --root "$into/git" --target-dir "$target" hornet
+
+cargo package --manifest-path "$root/Cargo.toml" --workspace --no-verify --allow-dirty --exclude-lockfile --target-dir "$work"
+cd "$work"
+for crate in package/*.crate; do tar --extract --touch --file "$crate"; done
+# The packages stand in for a registry, with the locked versions and the profile of the workspace.
+{
+  printf '[workspace]\nresolver = "3"\nmembers = ["hornet-*"]\n\n[patch.crates-io]\n'
+  for folder in hornet-[a-z]*; do printf '%s = { path = "%s" }\n' "${folder%-*}" "$folder"; done
+  sed -n '/^\[profile.release\]/,$p' "$root/Cargo.toml"
+} >Cargo.toml
+cp "$root/Cargo.lock" .
+cargo install --locked --force --path hornet-[0-9]* --root "$into/packages" --target-dir "$target"

@@ -1,0 +1,173 @@
+"""Exported rules derive in other engines exactly the tuples that Hornet does."""
+
+import csv
+import glob
+import io
+import itertools
+import os
+import random
+import shutil
+import subprocess
+import tempfile
+
+import datafusion
+import duckdb
+import problog
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet as pq
+import pytest
+
+ODD = '=it\'s, "é"\t<script>\\'
+QUOTED = "'=it''s, \"é\"\\t<script>\\\\'"
+TYPES = {
+    "order": ["node", "node"],
+    "IsCar": ["node"],
+    "order-items": ["node", "#kind", "number"],
+    "length": ["node", "number"],
+}
+PROGRAMS = {
+    "negation": "t(A,B) :- order(A,C), order(C,B), \\+ 'IsCar'(C).\nt(A,B) :- order(A,B), \\+ order(B,_).",
+    "nulls": "t(A,B) :- order(A,C), order(B,C), A \\= B.\nt(A,A) :- order(A,C), \\+ 'IsCar'(C).",
+    "thresholds": "t(A,B) :- order(A,B), 'order-items'(A,_,X), length(B,Y), X > -2.5, X =< 7.25, Y < X.",
+    "constants": f"t(A,B) :- order(A,B), 'order-items'(A,{QUOTED},_), \\+ 'order-items'(B,'007',_).",
+    "domain": "t(A,B) :- 'IsCar'(A), \\+ order(A,B).",
+    "recursion": "t(A,B) :- order(A,B).\nt(A,B) :- order(A,C), \\+ 'IsCar'(C), t(C,B).\nt(A,B) :- t(B,A), 'IsCar'(A).",
+}
+FITTED = "t(A,B) :- order(A,C), order(C,B).\nt(A,B) :- order(A,B), 'IsCar'(A).\nt(A,B) :- order(A,B), \\+ 'IsCar'(B)."
+
+
+@pytest.fixture
+def tables(hornet):
+    rng = random.Random(1)
+    nodes = [f"n{n}" for n in range(14)] + ["O'Neil", None, None]
+
+    def column(values, rows):
+        return [rng.choice(values) for _ in range(rows)]
+
+    numbers = [-4.0, -2.5, 0.0, 1.0, 3.5, 7.25, 9.0, None]
+    kinds = [ODD, "007", "7", "", None]
+    made = {
+        "order": pa.table({"from": column(nodes, 40), "to place": column(nodes, 40)}),
+        "IsCar": pa.table({"Id": column(nodes, 7)}),
+        "order-items": pa.table({"id": column(nodes, 50), "kind": column(kinds, 50), "n": column(numbers, 50)}),
+        "length": pa.table({"id": column(nodes, 20), "n": column(numbers, 20)}),
+    }
+    task = "[target]\nname = 't'\ntypes = ['node', 'node']\npositive = 't.parquet'\n"
+    for name, table in made.items():
+        pq.write_table(table, hornet.folder / f"{name}.parquet")
+        task += f"[relations.'{name}']\npath = '{name}.parquet'\ntypes = {TYPES[name]}\n"
+    positives = pa.table({"x": column(nodes[:-2], 90), "y": column(nodes[:-2], 90)})
+    pq.write_table(positives, hornet.folder / "t.parquet")
+    (hornet.folder / "task.toml").write_text(task)
+    return made
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    """A server that listens only on a socket in its own folder."""
+    folder, programs = tempfile.mkdtemp(), sorted(glob.glob("/usr/lib/postgresql/*/bin"))[-1]
+    user = "postgres" if os.getuid() == 0 else None
+    if user:
+        shutil.chown(folder, user)
+
+    def run(program, *arguments, text=None):
+        return subprocess.check_output(
+            [f"{programs}/{program}", *arguments], user=user, cwd=folder, input=text, text=True
+        )
+
+    run("initdb", "-D", "db", "-E", "UTF8", "--no-locale", "--no-sync")
+    run("pg_ctl", "start", "-D", "db", "-l", "log", "-o", f"-k {folder} -h ''")
+    yield lambda script: run(
+        "psql", "-h", folder, "-d", "postgres", "-qt", "--csv", "-v", "ON_ERROR_STOP=1", text=script
+    )
+    run("pg_ctl", "stop", "-D", "db", "-m", "immediate")
+    shutil.rmtree(folder)
+
+
+@pytest.fixture(params=["duckdb", "datafusion", "postgres"])
+def database(request, hornet):
+    """Runs a model's SQL on some tables."""
+
+    def run(model, tables, *flags):
+        sql = hornet("export", model, "--to", "sql", "--dialect", request.param, *flags)
+        if request.param == "duckdb":
+            connection = duckdb.connect()
+            for name, table in tables.items():
+                connection.register(name, table)
+            return connection.sql(sql).fetchall()
+        if request.param == "datafusion":
+            context = datafusion.SessionContext()
+            for name, table in tables.items():
+                context.register_record_batches(f'"{name}"', [table.to_batches()])
+            return [tuple(row.values()) for row in context.sql(sql).to_pylist()]
+        script, names = "", {"string": "text", "double": "float8", "int64": "bigint", "date32[day]": "date"}
+        for name, table in tables.items():
+            columns, rows = ", ".join(f'"{f.name}" {names[str(f.type)]}' for f in table.schema), io.BytesIO()
+            pyarrow.csv.write_csv(table, rows)
+            script += f'CREATE TEMP TABLE "{name}" ({columns});\nCOPY "{name}" FROM STDIN CSV HEADER;\n'
+            script += f"{rows.getvalue().decode()}\\.\n"
+        return list(csv.reader(request.getfixturevalue("postgres")(f"{script}{sql};").splitlines()))
+
+    return run
+
+
+def predictions(hornet, model, *flags):
+    hornet("predict", model, "task.toml", "-o", "out.parquet", *flags)
+    return pq.read_table(hornet.folder / "out.parquet").to_pylist()
+
+
+def derived(hornet, program):
+    (hornet.folder / "rules.pl").write_text(PROGRAMS[program])
+    tuples = sorted((row["x"], row["y"]) for row in predictions(hornet, "rules.pl", "--all") if row["predicted"])
+    assert len(tuples) > 2
+    return tuples
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_sql(hornet, tables, database, program):
+    expected = derived(hornet, program)
+    assert sorted(map(tuple, database("rules.pl", tables, "--task", "task.toml"))) == expected
+
+
+@pytest.mark.parametrize("program", PROGRAMS)
+def test_prolog(hornet, tables, program):
+    expected = derived(hornet, program)
+    hornet("export", "rules.pl", "--to", "prolog", "--task", "task.toml", "--facts", "-o", "program.pl")
+    goal = "forall(t(A,B), format('~w\\t~w~n', [A,B]))"
+    ran = subprocess.run(
+        ["swipl", "-g", goal, "-t", "halt", "program.pl"], cwd=hornet.folder, capture_output=True, text=True
+    )
+    assert (sorted({tuple(line.split("\t")) for line in ran.stdout.splitlines()}), ran.stderr) == (expected, "")
+
+
+def test_sql_on_the_users_own_tables_has_the_models_counts(hornet, root, database):
+    hornet("init", root / "examples/shop", "--target", "orders.status=late")
+    training = hornet.json("learn", "task.toml", "-o", "model.json")["training"]
+    shop = {path.stem: pyarrow.csv.read_csv(path) for path in (root / "examples/shop").glob("*.csv")}
+    late = {row["order_id"] for row in shop["orders"].to_pylist() if row["status"] == "late"}
+    found = {int(row[0]) for row in database("model.json", shop, "--source-tables")}
+    assert (len(found & late), len(found - late)) == (training["tp"], training["fp"])
+
+
+def fitted(hornet, *flags):
+    (hornet.folder / "rules.pl").write_text(FITTED)
+    hornet("fit", "rules.pl", "task.toml", "-o", "model.json", *flags)
+    return {(row["x"], row["y"]): row for row in predictions(hornet, "model.json", "--all")}
+
+
+@pytest.mark.parametrize("flags", [[], ["--naive-bayes"]])
+def test_sql_with_probabilities(hornet, tables, database, flags):
+    expected = {pair: row["confidence"] for pair, row in fitted(hornet, *flags).items() if row["rule"]}
+    assert {(x, y): float(chance) for x, y, chance in database("model.json", tables)} == pytest.approx(expected)
+
+
+def test_problog(hornet, tables):
+    pairs = list(itertools.product([f"n{n}" for n in range(14)], repeat=2))
+    rows = fitted(hornet)
+    program = hornet("export", "model.json", "--to", "problog", "--task", "task.toml", "--facts")
+    program += "".join(f"query(t({x},{y})).\n" for x, y in pairs)
+    answers = problog.get_evaluatable().create_from(problog.program.PrologString(program)).evaluate()
+    found = {tuple(map(str, term.args)): chance for term, chance in answers.items()}
+    assert found == pytest.approx({pair: rows[pair]["confidence"] for pair in pairs})
+    assert len({round(chance, 4) for chance in found.values()}) > 2

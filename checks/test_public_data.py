@@ -1,0 +1,101 @@
+"""The public data sets, as their authors saved them."""
+
+import re
+import tomllib
+
+import classics
+import discovery
+import harness
+import pytest
+
+
+def f1(hornet, task, *flags):
+    hornet.rules(task, *flags)
+    return hornet.json("evaluate", "model.json", task)["f1"]
+
+
+@pytest.fixture
+def runner(hornet):
+    return harness.Hornet(hornet.binary, hornet.folder)
+
+
+@pytest.mark.parametrize(
+    ("task", "algorithm", "least"),
+    [
+        ("bongard-th3/task.toml", "hornet", 0.99),
+        ("bongard-th3/task.toml", "quickfoil", 0.91),
+        ("hiv/ester.toml", "hornet", 0.99),
+        ("hiv/ester.toml", "quickfoil", 0.7),
+        ("popper/trains1", "hornet", 1),
+        ("popper/zendo1", "hornet", 1),
+        ("popper/noisy-zendo2-10", "hornet", 0.85),
+        ("popper/kinship-ancestor", "hornet", 1),
+        ("krk", "hornet", 0.99),
+        ("kinship", "hornet", 1),
+        ("foil/hinton.d", "hornet", 1),
+        ("uwcse", "hornet", 0.4),
+    ],
+)
+def test_f1(hornet, data, task, algorithm, least):
+    assert f1(hornet, data / task, "--algorithm", algorithm) >= least
+
+
+def test_trains(hornet, data):
+    [rule] = hornet.rules(data / "trains")
+    assert set(re.findall(r"\w+\([\w,]+\)", rule)) == {"eastbound(A)", "has_car(A,B)", "short(B)", "closed(B)"}
+
+
+@pytest.mark.parametrize("name", ["member", "ackermann", "qs44"])
+def test_recursive_definitions(hornet, data, name):
+    model = hornet.json("learn", data / f"foil/{name}.d")
+    assert any(model["target"] in rule["clause"].partition(":-")[2] for rule in model["rules"])
+    assert (model["training"]["fp"], model["training"]["fn"]) == (0, 0)
+
+
+@pytest.mark.parametrize(("algorithm", "most"), [("hornet", 38), ("noisy-or", 41)])
+def test_krk(runner, data, algorithm, most):
+    assert classics.krk_errors(runner, data, algorithm) <= most
+
+
+def test_kinship(runner, data):
+    assert classics.kinship_right(runner, data, "noisy-or") >= 78
+
+
+def test_mutagenesis(hornet, data):
+    assert hornet.json("cv", data / "mutagenesis")["accuracy"] >= 0.85
+
+
+def joins(hornet):
+    return set(re.findall(r"# (\w+) joins (\S+)", (hornet.folder / "task.toml").read_text()))
+
+
+def test_berka(hornet, data):
+    hornet("init", data / "berka", "--target", "loan.status=B,D")
+    keys = {(f"{table}_id", f"{table}.{table}_id") for table in ["account", "client", "disp"]}
+    assert joins(hornet) == keys | {("district_id", "district.A1")}
+    assert hornet.rules("task.toml") and hornet.lines("mine", "task.toml")
+
+
+def test_chinook(hornet, data):
+    hornet("init", data / "chinook/Chinook_Sqlite.sqlite", "--target", "Invoice.BillingCountry=USA")
+    text = (hornet.folder / "task.toml").read_text()
+    assert len(re.findall(r"# \w+ joins ", text)) == 11
+    assert "invoice_billing_country" not in tomllib.loads(text)["relations"]
+    assert f1(hornet, "task.toml") == 1
+
+
+def test_umls(hornet, data):
+    assert len(hornet.lines("mine", data / "umls")) > 100
+    assert hornet.rules(data / "umls", "--max-rules", 2)
+
+
+@pytest.mark.parametrize(
+    ("table", "count"),
+    [("iris", 4), ("nursery", 1), ("breast-cancer-wisconsin", 46), ("abalone", 137), ("bridges", 142)],
+)
+def test_dependencies(hornet, data, table, count):
+    assert len(hornet.lines("discover", "fds", data / f"fd/{table}.csv")) == count
+
+
+def test_the_planted_warranty_rules_are_found_in_one_process_and_on_two_workers(runner):
+    assert [row[-1] for row in discovery.runs(runner)] == ["the 2 planted ones"] * 2

@@ -1,0 +1,45 @@
+//! What a release stored opens in every later one. The files in `fixtures/` are never rewritten.
+
+use crate::cluster::{coordinator, model_of, status, workers};
+use crate::support::Scratch;
+
+fn format_1() -> Scratch {
+    let scratch = Scratch::new();
+    scratch.copy("cli/tests/fixtures/v1");
+    scratch
+}
+
+#[test]
+fn a_task_its_prepared_data_and_its_models() {
+    let scratch = format_1();
+    for task in ["task.toml", "prepared/task.toml"] {
+        for model in ["model.json", "noisy-or.json", "naive-bayes.json"] {
+            let score = scratch.ok(&format!("evaluate v1/{model} v1/{task} --json")).json();
+            assert_eq!([&score["tp"], &score["fp"], &score["fn"], &score["tn"]], [3, 0, 0, 5], "{model} on {task}");
+            assert_eq!(score["auc_roc"].is_number(), model != "model.json");
+        }
+    }
+    assert!(scratch.ok("export v1/model.json --to sql --source-tables").stdout.contains("\"Parts\""));
+}
+
+#[test]
+fn a_finished_job_gives_its_result_and_a_queued_one_runs() {
+    let mut scratch = format_1();
+    let (task, folder) = (scratch.path("v1/task.toml"), scratch.path("v1/state/jobs"));
+    for record in std::fs::read_dir(&folder).unwrap().flat_map(|job| std::fs::read_dir(job.unwrap().path()).unwrap()) {
+        let path = record.unwrap().path();
+        std::fs::write(
+            &path,
+            std::fs::read_to_string(&path).unwrap().replace("/data/task.toml", task.to_str().unwrap()),
+        )
+        .unwrap();
+    }
+    let _coordinator = coordinator(&mut scratch, "--state v1/state");
+    let jobs = scratch.ok("job list --json").json_lines();
+    let [finished, queued] = [0, 1].map(|index| jobs[index]["id"].as_str().unwrap());
+    assert_eq!(status(&scratch, finished)["state"], "succeeded");
+    assert_eq!(model_of(&scratch, finished), scratch.read("v1/model.json"));
+    let _workers = workers::<1>(&scratch, "");
+    model_of(&scratch, queued);
+    assert_eq!(scratch.ok("evaluate job.json v1/task.toml --json").json()["f1"], 1.0);
+}
