@@ -46,7 +46,7 @@ def tables(hornet):
         return [rng.choice(values) for _ in range(rows)]
 
     numbers = [-4.0, -2.5, 0.0, 1.0, 3.5, 7.25, 9.0, None]
-    kinds = [ODD, "007", "7", "", None]
+    kinds = [ODD, ODD, ODD, "007", "7", "", None]
     made = {
         "order": pa.table({"from": column(nodes, 40), "to place": column(nodes, 40)}),
         "IsCar": pa.table({"Id": column(nodes, 7)}),
@@ -171,3 +171,14 @@ def test_problog(hornet, tables):
     found = {tuple(map(str, term.args)): chance for term, chance in answers.items()}
     assert found == pytest.approx({pair: rows[pair]["confidence"] for pair in pairs})
     assert len({round(chance, 4) for chance in found.values()}) > 2
+
+
+def test_sql_with_a_cutoff_and_dates(hornet, root, database):
+    hornet("init", root / "examples/shop", "--target", "orders.status=late", "--cutoff", "placed")
+    rule = "order_status_late(A,T) :- order_customer(A,B,until(T)), order_customer(C,B,until(T)), C \\= A."
+    (hornet.folder / "rules.pl").write_text(rule)
+    rows = predictions(hornet, "rules.pl")
+    shop = {path.stem: pyarrow.csv.read_csv(path) for path in (root / "examples/shop").glob("*.csv")}
+    shop["order_status_late"] = shop["orders"].select(["order_id", "placed"])
+    found = {int(row[0]) for row in database("rules.pl", shop, "--task", "task.toml", "--source-tables")}
+    assert found == {row["order_id"] for row in rows if row["predicted"]} and 0 < len(found) < len(rows)

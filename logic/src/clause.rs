@@ -256,9 +256,8 @@ impl Clause {
             for literal in &self.body {
                 match literal {
                     Literal::Compare(Comparison { left, op: Op::Equal, right: Operand::Var(right) }) => {
-                        if bound.contains(left) || bound.contains(right) {
-                            bound.extend([*left, *right]);
-                        }
+                        let is_bound = bound.contains(left) || bound.contains(right);
+                        bound.extend([*left, *right].into_iter().filter(|_| is_bound));
                     }
                     Literal::Compare(Comparison { left, op: Op::Equal, .. }) => bound.push(*left),
                     _ => {}

@@ -24,7 +24,11 @@ fn written_rules_are_evaluated_and_predict_labelled_listed_or_all_tuples() {
     assert_eq!(scratch.ok("evaluate rules.pl task.toml --json").json()["f1"], 1.0);
     let verdicts = |flags: &str| {
         let csv = scratch.ok(&format!("predict rules.pl task.toml {flags}")).stdout;
-        csv.lines().skip(1).filter(|line| !line.starts_with(' ')).map(|line| line.split(',').take(3).collect::<Vec<_>>().join(" ")).collect::<Vec<_>>()
+        csv.lines()
+            .skip(1)
+            .filter(|line| !line.starts_with(' '))
+            .map(|line| line.split(',').take(3).collect::<Vec<_>>().join(" "))
+            .collect::<Vec<_>>()
     };
     assert_eq!(verdicts(""), ["ann bob false", "ann cat true", "ann dan true", "bob cat false", "eve dan false"]);
     scratch.write("asked.csv", "a,b\nann,dan\nzoe,dan\n");

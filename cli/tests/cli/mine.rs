@@ -29,7 +29,7 @@ fn mined(scratch: &Scratch, flags: &str) -> BTreeMap<String, [u64; 4]> {
 
 #[test]
 fn rule_i_of_the_paper() {
-    let is_customer = |n: u64| if n % 2 == 0 { n % 6 == 0 } else { n % 6 == 1 || n % 4 == 1 };
+    let is_customer = |n: u64| if n.is_multiple_of(2) { n.is_multiple_of(6) } else { n % 6 == 1 || n % 4 == 1 };
     let scratch = database(&[
         (
             "customer:person,#answer",
@@ -54,8 +54,8 @@ fn rule_iii_of_the_paper_by_the_second_mapping() {
     ]);
     scratch.write("schemata.txt", "mp_two_c(C,P1,P2,P3): P1(X1,C) & P2(Y,X1) & P3(Y,X2) -> P1(X2,C)\n");
     let mut rules = mined(&scratch, "--schemata schemata.txt --mapping 2 --criterion apriori");
-// The others say that a vehicle's place of making, or of licensing, is in its own region.
-rules.retain(|rule, _| rule.contains("vehicles_c1") && rule.contains("vehicles_c2"));
+    // The others say that a vehicle's place of making, or of licensing, is in its own region.
+    rules.retain(|rule, _| rule.contains("vehicles_c1") && rule.contains("vehicles_c2"));
     assert_eq!(
         rules,
         [("regions(A,europe) :- regions(B,europe), vehicles_c2(C,B), vehicles_c1(C,A).".to_owned(), [10, 0, 10, 20])]

@@ -1,6 +1,5 @@
 //! The `Jobs` and `Registry` services of `hornet.v1`.
 
-use std::net::IpAddr;
 use std::sync::Arc;
 
 use futures::stream::BoxStream;
@@ -113,7 +112,7 @@ impl Registry for Api {
         }
         let mut worker = worker.ok_or_else(|| Status::invalid_argument("the heartbeat names no worker"))?;
         if let Some(caller) = caller {
-            let host = if let IpAddr::V6(_) = caller { format!("//[{caller}]:") } else { format!("//{caller}:") };
+            let host = if caller.is_ipv6() { format!("//[{caller}]:") } else { format!("//{caller}:") };
             worker.url = worker.url.replace("//0.0.0.0:", &host).replace("//[::]:", &host);
         }
         let connect = |url: &str| {

@@ -63,9 +63,11 @@ impl Footer {
     /// Parquet orders the values as we do.
     pub(super) fn bounds(&self, column: usize, groups: Range<usize>, kind: Kind) -> Option<Bounds> {
         let field = self.schema.field(column);
-        if !matches!((kind, field.data_type()), (Kind::Text, DataType::Utf8View))
-            && !(kind == Kind::Integer && field.data_type().is_integer())
-        {
+        let is_ordered = match kind {
+            Kind::Text => *field.data_type() == DataType::Utf8View,
+            _ => kind == Kind::Integer && field.data_type().is_integer(),
+        };
+        if !is_ordered {
             return None;
         }
         let statistics =

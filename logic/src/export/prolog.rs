@@ -177,6 +177,12 @@ fn guarded(schema: &Schema, clause: &Clause) -> String {
             conditions.push(text);
         }
     }
+    // A tuple with a NULL in it names nothing. A value that is in two cells is none.
+    for var in (0..clause.arity as u8).map(Var) {
+        if cells.iter().filter(|(.., term)| **term == Term::Var(var)).count() == 1 {
+            guard(var, &mut conditions);
+        }
+    }
     rule(&head, conditions)
 }
 

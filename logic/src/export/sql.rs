@@ -260,11 +260,10 @@ impl Writer<'_> {
                 select.conditions.push(format!("NOT EXISTS (SELECT 1{})", inner.clauses(" ", " ")));
             }
         }
-        if self.program.is_recursive() {
-            select
-                .conditions
-                .extend((0..rule.arity as u8).map(|index| format!("{} IS NOT NULL", select.values[&Var(index)])));
-        }
+        // A tuple with a NULL in it names nothing.
+        select
+            .conditions
+            .extend((0..rule.arity as u8).map(|index| format!("{} IS NOT NULL", select.values[&Var(index)])));
         Ok(())
     }
 

@@ -179,7 +179,7 @@ mod tests {
 
     #[test]
     fn reading_goes_on_after_a_mistake() {
-        assert_eq!(read_all("a.\nb(1 2).\nc('x).\nd.\ne.", Dialect::Standard), ["a", "line 2", "line 3", "e"]);
+        assert_eq!(read_all("a.\nb(1 2).\nc('x).\nd.\ne.", Dialect::Standard), ["a", "line 2", "line 3", "d", "e"]);
         assert_eq!(
             read_all("# note\nFather(Al, Bo)\nf(a b)\nmother(x) // why\n", Dialect::Loose),
             ["Father(Al,Bo)", "line 3", "mother(x)"]

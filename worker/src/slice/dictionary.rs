@@ -27,14 +27,17 @@ pub(crate) struct Dictionary {
 /// Numbers are kept as their bits.
 enum Store {
     Integers(Integers),
-    Texts(Texts),
+    Texts(Box<Texts>),
 }
 
 impl Dictionary {
     /// A dictionary that is likely to hold about `expected` values.
     pub(crate) fn new(kind: Kind, expected: usize, account: Account) -> Self {
-        let store =
-            if kind == Kind::Text { Store::Texts(Texts::new()) } else { Store::Integers(Integers::new(expected)) };
+        let store = if kind == Kind::Text {
+            Store::Texts(Box::new(Texts::new()))
+        } else {
+            Store::Integers(Integers::new(expected))
+        };
         Self { kind, store, account, capacity: MAX_VALUES }
     }
 

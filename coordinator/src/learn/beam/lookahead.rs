@@ -97,8 +97,7 @@ impl Refinements {
                         .map(|counted| (clause, counted)),
                 );
             }
-            offers
-                .retain(|(_, offer)| offer.counts.pos.examples as f64 >= (MIN_RECALL * counted.pos).min(20.0).max(1.0));
+            offers.retain(|(_, offer)| offer.counts.pos.examples as f64 >= (MIN_RECALL * counted.pos).clamp(1.0, 20.0));
             offers.sort_by_key(|(_, offer)| std::cmp::Reverse(offer.counts.pos.examples));
             let bridges = offers
                 .into_iter()
