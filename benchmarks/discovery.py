@@ -18,13 +18,13 @@ CLAIMS = 750_000
 HYFD = """
 import sys, time, desbordante
 start, algorithm = time.perf_counter(), desbordante.fd.algorithms.HyFD()
-algorithm.load_data(table=(sys.argv[1], ",", True))
+algorithm.load_data(table=(sys.argv[1], ";" if ";" in open(sys.argv[1]).readline() else ",", True))
 algorithm.execute()
 print(len(algorithm.get_fds()), time.perf_counter() - start)
 """
 PLANTED = {
     "gearbox_fault(A) :- claims_part(A,B), in_recalls_part(B), claims_mileage_150000_to_199999(A).",
-    "rust(A) :- claims_region(A,r0), claims_mileage_60000_to_99999(A).",
+    "rust(A) :- claims_mileage_60000_to_99999(A), claims_region(A,r0).",
 }
 
 

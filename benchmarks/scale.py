@@ -90,21 +90,23 @@ def stored(hornet: Hornet, binary: Path) -> Iterator[Row]:
 
 
 def spread(hornet: Hornet) -> Iterator[Row]:
-    task = th3(hornet, SMALL)
+    task = th3(hornet, SMALL // 10)
     for count, name in [(1, "one worker"), (2, "two workers")]:
         with cluster.start(hornet, count) as workers:
             before = cluster.loopback_bytes()
-            yield clustered(workers, f"16M, `--exact`, {name}", task, task, "--exact")
+            yield clustered(workers, f"1.6M, `--exact`, {name}", task, task, "--exact")
             rounds, sent = workers.coordinator.metric("rounds_total"), cluster.loopback_bytes() - before
             each = f"{sent / rounds / count:,.0f} bytes a worker and {workers.coordinator.cpu() / rounds * 1000:.1f} ms"
             print(f"{name}: {rounds:.0f} rounds, each {each} of the coordinator's CPU", file=sys.stderr)
     prepared = hornet.scratch / "prepared/task.toml"
-    yield other("16M shuffled, `prepare`", hornet("prepare", variants.rewrite(task, "shuffled"), "-o", prepared.parent))
+    yield other("16M shuffled, `prepare`", hornet("prepare", variants.rewrite(th3(hornet, SMALL), "shuffled"), "-o", prepared.parent))
     for count, name in [(1, "one worker"), (4, "four workers")]:
         with cluster.start(hornet, count) as workers:
-            yield clustered(
-                workers, f"16M prepared, `--exact`, {name}", prepared, prepared, "--exact", "--max-rules", 1
-            )
+            flags = ["--algorithm", "quickfoil", "--exact", "--max-rules", 1]
+            yield clustered(workers, f"16M prepared, the first `quickfoil` rule, {name}", prepared, prepared, *flags)
+            listed = hornet("cluster", "--json", "--coordinator", workers.coordinator.address).stdout.splitlines()
+            held = mib(*(json.loads(line)["peak_held_bytes"] for line in listed))
+            print(f"{name}: {held} MiB of rows and indexes held", file=sys.stderr)
 
 
 def counting(hornet: Hornet, reference: Path) -> Iterator[Row]:

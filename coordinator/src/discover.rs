@@ -81,7 +81,8 @@ pub(crate) async fn structures(job: &Job<'_>) -> Result<Vec<(String, Graph)>> {
     for relation in one_for_each_table(job) {
         let table = job.on_task(job.task.of_relations_table(job.storage, relation, &[]).await?).await?;
         let (names, lattice) = attributes(&table).await?;
-        let caption = format!("The columns of {}. Each determines those that it points to.", table.dataset.schema[TABLE].name);
+        let caption =
+            format!("The columns of {}. Each determines those that it points to.", table.dataset.schema[TABLE].name);
         graphs.push((caption, hierarchy_graph(&lattice, &names)));
     }
     let caption = "Sorts. The values of each are among those of the ones that it points to.".to_owned();

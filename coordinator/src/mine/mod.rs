@@ -57,7 +57,8 @@ pub(crate) fn read_request(request: &v1::Mine) -> Result<(Vec<RuleSchema>, Crite
 pub(crate) async fn mine(job: &Job<'_>, request: &v1::Mine) -> Result<(Vec<Mined>, Vec<String>)> {
     let ((schemata, criterion), mapped) = (read_request(request)?, mapping::map(job, request).await?);
     let (job, schema) = (&mapped.job, &mapped.job.dataset.schema);
-    let all = skeletons(schema, &schemata, &mapped.forms, MAX_SKELETONS)?;
+    let mut all = skeletons(schema, &schemata, &mapped.forms, MAX_SKELETONS)?;
+    all.retain(|skeleton| !request.schemata.is_empty() || !returns_to_itself(skeleton));
     let (size, limit) = (
         hypotheses(job, &all).await?,
         if request.max_hypotheses > 0.0 { request.max_hypotheses } else { USUAL_MAX_HYPOTHESES },
@@ -129,6 +130,21 @@ pub(crate) async fn mine(job: &Job<'_>, request: &v1::Mine) -> Result<(Vec<Mined
         ));
     }
     Ok((rules, notes))
+}
+
+/// Whether premises on one variable go out by a relation and back by the same. They then reach the
+/// value that they began at, so they seem to prove much, and through a common value they reach all others.
+fn returns_to_itself(skeleton: &Skeleton) -> bool {
+    let goes_back = |out: &Atom, back: &Atom| {
+        out.relation == back.relation
+            && out
+                .args
+                .iter()
+                .zip(&back.args)
+                .any(|(one, other)| one == other && matches!(one, Term::Var(var) if var.index() > 0))
+    };
+    skeleton.premises.arity == 1
+        && matches!(skeleton.premises.atoms().collect::<Vec<_>>()[..], [out, back, _] if goes_back(out, back))
 }
 
 /// Keeps a rule unless it is trivial or a kept one is as general, and drops those that it makes redundant.

@@ -15,12 +15,10 @@ use crate::learn::search::{Search, Tallied};
 /// A literal has no gain of its own if it keeps this share of the positive examples.
 const BRIDGE_RECALL: f64 = 0.9;
 const LEAST_RECALL: f64 = 0.3;
-/// A literal that excludes no example is taken only if it splits the bindings this well.
+/// A literal that splits the bindings this well is taken without looking further, even if it excludes no example.
 const CLEAR_MCC: f64 = 0.2;
 /// A rule that cannot be made as precise as is usual is kept if it is right more often than wrong.
 const LEAST_PRECISION: f64 = 0.5;
-/// A clause stops growing after this many steps that do not beat its best prefix.
-const PATIENCE: usize = 2;
 /// The least MCC over examples that a literal must be worth: less is taken to be noise.
 const LITERAL_WORTH: f64 = 0.002;
 
@@ -41,8 +39,8 @@ impl Learner for QuickFoil<'_> {
         let merit = |covers: PerClass<u64>| mcc(covers.map(|count| count as f64), all.map(|count| count as f64));
 
         let mut clause = Clause::most_general(search.schema);
-        let (mut best, mut stalled, mut alternatives) = ((clause.clone(), all), 0, Vec::<Step>::new());
-        while stalled <= PATIENCE && best.1.neg > 0 {
+        let (mut best, mut alternatives) = ((clause.clone(), all), Vec::<Step>::new());
+        while best.1.neg > 0 {
             match self.steps(&examples, &clause).await? {
                 Some(steps) => alternatives = steps,
                 None => search.note_skipped(&clause),
@@ -57,9 +55,9 @@ impl Learner for QuickFoil<'_> {
             if merit(covers) > merit(best.1) + LITERAL_WORTH
                 || is_vague && !is_corner && search.precision(covers) >= USUAL_PRECISION
             {
-                (best, stalled) = ((step.clause.clone(), covers), 0);
-            } else if !is_vague || is_corner {
-                stalled += 1;
+                best = (step.clause.clone(), covers);
+            } else if !is_vague || merit(covers) < merit(best.1) / 2.0 {
+                break;
             }
             clause = step.clause;
         }
@@ -94,8 +92,15 @@ impl QuickFoil<'_> {
         if plain.overflow > 0 {
             return Ok(None);
         }
-        let keeps_positives =
-            |counted: &&Counted| counted.counts.pos.examples as f64 >= BRIDGE_RECALL * plain.clause.pos.examples as f64;
+        let mut steps = self.best_steps(clause, &plain, &plain.clause);
+        let is_clear = |step: &Step| {
+            binding_mcc(&plain.clause, &step.counts) >= CLEAR_MCC
+                && step.counts.pos.examples as f64 >= LEAST_RECALL * plain.clause.pos.examples as f64
+        };
+        let looks_ahead = !steps.first().is_some_and(is_clear);
+        let keeps_positives = |counted: &&Counted| {
+            looks_ahead && counted.counts.pos.examples as f64 >= BRIDGE_RECALL * plain.clause.pos.examples as f64
+        };
         let bridges =
             plain.literals.iter().filter(keeps_positives).map(|counted| clause.with(search.schema, &counted.literal));
         let bridges: Vec<Clause> = bridges
@@ -110,7 +115,6 @@ impl QuickFoil<'_> {
         let batches: Vec<Batch> = bridges.iter().map(batch).collect();
         let beyond = search.count(examples.clone(), clause, &batches, Method::Bindings, u64::MAX).await?;
 
-        let mut steps = self.best_steps(clause, &plain, &plain.clause);
         for (bridge, tallied) in bridges.iter().zip(&beyond) {
             if tallied.overflow > 0 {
                 search.note_skipped(bridge);
