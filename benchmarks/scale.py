@@ -3,6 +3,7 @@
 import json
 import re
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -83,7 +84,7 @@ def one_key(hornet: Hornet) -> Iterator[Row]:
 
 
 def stored(hornet: Hornet, binary: Path) -> Iterator[Row]:
-    for name, pictures in [("18M", LARGE // 10), ("184M", LARGE), ("512M", LARGEST)]:
+    for name, pictures in [("18M", LARGE // 10), ("184M", LARGE), ("505M", LARGEST)]:
         task = th3(hornet, pictures)
         with cluster.s3(binary, task) as (url, env), cluster.start(hornet, 2, env) as workers:
             yield clustered(workers, f"{name} from S3, two workers", url, task)
@@ -98,14 +99,21 @@ def spread(hornet: Hornet) -> Iterator[Row]:
             rounds, sent = workers.coordinator.metric("rounds_total"), cluster.loopback_bytes() - before
             each = f"{sent / rounds / count:,.0f} bytes a worker and {workers.coordinator.cpu() / rounds * 1000:.1f} ms"
             print(f"{name}: {rounds:.0f} rounds, each {each} of the coordinator's CPU", file=sys.stderr)
+
+
+def shared_out(hornet: Hornet) -> Iterator[Row]:
     prepared = hornet.scratch / "prepared/task.toml"
-    yield other("16M shuffled, `prepare`", hornet("prepare", variants.rewrite(th3(hornet, SMALL), "shuffled"), "-o", prepared.parent))
+    yield other(
+        "16M shuffled, `prepare`",
+        hornet("prepare", variants.rewrite(th3(hornet, SMALL), "shuffled"), "-o", prepared.parent),
+    )
     for count, name in [(1, "one worker"), (4, "four workers")]:
         with cluster.start(hornet, count) as workers:
             flags = ["--algorithm", "quickfoil", "--exact", "--max-rules", 1]
             yield clustered(workers, f"16M prepared, the first `quickfoil` rule, {name}", prepared, prepared, *flags)
+            time.sleep(1.5)  # for the next heartbeat
             listed = hornet("cluster", "--json", "--coordinator", workers.coordinator.address).stdout.splitlines()
-            held = mib(*(json.loads(line)["peak_held_bytes"] for line in listed))
+            held = mib(*(json.loads(line)["usage"]["peak_held_bytes"] for line in listed))
             print(f"{name}: {held} MiB of rows and indexes held", file=sys.stderr)
 
 
@@ -131,6 +139,7 @@ def main() -> None:
         "large": lambda: large(hornet),
         "one-key": lambda: one_key(hornet),
         "workers": lambda: spread(hornet),
+        "prepared": lambda: shared_out(hornet),
     }
     if options.s3_server:
         parts["s3"] = lambda: stored(hornet, options.s3_server)

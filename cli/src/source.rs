@@ -73,12 +73,13 @@ impl Source {
         let folder = TempDir::with_prefix("hornet-")
             .map_err(|cause| Error::input(format!("cannot make a temporary folder: {cause}")))?;
         let output = Location::from_path(folder.path())?;
+        let hint = |error: Error| match import::is_foreign(&self.location) {
+            true => error,
+            false => Error { message: format!("{error}; for a folder of tables, give --target"), ..error },
+        };
         match self.asked.target {
             Some(_) => self.asked.init(&self.location, &output.join("task.toml")?)?,
-            None => drop(import(&self.location, None, &output).map_err(|error| Error {
-                message: format!("{error}; for a folder of tables, give --target"),
-                ..error
-            })?),
+            None => drop(import(&self.location, None, &output).map_err(hint)?),
         }
         Ok(Opened { task: output.join("task.toml")?, _folder: Some(folder) })
     }

@@ -106,6 +106,21 @@ fn tables_as_spreadsheets_save_them_give_the_same_rules() {
 }
 
 #[test]
+fn a_word_among_numbers_and_an_empty_table_draw_warnings() {
+    let scratch = shop();
+    scratch.write("shop/products.csv", scratch.read("shop/products.csv").replace(",32.9", ",about 33"));
+    scratch.write("shop/returns.csv", "order_id,reason\n");
+    let said = scratch.ok("init shop --target orders.status=late").stderr;
+    assert!(
+        said.contains("products.weight is read as text, since it has `about 33`")
+            && said.contains("returns has no rows"),
+        "{said}"
+    );
+    scratch.ok(r#"init shop --target orders.status=late --force --null "about 33""#);
+    assert_eq!(types(&scratch, "product_weight"), ["product", "number"]);
+}
+
+#[test]
 fn the_tutorials_commands_run_and_print_what_it_shows() {
     let scratch = shop();
     let tutorial = std::fs::read_to_string(crate::support::repository().join("docs/tutorial.md")).unwrap();

@@ -97,5 +97,7 @@ fn column_of(tables: &[Table], table: usize, name: &str) -> Result<Spot> {
 }
 
 fn unknown<'a>(noun: &str, name: &str, known: impl Iterator<Item = &'a str>) -> Error {
-    Error::input(format!("`{name}` is no {noun}; did you mean `{}`?", nearest(name, known).unwrap_or_default()))
+    let hint = nearest(name, known)
+        .map_or_else(|| "there is none at all".to_owned(), |near| format!("did you mean `{near}`?"));
+    Error::input(format!("`{name}` is no {noun}; {hint}"))
 }

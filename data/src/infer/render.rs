@@ -80,6 +80,12 @@ impl Draft<'_> {
             text,
             &format!("\n--- {}: {}{} rows, {key}", table.name, if table.is_whole { "" } else { "over " }, table.rows),
         );
+        if table.rows == 0 {
+            warnings.push(format!("{} has no rows", table.name));
+        }
+        for (column, cell) in table.columns.iter().filter_map(|column| Some((&column.name, column.stray_text()?))) {
+            warnings.push(format!("{}.{column} is read as text, since it has `{cell}` among its numbers; correct that, or name it with --null", table.name));
+        }
         let is_joined = self.keys.references.iter().any(|(spot, (parent, _))| spot.0 == index || parent.0 == index);
         if subject.is_empty() || !is_joined && index != self.target.table {
             warnings.push(format!(

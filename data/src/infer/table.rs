@@ -16,7 +16,7 @@ use crate::{Dialect, Kind, Location, Scanner, Storage, Values};
 const SAMPLE_ROWS: usize = 2_000_000;
 const EXTENSIONS: [&str; 9] = ["parquet", "pq", "csv", "tsv", "tab", "psv", "asc", "dat", "txt"];
 /// What may stand for a missing value in a column of numbers.
-const MISSING: [&str; 9] = ["?", "NA", "N/A", "n/a", "-", "NULL", "null", "\\N", "None"];
+const MISSING: [&str; 10] = ["?", "NA", "#N/A", "N/A", "n/a", "-", "NULL", "null", "\\N", "None"];
 
 pub(super) struct Table {
     pub(super) name: String,
@@ -58,6 +58,18 @@ pub(super) struct Reader<'a> {
     pub(super) dialect: &'a Dialect,
     /// Where copies and examples are written.
     pub(super) folder: &'a Location,
+}
+
+impl Column {
+    /// The first cell that is no number, if it keeps a column that is nearly all numbers from being read as such.
+    pub(super) fn stray_text(&self) -> Option<String> {
+        let cells =
+            (0..self.values.rows()).filter(|_| self.contents == Contents::Text).filter_map(|row| self.values.text(row));
+        let mut strays = cells.filter(|cell| !cell.chars().all(|c| c.is_ascii_digit() || "+-.,eE".contains(c)));
+        strays
+            .next()
+            .filter(|_| strays.nth((self.values.rows() - self.nulls) / 10).is_none() && self.distinct.len() > 4)
+    }
 }
 
 impl Reader<'_> {

@@ -137,6 +137,16 @@ impl Join {
             return self.index.contains(group) && !self.is_hidden(key, &[], binding) && then(binding);
         }
         let mut rows = self.index.group(group);
+        if let (&[first, second], false, None) = (&self.slots[..], self.hides_head, &self.cutoff)
+            && rows.len() <= 2 * LINEAR_SEARCH
+        {
+            // Three columns are common enough, as labelled edges, for a loop of their own.
+            return rows
+                .as_chunks()
+                .0
+                .iter()
+                .any(|&[a, b]| first.accepts(a, binding) && second.accepts(b, binding) && then(binding));
+        }
         if let (Slot::Check(source), true) = (self.slots[0], rows.len() > LINEAR_SEARCH * width) {
             rows = rows_beginning_with(rows, width, binding.read(source));
         }

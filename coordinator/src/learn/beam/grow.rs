@@ -3,7 +3,7 @@
 
 use hornet_logic::containment::equivalent;
 use hornet_logic::score::{evidence, mcc};
-use hornet_logic::{Clause, PerClass, Result};
+use hornet_logic::{Clause, Literal, PerClass, Result};
 
 use super::arena::{Arena, Node};
 use super::lookahead::{Effort, Refinements};
@@ -18,6 +18,9 @@ const JUDGES: f64 = 1500.0;
 const SHORTLIST: usize = 4;
 /// The examples of each class on which literals are tried for dropping.
 const DROP_SAMPLE: f64 = 600.0;
+/// A clause with more is fencing in several rules by what they are not, and would leave no room to
+/// tell them apart. Polishing may add more.
+const MAX_NEGATIONS: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Taste {
@@ -44,6 +47,9 @@ pub(super) async fn leaders(arena: &Arena<'_>) -> Result<Vec<Node>> {
                     .best(arena, SHORTLIST, |covers, length| taste.merit(arena, refinements.scaled(covers), length));
                 shortlist.extend(ranked.into_iter().filter(|clause| !shortlist.contains(clause)).collect::<Vec<_>>());
             }
+            shortlist.retain(|clause| {
+                clause.body.iter().filter(|literal| matches!(literal, Literal::Not(_))).count() <= MAX_NEGATIONS
+            });
             children.extend(arena.measure(arena.sample(node.covers, JUDGES), shortlist).await?);
         }
         expanded.extend(beam.iter().map(|node| node.clause.clone()));
@@ -76,6 +82,8 @@ pub(super) async fn leaders(arena: &Arena<'_>) -> Result<Vec<Node>> {
             }
             false => None,
         };
+        // Clauses with the same counts on many examples are nearly always one condition, spelled in two ways.
+        next.dedup_by(|a, b| a.covers == b.covers && a.covers.pos > 100.0);
         beam = next.into_iter().filter(|node| node.covers.neg > 0.0).collect();
     }
     let mut leaders = best.to_vec();
