@@ -1,4 +1,4 @@
-"""Prints the tables of docs/accuracy.md. Every run has the default settings."""
+"""Prints the tables of docs/accuracy.md. Runs have the default settings, unless their row says otherwise."""
 
 import itertools
 import statistics
@@ -48,10 +48,14 @@ def public(hornet: Hornet, algorithm: str, data: Path) -> Iterator[Row]:
     for name, tasks in [
         ("the QuickFOIL authors' TH3 sample", ["bongard-th3/task.toml"]),
         ("HIV `ester`", ["hiv/ester.toml"]),
-        ("HIV `active`", ["hiv/active.toml"]),
         ("WebKB", [f"webkb/{university}.toml" for university in ["cornell", "texas", "wash", "wisc"]]),
     ]:
         yield summary(name, [hornet.learn(data / task, "--algorithm", algorithm) for task in tasks])
+
+
+def unexplained(hornet: Hornet, algorithm: str, data: Path) -> Iterator[Row]:
+    learned = hornet.learn(data / "hiv/active.toml", "--algorithm", algorithm, "--time-limit", "2m")
+    yield summary("HIV `active`, `--time-limit 2m`", [learned])
 
 
 def main() -> None:
@@ -64,6 +68,7 @@ def main() -> None:
         "paper": paper_theories(hornet, options.algorithm),
         "random": random_theories(hornet, options.algorithm, options.theories),
         "public": public(hornet, options.algorithm, options.data) if options.data else iter([]),
+        "active": unexplained(hornet, options.algorithm, options.data) if options.data else iter([]),
     }
     rows = itertools.chain.from_iterable(parts[name] for name in options.only or parts)
     harness.table(["data", "tasks", "mean test F1", "least", "rules", "CPU s each"], rows)

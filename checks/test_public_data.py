@@ -40,6 +40,10 @@ def test_f1(hornet, data, task, algorithm, least):
     assert f1(hornet, data / task, "--algorithm", algorithm) >= least
 
 
+def test_webkb(hornet, data):
+    assert sum(f1(hornet, data / f"webkb/{name}.toml") for name in ["cornell", "texas", "wash", "wisc"]) / 4 > 0.45
+
+
 def test_trains(hornet, data):
     [rule] = hornet.rules(data / "trains")
     assert set(re.findall(r"\w+\([\w,]+\)", rule)) == {"eastbound(A)", "has_car(A,B)", "short(B)", "closed(B)"}

@@ -18,9 +18,9 @@ const JUDGES: f64 = 1500.0;
 const SHORTLIST: usize = 4;
 /// The examples of each class on which literals are tried for dropping.
 const DROP_SAMPLE: f64 = 600.0;
-/// A clause with more is fencing in several rules by what they are not, and would leave no room to
-/// tell them apart. Polishing may add more.
-const MAX_NEGATIONS: usize = 4;
+/// A clause with more is fencing in several rules by what their objects are not, and would leave no
+/// room to tell them apart. Polishing may add more.
+const MAX_FENCES: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Taste {
@@ -47,9 +47,7 @@ pub(super) async fn leaders(arena: &Arena<'_>) -> Result<Vec<Node>> {
                     .best(arena, SHORTLIST, |covers, length| taste.merit(arena, refinements.scaled(covers), length));
                 shortlist.extend(ranked.into_iter().filter(|clause| !shortlist.contains(clause)).collect::<Vec<_>>());
             }
-            shortlist.retain(|clause| {
-                clause.body.iter().filter(|literal| matches!(literal, Literal::Not(_))).count() <= MAX_NEGATIONS
-            });
+            shortlist.retain(|clause| fences(clause) <= MAX_FENCES);
             children.extend(arena.measure(arena.sample(node.covers, JUDGES), shortlist).await?);
         }
         expanded.extend(beam.iter().map(|node| node.clause.clone()));
@@ -90,6 +88,12 @@ pub(super) async fn leaders(arena: &Arena<'_>) -> Result<Vec<Node>> {
     leaders.dedup_by(|a, b| a.clause == b.clause);
     leaders.retain(|leader| !leader.clause.body.is_empty());
     Ok(leaders)
+}
+
+/// The negated literals on variables of the body.
+fn fences(clause: &Clause) -> usize {
+    let is_fence = |literal: &&Literal| matches!(literal, Literal::Not(atom) if atom.variables().any(|var| var.index() >= clause.arity));
+    clause.body.iter().filter(is_fence).count()
 }
 
 /// Whether a clause says something, even if not yet enough to pay for all of its literals.
