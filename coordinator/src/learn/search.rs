@@ -259,41 +259,24 @@ impl<'a> Search<'a> {
         method: Method,
         max_bindings: u64,
     ) -> Result<Vec<Tallied>> {
-        let (largest, mut tallies) =
-            (batches.iter().map(|batch| batch.candidates.len() + 1).max().unwrap_or(1), Vec::new());
+        let largest = batches.iter().map(|batch| batch.candidates.len() + 1).max().unwrap_or(1);
+        let (max_bindings, mut tallies) = (max_bindings.min(self.settings.max_bindings), Vec::new());
         for part in batches.chunks((MAX_CANDIDATES / largest).max(1)) {
-            tallies.extend(self.count_at_once(examples.clone(), clause, part, method, max_bindings).await?);
+            let literals = part.iter().flat_map(|batch| batch.prefix.iter().chain(&batch.candidates));
+            self.findings.lock().joins += literals.filter_map(Literal::atom).count() as u64;
+            let count = Count { clause: clause.clone(), batches: part.to_vec(), method, max_bindings };
+            let answer = self.ask(examples.clone(), Work::Count(count)).await?;
+            for (index, batch) in part.iter().enumerate() {
+                let (rows, overflow) = (answer.get(Cell::Rows(index as u32)), answer.get(Cell::Overflow(index as u32)));
+                tallies.push(Tallied {
+                    clause: answer.get(Cell::Clause(index as u32)),
+                    rows: rows.pos.bindings + rows.neg.bindings,
+                    overflow: overflow.pos.examples + overflow.neg.examples,
+                    literals: counted(&answer, index, &batch.candidates, self.settings.negation),
+                });
+            }
         }
         Ok(tallies)
-    }
-
-    async fn count_at_once(
-        &self,
-        examples: Selection,
-        clause: &Clause,
-        batches: &[Batch],
-        method: Method,
-        max_bindings: u64,
-    ) -> Result<Vec<Tallied>> {
-        let literals = batches.iter().flat_map(|batch| batch.prefix.iter().chain(&batch.candidates));
-        self.findings.lock().joins += literals.filter_map(Literal::atom).count() as u64;
-        let count = Count {
-            clause: clause.clone(),
-            batches: batches.to_vec(),
-            method,
-            max_bindings: max_bindings.min(self.settings.max_bindings),
-        };
-        let answer = self.ask(examples, Work::Count(count)).await?;
-        let tallied = |(index, batch): (usize, &Batch)| {
-            let (rows, overflow) = (answer.get(Cell::Rows(index as u32)), answer.get(Cell::Overflow(index as u32)));
-            Tallied {
-                clause: answer.get(Cell::Clause(index as u32)),
-                rows: rows.pos.bindings + rows.neg.bindings,
-                overflow: overflow.pos.examples + overflow.neg.examples,
-                literals: counted(&answer, index, &batch.candidates, self.settings.negation),
-            }
-        };
-        Ok(batches.iter().enumerate().map(tallied).collect())
     }
 
     pub(super) async fn ask(&self, examples: Selection, work: Work) -> Result<Answer> {
