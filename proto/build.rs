@@ -12,5 +12,6 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         .message_attribute(".", format!("{serde} #[serde(default)]"))
         .enum_attribute(".", format!("{serde} #[serde(rename_all = \"snake_case\")]"))
         .compile_fds(files)?;
+    tonic_prost_build::configure().compile_fds(protox::compile(["hornet/worker/v2/request.proto"], ["."])?)?;
     Ok(())
 }

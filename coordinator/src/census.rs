@@ -11,7 +11,7 @@ use crate::Counter;
 pub(crate) struct Census {
     pub(crate) examples: PerClass<u64>,
     pub(crate) negatives: Negatives,
-    /// How many are labelled both ways, and the first of them.
+    /// How many are labelled both ways, and the least of them.
     pub(crate) conflicts: Option<(u64, String)>,
 }
 
@@ -23,8 +23,7 @@ impl Census {
             Some((how, _)) if &*how[0] == "enumerated" => Negatives::Enumerated,
             Some(_) => Negatives::Sampled,
         };
-        let conflicts =
-            answer.values(Cell::Conflicts).next().map(|(values, counts)| (counts.pos.examples, values.join(", ")));
+        let conflicts = answer.conflicts().map(|(count, least)| (count, least.join(", ")));
         Ok(Self { examples: answer.get(Cell::Examples).examples(), negatives, conflicts })
     }
 }
@@ -36,7 +35,7 @@ pub(crate) struct Patterns(pub(crate) Vec<(Vec<bool>, PerClass<u64>)>);
 impl Patterns {
     pub(crate) async fn count(counter: &dyn Counter, examples: Selection, rules: &[Clause]) -> Result<Self> {
         let answer = counter.ask(Query { examples, work: Work::Apply(rules.to_vec()) }).await?;
-        let rows = answer.values(Cell::Pattern).map(|(values, counts)| (fired(&values[0]), counts.examples()));
+        let rows = answer.patterns().map(|(pattern, counts)| (pattern.to_vec(), counts.examples()));
         Ok(Self(rows.collect()))
     }
 
@@ -62,9 +61,4 @@ impl Patterns {
         }
         Self(merged.into_iter().collect())
     }
-}
-
-/// Which rules a pattern's text says cover an example.
-pub(crate) fn fired(pattern: &str) -> Vec<bool> {
-    pattern.bytes().map(|bit| bit == b'1').collect()
 }

@@ -2,7 +2,7 @@
 
 use hornet_data::{Derived, Dialect, Location, Storage, Task};
 use hornet_logic::graph::Graph;
-use hornet_logic::query::{Split, Work};
+use hornet_logic::query::{Found, Query, Split, Work};
 use hornet_logic::structure::{Dependency, Extension, Interval, Lattice, Question, hierarchy};
 use hornet_logic::{Error, RelationId, Result, Role};
 use hornet_proto::v1::{self, discover::What};
@@ -86,22 +86,22 @@ pub(crate) async fn structures(job: &Job<'_>) -> Result<Vec<(String, Graph)>> {
         graphs.push((caption, hierarchy_graph(&lattice, &names)));
     }
     let caption = "Sorts. The values of each are among those of the ones that it points to.".to_owned();
-    graphs.push((caption, sort_graph(job, &ask(job, Question::Sorts).await?)));
+    graphs.push((caption, sort_graph(job, &Lattice(ask(job, Question::Sorts).await?.sorts))));
     graphs.retain(|(_, graph)| !graph.edges.is_empty());
     Ok(graphs)
 }
 
 /// The names of the columns of a task that stands for a table, and their hierarchy.
 pub(crate) async fn attributes(table: &Job<'_>) -> Result<(Vec<String>, Lattice<usize>)> {
-    let cover: Vec<Dependency> =
-        ask(table, Question::Dependencies { relation: TABLE, distinct_nulls: false, unary: true }).await?;
+    let cover =
+        ask(table, Question::Dependencies { relation: TABLE, distinct_nulls: false, unary: true }).await?.dependencies;
     let names = column_names(table, TABLE);
     let lattice = hierarchy(names.len(), &cover);
     Ok((names, lattice))
 }
 
-pub(crate) async fn ask<T: serde::de::DeserializeOwned>(job: &Job<'_>, question: Question) -> Result<T> {
-    job.ask_json(Split::Train, Work::Discover(question)).await
+pub(crate) async fn ask(job: &Job<'_>, question: Question) -> Result<Found> {
+    Ok(job.ask(Query::all(Split::Train, Work::Discover(question))).await?.found().clone())
 }
 
 /// The name in its table of each of a relation's arguments.
@@ -122,8 +122,8 @@ fn one_for_each_table(job: &Job<'_>) -> Vec<RelationId> {
 async fn dependencies(table: &Job<'_>, distinct_nulls: bool, names_table: bool) -> Result<Discovery> {
     let (name, names) = (&table.dataset.schema[TABLE].name, column_names(table, TABLE));
     table.observer.progress(format!("finding the dependencies of {name}"));
-    let cover: Vec<Dependency> =
-        ask(table, Question::Dependencies { relation: TABLE, distinct_nulls, unary: false }).await?;
+    let cover =
+        ask(table, Question::Dependencies { relation: TABLE, distinct_nulls, unary: false }).await?.dependencies;
     let finding = |Dependency { lhs, rhs }: &Dependency| {
         let (lhs, rhs): (Vec<&str>, _) = (lhs.iter().map(|&column| names[column].as_str()).collect(), &names[*rhs]);
         let left = if lhs.is_empty() { "{}".to_owned() } else { lhs.join(", ") };
@@ -151,8 +151,9 @@ async fn all_intervals(job: &Job<'_>, request: &v1::Discover) -> Result<Discover
             if predicate.columns[column].role != Role::Number || !is_named {
                 continue;
             }
-            let (tree, mut graph, mut path): (Vec<Interval>, _, _) =
-                (ask(job, Question::Intervals { relation, column, gaps }).await?, Graph::default(), Vec::new());
+            let tree = ask(job, Question::Intervals { relation, column, gaps }).await?.intervals;
+            let mut graph = Graph::default();
+            let mut path = Vec::new();
             for Interval { from, to, rows, depth, leaf } in tree {
                 path.truncate(depth);
                 graph.edges.extend(path.last().map(|&parent| (graph.nodes.len(), parent, String::new())));
@@ -177,7 +178,8 @@ async fn all_intervals(job: &Job<'_>, request: &v1::Discover) -> Result<Discover
 }
 
 async fn sorts(job: &Job<'_>) -> Result<Discovery> {
-    let (lattice, mut findings): (Lattice<Extension>, _) = (ask(job, Question::Sorts).await?, Vec::new());
+    let lattice = Lattice(ask(job, Question::Sorts).await?.sorts);
+    let mut findings = Vec::new();
     for (number, class) in (1..).zip(&lattice.0) {
         let members: Vec<String> = class.members.iter().map(|member| member_name(job, member)).collect();
         let (parents, sample) =

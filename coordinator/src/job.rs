@@ -6,7 +6,7 @@ use futures::future::BoxFuture;
 use hornet_data::{Dataset, Location, Options, Settings, Storage, Task, prepared};
 use hornet_logic::hash::mix_text;
 use hornet_logic::model::Model;
-use hornet_logic::query::{Query, Split, Work};
+use hornet_logic::query::{Answer, Operation, Query, Split, Work};
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult, JobSpec};
@@ -203,7 +203,6 @@ impl<'a> Job<'a> {
         let options = Options::from_flags(&spec.settings)?.or(task.options())?;
         let settings = options.settings()?;
         let dataset = Dataset::resolve(&cluster.storage, &task, settings.seed).await?;
-        let text: Arc<str> = dataset.to_json()?.into();
         let fingerprint = options
             .to_flags()
             .iter()
@@ -213,8 +212,8 @@ impl<'a> Job<'a> {
             pool: &cluster.pool,
             observer,
             job: id.to_owned(),
-            dataset_id: mix_text(0, &text),
-            dataset: text,
+            dataset_id: mix_text(0, &dataset.to_json()?),
+            dataset: Arc::new(dataset.clone()),
             threads,
             memory_limit,
         };
@@ -223,8 +222,11 @@ impl<'a> Job<'a> {
 
     /// The same job on a variant of its data set.
     pub(crate) fn on(&self, dataset: Dataset) -> Result<Self> {
-        let text: Arc<str> = dataset.to_json()?.into();
-        let client = Client { dataset_id: mix_text(0, &text), dataset: text, ..self.client.clone() };
+        let client = Client {
+            dataset_id: mix_text(0, &dataset.to_json()?),
+            dataset: Arc::new(dataset.clone()),
+            ..self.client.clone()
+        };
         Ok(Self { task: self.task.clone(), dataset, settings: self.settings.clone(), client, ..*self })
     }
 
@@ -234,9 +236,9 @@ impl<'a> Job<'a> {
         Ok(Self { task, ..self.on(dataset)? })
     }
 
-    /// The answer to work that is not counting.
-    pub(crate) async fn ask_json<T: serde::de::DeserializeOwned>(&self, split: Split, work: Work) -> Result<T> {
-        serde_json::from_str(self.counter().ask(Query::all(split, work)).await?.text()).map_err(Error::internal)
+    /// The sum of the workers' answers.
+    pub(crate) async fn ask(&self, operation: impl Into<Operation>) -> Result<Answer> {
+        self.client.perform(operation.into()).await
     }
 
     pub(crate) fn counter(&self) -> &dyn Counter {

@@ -1,5 +1,6 @@
 //! The worker pool against simulated workers, on a clock that jumps. Each seed is one schedule of
 //! dropped, late and repeated replies, deaths and joins.
+#![expect(deprecated, reason = "the simulated workers are a transport written for release 0.1.0")]
 
 use std::collections::HashMap;
 use std::sync::Arc;

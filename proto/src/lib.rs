@@ -3,14 +3,21 @@
 mod answer;
 mod flight;
 mod metrics;
+mod released;
 mod security;
 mod status;
+mod ticket;
 
 pub use answer::{answer_schema, decode_answer, encode_answer};
-pub use flight::{FlightTransport, MAX_FLIGHT_MESSAGE, PROTOCOL, RELEASE, Request, Transport};
+#[doc(hidden)]
+pub use flight::ShardRequest;
+pub use flight::{FlightTransport, MAX_FLIGHT_MESSAGE, RELEASE, Transport};
 pub use metrics::{Metric, serve_metrics};
+#[expect(deprecated, reason = "released")]
+pub use released::Request;
 pub use security::{Authorized, Bearer, Guard, Tls, Token, bind, connect};
 pub use status::{from_status, to_status};
+pub use ticket::PROTOCOL;
 pub use v1::Usage;
 
 /// The messages and services of `hornet.v1`.

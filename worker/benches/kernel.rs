@@ -7,7 +7,7 @@ use hornet_data::{Dataset, Location, Storage, Task, bongard};
 use hornet_logic::candidates::{self, Language};
 use hornet_logic::parse_clause;
 use hornet_logic::query::{Batch, Count, Method, Query, SHARDS, Split, Work};
-use hornet_proto::{Request, Transport};
+use hornet_proto::{ShardRequest, Transport};
 use hornet_worker::{Limits, Worker};
 
 const CLAUSE: &str = "positive(A) :- element(A,B), inside(B,C), east(C,D), east(D,E)";
@@ -27,20 +27,20 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         (Worker::new(storage, Limits { threads: 1, memory: 4 << 30 }), Criterion::default().configure_from_args());
     for method in [Method::Examples, Method::Bindings, Method::Stock] {
         let count = Count { clause: clause.clone(), batches: batches.clone(), method, max_bindings: 100_000 };
-        let request = Request {
+        let request = ShardRequest {
             job: String::new(),
             dataset_id: 0,
-            dataset: Some(dataset.to_json()?.into()),
+            dataset: Some(Arc::new(dataset.clone())),
             threads: None,
             memory_limit: None,
             shards: 0..SHARDS,
-            query: Arc::new(Query::all(Split::Train, Work::Count(count))),
+            operation: Query::all(Split::Train, Work::Count(count)).into(),
         };
-        runtime.block_on(worker.call(&request))?;
+        runtime.block_on(worker.ask(&request))?;
         let mut group = criterion.benchmark_group("count");
         group
             .sample_size(10)
-            .bench_function(format!("{method:?}"), |bencher| bencher.iter(|| runtime.block_on(worker.call(&request))));
+            .bench_function(format!("{method:?}"), |bencher| bencher.iter(|| runtime.block_on(worker.ask(&request))));
         group.finish();
     }
     criterion.final_summary();

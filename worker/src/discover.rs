@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use futures::TryStreamExt;
 use hornet_data::Values;
-use hornet_logic::query::{Sample, Split};
+use hornet_logic::query::{Found, Sample, Split};
 use hornet_logic::structure::{self, Extension, Lattice, Question};
 use hornet_logic::{Constant, Error, RelationId, Result, Role};
 
@@ -18,19 +18,19 @@ const MAX_CONSTANTS: usize = 1000;
 const MAX_SORTS: usize = 20_000;
 const SAMPLE: usize = 5;
 
-/// The answer, as JSON.
-pub(crate) async fn discover(session: &Session, question: &Question) -> Result<String> {
+pub(crate) async fn discover(session: &Session, question: &Question) -> Result<Found> {
     let (account, guard) = (Account::new(&session.pool), HaltOnDrop(Halt::default()));
     let halt = guard.0.clone();
     match *question {
         Question::Dependencies { relation, distinct_nulls, unary } => {
             let columns = encoded(session, relation, distinct_nulls, &account).await?;
             compute(move || {
-                if unary {
-                    Ok(structure::unary_dependencies(&columns))
+                let dependencies = if unary {
+                    structure::unary_dependencies(&columns)
                 } else {
-                    structure::dependencies(&columns, || halt.is_set())
-                }
+                    structure::dependencies(&columns, || halt.is_set())?
+                };
+                Ok(Found { dependencies, ..Found::default() })
             })
             .await
         }
@@ -45,29 +45,28 @@ pub(crate) async fn discover(session: &Session, question: &Question) -> Result<S
             .await?;
             compute(move || {
                 numbers.sort_unstable_by(f64::total_cmp);
-                Ok(structure::intervals(numbers, gaps))
+                Ok(Found { intervals: structure::intervals(numbers, gaps), ..Found::default() })
             })
             .await
         }
         Question::Distinct(relation) => {
             let columns = encoded(session, relation, false, &account).await?;
             compute(move || {
-                Ok(columns.into_iter().map(|ids| ids.into_iter().max().unwrap_or(NULL)).collect::<Vec<Id>>())
+                let distinct = columns.into_iter().map(|ids| ids.into_iter().max().unwrap_or(NULL).into()).collect();
+                Ok(Found { distinct, ..Found::default() })
             })
             .await
         }
         Question::Sorts => {
             let reach = Reach::Whole(session.dataset.schema.relations().map(|(relation, _)| relation).collect());
             let slice = session.slice(Extent { split: Split::Train, ranks: 0..0, pool: Sample::ALL, reach }).await?;
-            compute(move || sorts(&slice)).await
+            compute(move || Ok(Found { sorts: sorts(&slice)?.0, ..Found::default() })).await
         }
     }
 }
 
-async fn compute<T: serde::Serialize>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<String> {
-    tokio::task::spawn_blocking(|| serde_json::to_string(&work()?).map_err(Error::internal))
-        .await
-        .map_err(Error::internal)?
+async fn compute(work: impl FnOnce() -> Result<Found> + Send + 'static) -> Result<Found> {
+    tokio::task::spawn_blocking(work).await.map_err(Error::internal)?
 }
 
 async fn for_each_batch(

@@ -8,7 +8,7 @@ use datafusion::execution::TaskContext;
 use datafusion::physical_plan::ExecutionPlan;
 use futures::TryStreamExt;
 use hornet_data::from_datafusion;
-use hornet_logic::query::{Answer, Cell, Count, Method, Query, Work};
+use hornet_logic::query::{Answer, Cell, Count, Found, Method, Query, Work};
 use hornet_logic::{Counts, Error, RelationId, Result, Tally};
 use hornet_proto::encode_answer;
 use tokio::sync::Semaphore;
@@ -89,9 +89,7 @@ impl Plan {
             Work::Predict(rules) => Arc::new(applying(rules, Grouping::Example)?),
             Work::Support(support) => Arc::new(SupportPass::new(view, support)?),
             Work::Explain(rules) => {
-                return Ok(Self::Known(Answer::of_text(
-                    &serde_json::to_string(&explain(view, rules, 0)?).map_err(Error::internal)?,
-                )));
+                return Ok(Self::Known(Found { explanation: explain(view, rules, 0)?, ..Found::default() }.into()));
             }
             Work::Histogram(relation) => return Ok(Self::Known(histogram(&view.slice, *relation))),
             Work::Reach => return Ok(Self::Known(reached(&view.slice))),

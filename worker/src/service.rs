@@ -16,7 +16,8 @@ use hornet_logic::{Error, ErrorKind, Result};
 use hornet_proto::v1::registry_client::RegistryClient;
 use hornet_proto::v1::{self, HeartbeatRequest};
 use hornet_proto::{
-    Authorized, Guard, MAX_FLIGHT_MESSAGE, Metric, PROTOCOL, RELEASE, Tls, Token, Transport, from_status, to_status,
+    Authorized, Guard, MAX_FLIGHT_MESSAGE, Metric, PROTOCOL, RELEASE, ShardRequest, Tls, Token, Transport, from_status,
+    to_status,
 };
 use tokio_util::sync::CancellationToken;
 use tonic::service::interceptor::InterceptedService;
@@ -147,9 +148,9 @@ impl FlightService for Flight {
     type ListActionsStream = Stream<ActionType>;
 
     async fn do_get(&self, request: Request<Ticket>) -> Reply<Self::DoGetStream> {
-        let request = hornet_proto::Request::from_ticket(request.get_ref()).map_err(to_status)?;
-        let batches = self.0.call(&request).await.map_err(to_status)?;
-        let encoder = FlightDataEncoderBuilder::new().with_schema(hornet_proto::answer_schema());
+        let request = ShardRequest::from_ticket(request.get_ref()).map_err(to_status)?;
+        let batches = hornet_proto::encode_answer(&self.0.ask(&request).await.map_err(to_status)?);
+        let encoder = FlightDataEncoderBuilder::new();
         Ok(Response::new(encoder.build(stream::iter(batches).map(Ok)).map_err(Status::from).boxed()))
     }
 

@@ -7,10 +7,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::execution::memory_pool::MemoryPool;
 use hornet_data::prepared::Layout;
-use hornet_data::{Dataset, Location, Storage};
-use hornet_logic::query::{Answer, Work};
+use hornet_data::{Location, Storage};
+use hornet_logic::query::{Answer, Operation, Work};
 use hornet_logic::{Error, ErrorKind, Result};
-use hornet_proto::{Request, Transport, Usage, encode_answer};
+use hornet_proto::{ShardRequest, Transport, Usage, decode_answer};
 use parking_lot::Mutex;
 use tokio::sync::RwLock;
 
@@ -80,24 +80,29 @@ impl Worker {
         memory::trim();
     }
 
-    fn session(&self, request: &Request) -> Result<Arc<Session>> {
+    fn session(&self, request: &ShardRequest) -> Result<Arc<Session>> {
         let mut sessions = self.sessions.lock();
         if let Some(session) = sessions.get(&request.job).filter(|session| session.dataset_id == request.dataset_id) {
             return Ok(Arc::clone(session));
         }
-        let text = request
+        let dataset = request
             .dataset
-            .as_ref()
+            .clone()
             .ok_or_else(|| Error::new(ErrorKind::UnknownDataset, "the job's data set has not been sent"))?;
-        let (dataset, limits) =
-            (Arc::new(Dataset::from_json(text)?), self.limits.lowered(request.threads, request.memory_limit));
+        let limits = self.limits.lowered(request.threads, request.memory_limit);
         let session = Arc::new(Session::new(dataset, request.dataset_id, self.storage.clone(), limits, &self.pool));
         sessions.insert(request.job.clone(), Arc::clone(&session));
         Ok(session)
     }
 
-    async fn answer(&self, request: &Request) -> Result<Vec<RecordBatch>> {
-        let (session, query) = (self.session(request)?, &request.query);
+    async fn answer(&self, request: &ShardRequest) -> Result<Answer> {
+        let session = self.session(request)?;
+        let query = match &request.operation {
+            Operation::Query(query) => query,
+            Operation::Measure { .. } | Operation::Prepare { .. } => {
+                return Err(Error::internal("this worker answers only queries"));
+            }
+        };
         let answer = match &query.work {
             Work::Prepare(output) => {
                 self.evict();
@@ -113,7 +118,7 @@ impl Worker {
                 .await?;
                 Answer::of_text(&run)
             }
-            Work::Discover(question) => Answer::of_text(&self.with_room(|| discover(&session, question)).await?),
+            Work::Discover(question) => self.with_room(|| discover(&session, question)).await?.into(),
             work => {
                 let (split, pool) = (query.examples.split, query.examples.pool);
                 let examples = self.with_room(|| session.examples(split)).await?;
@@ -124,12 +129,12 @@ impl Worker {
                         pool,
                         reach: Reach::lasting(&session.dataset.schema, query),
                     };
-                    return self.in_turns(&session, extent, query).await;
+                    return decode_answer(&self.in_turns(&session, extent, query).await?);
                 }
-                examples.census()
+                examples.census(examples.ranks(&request.shards))
             }
         };
-        Ok(encode_answer(&answer))
+        Ok(answer)
     }
 
     /// Does work that cannot be cut into turns. If it does not fit, it is tried again with nothing cached.
@@ -147,10 +152,15 @@ impl Worker {
 
 #[async_trait::async_trait]
 impl Transport for Worker {
-    async fn call(&self, request: &Request) -> Result<Vec<RecordBatch>> {
+    async fn ask(&self, request: &ShardRequest) -> Result<Answer> {
         self.requests.fetch_add(1, Ordering::Relaxed);
-        request.check()?;
+        request.operation.check()?;
         self.answer(request).await
+    }
+
+    #[expect(deprecated, reason = "released")]
+    async fn call(&self, request: &hornet_proto::Request) -> Result<Vec<RecordBatch>> {
+        request.ask(self).await
     }
 
     async fn release(&self, job: &str) {

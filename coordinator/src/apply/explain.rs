@@ -1,7 +1,7 @@
 //! The facts that prove one example, or the literal at which each rule fails.
 
 use hornet_logic::model::Model;
-use hornet_logic::query::{Attempt, Explanation, Split, Work};
+use hornet_logic::query::{Attempt, Explanation, Query, Split, Work};
 use hornet_logic::{Atom, Error, Literal, Printer, RelationId, Result, Term, Var};
 use serde::{Deserialize, Serialize};
 
@@ -42,7 +42,8 @@ pub(crate) async fn explain(job: &Job<'_>, model: &Model, example: &[String]) ->
         return Err(Error::input(format!("`{target}` has {arity} arguments, and {} were given", example.len())));
     }
     let alone = job.on(job.dataset.testing_on(vec![example.to_vec()]))?;
-    let Explanation { attempts, lemmas } = alone.ask_json(Split::Test, Work::Explain(rules.clone())).await?;
+    let answer = alone.ask(Query::all(Split::Test, Work::Explain(rules.clone()))).await?;
+    let Explanation { attempts, lemmas } = answer.found().explanation.clone();
     let head = Literal::Atom(Atom {
         relation: RelationId::TARGET,
         args: (0..arity as u8).map(|index| Term::Var(Var(index))).collect(),

@@ -2,12 +2,12 @@
 
 use hornet_data::{Location, Prediction, Predictions};
 use hornet_logic::model::{Model, Negatives};
-use hornet_logic::query::{Cell, Query, SHARDS, Selection, Split, Work};
+use hornet_logic::query::{Query, SHARDS, Selection, Split, Work};
 use hornet_logic::{Clause, Constant, Error, PerClass, Result};
 use hornet_proto::v1;
 use serde::{Deserialize, Serialize};
 
-use crate::census::{Census, fired};
+use crate::census::Census;
 use crate::job::Job;
 
 /// About this many examples are held at a time.
@@ -78,13 +78,7 @@ pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict)
 
 pub(super) async fn judge(job: &Job<'_>, examples: Selection, rules: &[Clause]) -> Result<Vec<Judged>> {
     let answer = job.counter().ask(Query { examples, work: Work::Predict(rules.to_vec()) }).await?;
-    let rows = answer.values(Cell::Example).filter_map(|(values, counts)| {
-        let (pattern, arguments) = values.split_last()?;
-        Some((
-            arguments.iter().map(|text| text.strip_prefix('=').map(Constant::from)).collect(),
-            fired(pattern),
-            counts.examples(),
-        ))
-    });
+    let rows =
+        answer.examples().map(|(arguments, pattern, counts)| (arguments.to_vec(), pattern.to_vec(), counts.examples()));
     Ok(rows.collect())
 }

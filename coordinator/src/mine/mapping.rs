@@ -2,7 +2,7 @@
 
 use hornet_data::Derived;
 use hornet_logic::mining::Form;
-use hornet_logic::structure::{Dependency, Interval, Question};
+use hornet_logic::structure::Question;
 use hornet_logic::{Error, Predicate, RelationId, Result, Role, Schema, nearest};
 use hornet_proto::v1;
 
@@ -48,8 +48,8 @@ pub(super) async fn map<'a>(job: &Job<'a>, request: &v1::Mine) -> Result<Mapped<
         for (relation, predicate) in job.dataset.schema.relations().filter(|(_, predicate)| !is_label(&predicate.name))
         {
             for column in with_role(predicate, Role::Number) {
-                let (tree, mut around): (Vec<Interval>, _) =
-                    (ask(&job, Question::Intervals { relation, column, gaps }).await?, Vec::new());
+                let tree = ask(&job, Question::Intervals { relation, column, gaps }).await?.intervals;
+                let mut around = Vec::new();
                 for node in tree.iter().filter(|node| node.depth > 0) {
                     let Some(derived) = job.task.interval(&job.dataset, relation, column, [node.from, node.to]) else {
                         break;
@@ -107,8 +107,7 @@ async fn attributes(job: &Job<'_>, relation: RelationId) -> Result<Vec<Derived>>
     let Some(key) = with_role(predicate, Role::Key).next().filter(|_| predicate.columns.len() > 2) else {
         return Ok(Vec::new());
     };
-    let cover: Vec<Dependency> =
-        ask(job, Question::Dependencies { relation, distinct_nulls: false, unary: true }).await?;
+    let cover = ask(job, Question::Dependencies { relation, distinct_nulls: false, unary: true }).await?.dependencies;
     let others = || (0..predicate.columns.len()).filter(|&column| column != key);
     let is_primary =
         others().all(|column| cover.iter().any(|rule| rule.rhs == column && rule.lhs.iter().all(|&lhs| lhs == key)));

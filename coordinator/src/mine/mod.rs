@@ -161,7 +161,7 @@ fn admit(accepted: &mut Accepted, saturated: MinedRule, rule: MinedRule, evidenc
 
 /// The number of rules, with every value of each constant.
 async fn hypotheses(job: &Job<'_>, skeletons: &[Skeleton]) -> Result<f64> {
-    let (mut values, mut size) = (BTreeMap::<RelationId, Vec<f64>>::new(), 0.0);
+    let (mut values, mut size) = (BTreeMap::<RelationId, Vec<u64>>::new(), 0.0);
     for Skeleton { premises, constants, conclusion } in skeletons {
         let (mut rules, mut pending) = (1.0, constants.clone());
         for atom in premises.body.iter().filter_map(|literal| literal.atom()).chain([conclusion]) {
@@ -170,9 +170,9 @@ async fn hypotheses(job: &Job<'_>, skeletons: &[Skeleton]) -> Result<f64> {
                     pending.iter().position(|var| *term == Term::Var(*var)).map(|index| pending.remove(index));
                 if first_use.is_some() || *term == Term::Hole {
                     if let std::collections::btree_map::Entry::Vacant(entry) = values.entry(atom.relation) {
-                        entry.insert(discover::ask(job, Question::Distinct(atom.relation)).await?);
+                        entry.insert(discover::ask(job, Question::Distinct(atom.relation)).await?.distinct);
                     }
-                    rules *= values[&atom.relation][column];
+                    rules *= values[&atom.relation][column] as f64;
                 }
             }
         }

@@ -1,4 +1,4 @@
-//! One query, cut into runs of shards and sent to the workers. Each run is one future that yields
+//! One operation, cut into runs of shards and sent to the workers. Each run is one future that yields
 //! one answer, however many workers were asked, so no reply can be counted twice.
 
 use std::ops::Range;
@@ -8,9 +8,10 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
-use hornet_logic::query::{Answer, Query, SHARDS, Work};
+use hornet_data::Dataset;
+use hornet_logic::query::{Answer, Operation, Query, SHARDS};
 use hornet_logic::{Error, ErrorKind, Result};
-use hornet_proto::{Request, decode_answer};
+use hornet_proto::ShardRequest;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
@@ -36,35 +37,9 @@ pub(crate) struct Client<'a> {
     pub(crate) observer: &'a dyn Observer,
     pub(crate) job: String,
     pub(crate) dataset_id: u64,
-    pub(crate) dataset: Arc<str>,
+    pub(crate) dataset: Arc<Dataset>,
     pub(crate) threads: Option<usize>,
     pub(crate) memory_limit: Option<u64>,
-}
-
-#[async_trait::async_trait]
-impl Counter for Client<'_> {
-    async fn ask(&self, query: Query) -> Result<Answer> {
-        let (query, mut members) = (Arc::new(query), self.workers().await?);
-        let all = query.examples.shards.clone().unwrap_or(0..SHARDS);
-        members.truncate(if query.work.is_sharded() { all.len().max(1) } else { 1 });
-        let (count, start) = (members.len() as u32, Instant::now());
-        let (pace, typical) = watch::channel(None);
-        let run = |(index, member): (u32, Member)| {
-            let [start, end] = [index, index + 1].map(|index| all.start + index * all.len() as u32 / count);
-            let shards = start..end;
-            self.run(self.request(&query, shards), member, typical.clone())
-        };
-        let mut runs: FuturesUnordered<_> = (0..).zip(members).map(run).collect();
-        let mut sum = Answer::default();
-        while let Some(answer) = runs.next().await {
-            sum.merge(answer?);
-            if runs.len() == count as usize / 2 {
-                pace.send_replace(Some(start.elapsed()));
-            }
-        }
-        self.pool.rounds.fetch_add(1, Ordering::Relaxed);
-        Ok(sum)
-    }
 }
 
 /// What has gone wrong with one run of shards.
@@ -78,16 +53,48 @@ struct Troubles {
     backoff: Duration,
 }
 
+#[async_trait::async_trait]
+impl Counter for Client<'_> {
+    async fn ask(&self, query: Query) -> Result<Answer> {
+        self.perform(query.into()).await
+    }
+}
+
 impl Client<'_> {
-    fn request(&self, query: &Arc<Query>, shards: Range<u32>) -> Request {
-        Request {
+    /// The sum of the answers of every run of shards.
+    pub(crate) async fn perform(&self, operation: Operation) -> Result<Answer> {
+        operation.check()?;
+        let mut members = self.workers().await?;
+        let all = operation.shards();
+        members.truncate(if operation.is_sharded() { all.len().max(1) } else { 1 });
+        let (count, start) = (members.len() as u32, Instant::now());
+        let (pace, typical) = watch::channel(None);
+        let run = |(index, member): (u32, Member)| {
+            let [start, end] = [index, index + 1].map(|index| all.start + index * all.len() as u32 / count);
+            let shards = start..end;
+            self.run(self.request(&operation, shards), member, typical.clone())
+        };
+        let mut runs: FuturesUnordered<_> = (0..).zip(members).map(run).collect();
+        let mut sum = Answer::default();
+        while let Some(answer) = runs.next().await {
+            sum.merge(answer?);
+            if runs.len() == count as usize / 2 {
+                pace.send_replace(Some(start.elapsed()));
+            }
+        }
+        self.pool.rounds.fetch_add(1, Ordering::Relaxed);
+        Ok(sum)
+    }
+
+    fn request(&self, operation: &Operation, shards: Range<u32>) -> ShardRequest {
+        ShardRequest {
             job: self.job.clone(),
             dataset_id: self.dataset_id,
             dataset: None,
             threads: self.threads,
             memory_limit: self.memory_limit,
             shards,
-            query: Arc::clone(query),
+            operation: operation.clone(),
         }
     }
 
@@ -112,13 +119,11 @@ impl Client<'_> {
 
     async fn run(
         &self,
-        request: Request,
+        request: ShardRequest,
         first: Member,
         mut typical: watch::Receiver<Option<Duration>>,
     ) -> Result<Answer> {
-        request.check()?;
-        let may_hedge =
-            first.last_heard.is_some() && !matches!(request.query.work, Work::Prepare(_) | Work::Discover(_));
+        let may_hedge = first.last_heard.is_some() && request.operation.may_be_hedged();
         let (mut asked, mut troubles, mut attempts) =
             (vec![first.info.id.clone()], Troubles::default(), FuturesUnordered::new());
         let (mut sent, mut hedges) = (Instant::now(), 0);
@@ -169,18 +174,15 @@ impl Client<'_> {
         }
     }
 
-    async fn attempt(&self, request: &Request, member: Member) -> (Member, Result<Answer>) {
+    async fn attempt(&self, request: &ShardRequest, member: Member) -> (Member, Result<Answer>) {
         let call = async {
-            let batches = match member.transport.call(request).await {
+            match member.transport.ask(request).await {
                 Err(error) if error.kind == ErrorKind::UnknownDataset => {
-                    member
-                        .transport
-                        .call(&Request { dataset: Some(Arc::clone(&self.dataset)), ..request.clone() })
-                        .await
+                    let request = ShardRequest { dataset: Some(Arc::clone(&self.dataset)), ..request.clone() };
+                    member.transport.ask(&request).await
                 }
                 other => other,
-            };
-            decode_answer(&batches?)
+            }
         };
         let outcome = tokio::select! {
             biased;

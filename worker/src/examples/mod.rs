@@ -120,21 +120,20 @@ impl ExampleSet {
         rank(shards.start)..rank(shards.end.max(shards.start))
     }
 
-    pub(crate) fn census(&self) -> Answer {
+    /// Counts the examples of these ranks. One with both labels is a conflict where its negative is.
+    pub(crate) fn census(&self, ranks: Range<usize>) -> Answer {
         let mut answer = Answer::default();
         let sizes = Counts::from_fn(|class| {
-            Tally::of_examples(self.classes.iter().filter(|&&other| other == class).count() as u64)
+            Tally::of_examples(self.classes[ranks.clone()].iter().filter(|&&other| other == class).count() as u64)
         });
         answer.add(Cell::Examples, Vec::new(), sizes);
         if let Some(how) = self.closed_world {
             answer.add(Cell::ClosedWorld, vec![how.into()], sizes);
         }
-        let turns = (1..self.len()).filter(|&rank| self.classes[rank - 1] < self.classes[rank]);
-        let conflicts: Vec<usize> = turns.filter(|&rank| compare(&self.columns, rank - 1, rank).is_eq()).collect();
-        if let Some(&first) = conflicts.first() {
-            let values = self.tuple(first).into_iter().map(|text| Constant::from(text.unwrap_or_default())).collect();
-            answer.add(Cell::Conflicts, values, Counts::from_fn(|_| Tally::of_examples(conflicts.len() as u64)));
-        }
+        let turns = (ranks.start.max(1)..ranks.end).filter(|&rank| self.classes[rank - 1] < self.classes[rank]);
+        let conflicts = turns.filter(|&rank| compare(&self.columns, rank - 1, rank).is_eq());
+        let constant = |text: Option<String>| Constant::from(text.unwrap_or_default());
+        answer.add_conflicts(conflicts.map(|rank| self.tuple(rank).into_iter().map(constant).collect()));
         answer
     }
 }

@@ -60,22 +60,19 @@ impl CoverPass {
         })
     }
 
-    fn arguments(&self, example: usize) -> impl Iterator<Item = Constant> {
-        let (slice, cell) = (&self.view.slice, |text: Option<Constant>| {
-            text.map_or_else(Constant::default, |text| format!("={text}").into())
-        });
-        slice
-            .head(example)
-            .iter()
-            .zip(&slice.schema().target().columns)
-            .map(move |(&id, column)| cell((id != NULL).then(|| slice.dictionary(column.ty).constant(id))))
+    fn arguments(&self, example: usize) -> Vec<Option<Constant>> {
+        let slice = &self.view.slice;
+        let columns = slice.head(example).iter().zip(&slice.schema().target().columns);
+        columns.map(|(&id, column)| (id != NULL).then(|| slice.dictionary(column.ty).constant(id))).collect()
     }
 }
 
 impl Pass for CoverPass {
     fn run(&self, queue: &Queue) -> Result<Answer> {
-        let (mut binding, mut pattern, mut answer) = (Binding::default(), String::new(), Answer::default());
-        let mut patterns: HashMap<String, Counts> = HashMap::new();
+        let mut binding = Binding::default();
+        let mut pattern = Vec::new();
+        let mut answer = Answer::default();
+        let mut patterns: HashMap<Vec<bool>, Counts> = HashMap::new();
         let mut clauses = vec![Counts::default(); self.provers.len()];
         for (example, class) in queue.examples() {
             let verdicts = self.provers.iter().map(|prover| prover.covers(example, &mut binding));
@@ -87,16 +84,16 @@ impl Pass for CoverPass {
                 continue;
             }
             pattern.clear();
-            pattern.extend(verdicts.map(|covered| if covered { '1' } else { '0' }));
+            pattern.extend(verdicts);
             if self.grouping == Grouping::Pattern {
-                patterns.entry_ref(&pattern).or_default()[class].examples += 1;
+                patterns.entry_ref(pattern.as_slice()).or_default()[class].examples += 1;
             } else {
                 let counts = Counts::from_fn(|own| Tally::of_examples(u64::from(own == class)));
-                answer.add(Cell::Example, self.arguments(example).chain([pattern.as_str().into()]).collect(), counts);
+                answer.add_example(self.arguments(example), &pattern, counts);
             }
         }
         (0..).zip(clauses).for_each(|(index, counts)| answer.add(Cell::Clause(index), Vec::new(), counts));
-        patterns.into_iter().for_each(|(pattern, counts)| answer.add(Cell::Pattern, vec![pattern.into()], counts));
+        patterns.into_iter().for_each(|(pattern, counts)| answer.add_pattern(&pattern, counts));
         Ok(answer)
     }
 }

@@ -103,7 +103,7 @@ async fn rules_cover_what_their_least_model_holds() {
             let expected = PerClass::from_fn(|class| {
                 world.examples[class].iter().filter(|example| naive.covers(example, rule)).count() as u64
             });
-            let patterns = || answer.values(Cell::Pattern).filter(|(pattern, _)| pattern[0].as_bytes()[index] == b'1');
+            let patterns = || answer.patterns().filter(|(pattern, _)| pattern[index]);
             let covered = PerClass::from_fn(|class| patterns().map(|(_, counts)| counts[class].examples).sum::<u64>());
             assert_eq!(covered, expected, "seed {seed}: {}", rule.to_prolog(&world.schema));
             recursive_proofs += if rule.is_recursive() { covered.pos + covered.neg } else { 0 };

@@ -14,7 +14,7 @@ use hornet_logic::query::{Answer, Query, SHARDS};
 use hornet_logic::{
     Clause, Literal, MAX_VARIABLES, Op, Operand, PerClass, RelationId, Schema, Term, Threshold, TypeId, Var,
 };
-use hornet_proto::{Request, Transport, decode_answer};
+use hornet_proto::{ShardRequest, Transport};
 use hornet_worker::{Limits, Worker};
 
 pub(crate) type Row = Vec<Option<i64>>;
@@ -37,7 +37,7 @@ pub(crate) struct World {
     /// By relation; the target's are the positives.
     pub(crate) tables: Vec<BTreeSet<Row>>,
     pub(crate) examples: PerClass<BTreeSet<Row>>,
-    dataset: Arc<str>,
+    dataset: Arc<Dataset>,
     _folder: tempfile::TempDir,
 }
 
@@ -88,7 +88,7 @@ impl World {
         let location = root.join("task.toml").unwrap();
         storage.write(&location, task).await.unwrap();
         let dataset = Dataset::resolve(&storage, &Task::open(&storage, &location).await.unwrap(), 0).await.unwrap();
-        Self { dataset: dataset.to_json().unwrap().into(), schema: dataset.schema, tables, examples, _folder: folder }
+        Self { schema: dataset.schema.clone(), dataset: Arc::new(dataset), tables, examples, _folder: folder }
     }
 
     /// The values of a type in all tables.
@@ -169,21 +169,20 @@ impl World {
         let mut cuts: Vec<u32> =
             (0..random.below(4)).map(|_| random.below(SHARDS as usize) as u32).chain([0, SHARDS]).collect();
         cuts.sort_unstable();
-        let mut batches = Vec::new();
+        let mut sum = Answer::default();
         for run in cuts.windows(2) {
             let worker = Worker::new(Storage::default(), Limits { threads: 1 + random.below(3), memory: 1 << 30 });
-            let (dataset, query) = (Some(Arc::clone(&self.dataset)), Arc::new(query.clone()));
-            let request = Request {
+            let request = ShardRequest {
                 job: String::new(),
                 dataset_id: 0,
-                dataset,
+                dataset: Some(Arc::clone(&self.dataset)),
                 threads: None,
                 memory_limit: None,
                 shards: run[0]..run[1],
-                query,
+                operation: query.clone().into(),
             };
-            batches.extend(worker.call(&request).await.unwrap());
+            sum.merge(worker.ask(&request).await.unwrap());
         }
-        decode_answer(&batches).unwrap()
+        sum
     }
 }

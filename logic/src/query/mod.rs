@@ -2,12 +2,19 @@
 //!
 //! A query is self-contained: whatever a worker remembers between queries is only a cache.
 
-use std::collections::BTreeMap;
+mod answer;
+mod operation;
 
 use serde::{Deserialize, Serialize};
 
+pub use answer::Answer;
+#[doc(hidden)]
+pub use answer::Found;
+#[doc(hidden)]
+pub use operation::Operation;
+
 use crate::structure::Question;
-use crate::{Atom, Clause, Constant, Counts, Literal, PerClass, RelationId, Tally, Var};
+use crate::{Atom, Clause, Constant, Literal, PerClass, RelationId, Var};
 
 /// The number of shards that the examples are cut into, whatever the number of workers.
 pub const SHARDS: u32 = 4096;
@@ -57,6 +64,9 @@ pub enum Split {
 pub struct Sample(pub PerClass<u64>);
 
 /// What to count. Each variant says which [`Cell`]s answer it.
+///
+/// Patterns, examples and JSON are written as text only for a caller of `Transport::call`. Between
+/// Hornet's own coordinator and workers they are typed columns.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Work {
     /// Describes the whole split without reading relations: [`Cell::Examples`],
@@ -196,12 +206,6 @@ pub enum Cell {
     Text,
 }
 
-/// The sum of the shards' counts. A row that is missing counts nothing.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Answer {
-    rows: BTreeMap<(Cell, Vec<Constant>), Counts>,
-}
-
 impl Query {
     /// Some work over every example of a split.
     pub fn all(split: Split, work: Work) -> Self {
@@ -242,58 +246,5 @@ impl Sample {
 impl Default for Sample {
     fn default() -> Self {
         Self::ALL
-    }
-}
-
-impl Answer {
-    /// An answer that is only [`Cell::Text`].
-    pub fn of_text(text: &str) -> Self {
-        let mut answer = Self::default();
-        answer.add(Cell::Text, vec![text.into()], Counts::from_fn(|_| Tally::of_examples(1)));
-        answer
-    }
-
-    /// Adds counts to a row.
-    pub fn add(&mut self, cell: Cell, values: Vec<Constant>, counts: Counts) {
-        if counts != Counts::default() {
-            *self.rows.entry((cell, values)).or_default() += counts;
-        }
-    }
-
-    /// Adds another answer, row by row.
-    pub fn merge(&mut self, other: Self) {
-        if self.rows.is_empty() {
-            *self = other;
-            return;
-        }
-        for ((cell, values), counts) in other.rows {
-            self.add(cell, values, counts);
-        }
-    }
-
-    /// The row of a cell that has no values.
-    pub fn get(&self, cell: Cell) -> Counts {
-        self.get_with(cell, &[])
-    }
-
-    /// The row of a cell that has these values.
-    pub fn get_with(&self, cell: Cell, values: &[Constant]) -> Counts {
-        self.rows.get(&(cell, values.to_vec())).copied().unwrap_or_default()
-    }
-
-    /// The rows of one cell, ordered by their values as text.
-    pub fn values(&self, cell: Cell) -> impl Iterator<Item = (&[Constant], Counts)> {
-        let rows = self.rows.range((cell, Vec::new())..).take_while(move |((other, _), _)| *other == cell);
-        rows.map(|((_, values), counts)| (values.as_slice(), *counts))
-    }
-
-    /// The value of [`Cell::Text`].
-    pub fn text(&self) -> &str {
-        self.values(Cell::Text).next().and_then(|(values, _)| values.first()).map_or("", |text| text)
-    }
-
-    /// Every row.
-    pub fn rows(&self) -> impl Iterator<Item = (Cell, &[Constant], Counts)> {
-        self.rows.iter().map(|((cell, values), counts)| (*cell, values.as_slice(), *counts))
     }
 }

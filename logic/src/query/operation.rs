@@ -1,0 +1,71 @@
+//! Everything that a worker can be asked to do.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::{MAX_CANDIDATES, Query, SHARDS, Work};
+use crate::{Error, RelationId, Result};
+
+/// What the pool asks of the workers. New kinds of work are added here: [`Work`] is released, and cannot grow.
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq)]
+pub enum Operation {
+    /// Work over examples.
+    Query(Arc<Query>),
+    /// Statistics of a relation's columns, as rows of [`super::Cell::Column`].
+    Measure { relation: RelationId },
+    /// Writes the shards' rows below a folder, and answers with the names of what it wrote: [`super::Answer::texts`].
+    Prepare { folder: String },
+}
+
+impl Operation {
+    /// The shards that the answer is about.
+    pub fn shards(&self) -> Range<u32> {
+        match self {
+            Self::Query(query) => query.examples.shards.clone().unwrap_or(0..SHARDS),
+            Self::Measure { .. } | Self::Prepare { .. } => 0..SHARDS,
+        }
+    }
+
+    /// Whether the answer is a sum over runs of shards. If not, any one worker gives all of it.
+    pub fn is_sharded(&self) -> bool {
+        match self {
+            Self::Query(query) => query.work.is_sharded() || query.work == Work::Census,
+            Self::Measure { .. } | Self::Prepare { .. } => true,
+        }
+    }
+
+    /// Whether a second worker may be asked while the first is still at it. Work that writes files or
+    /// reads whole tables is not done twice at once.
+    pub fn may_be_hedged(&self) -> bool {
+        match self {
+            Self::Query(query) => !matches!(query.work, Work::Prepare(_) | Work::Discover(_)),
+            Self::Measure { .. } => true,
+            Self::Prepare { .. } => false,
+        }
+    }
+
+    /// Fails if it is past the limits.
+    pub fn check(&self) -> Result<()> {
+        let Self::Query(query) = self else { return Ok(()) };
+        let count: usize = match &query.work {
+            Work::Count(count) => count.batches.iter().map(|batch| batch.candidates.len().max(1)).sum(),
+            Work::Cover(clauses) | Work::Apply(clauses) | Work::Predict(clauses) | Work::Explain(clauses) => {
+                clauses.len()
+            }
+            Work::Support(support) => support.hypotheses.iter().map(|hypothesis| hypothesis.tests.len().max(1)).sum(),
+            _ => 0,
+        };
+        if count > MAX_CANDIDATES {
+            let advice = "lower --max-variables, give modes, or ignore columns";
+            return Err(Error::input(format!("one step has more than {MAX_CANDIDATES} candidates; {advice}")));
+        }
+        Ok(())
+    }
+}
+
+impl From<Query> for Operation {
+    fn from(query: Query) -> Self {
+        Self::Query(Arc::new(query))
+    }
+}
