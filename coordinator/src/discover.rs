@@ -1,6 +1,6 @@
 //! FDD, NUM_INT and STT as jobs: which tables are asked about, and the findings by name.
 
-use hornet_data::{Derived, Dialect, Location, Storage, Task};
+use hornet_data::Derived;
 use hornet_logic::graph::Graph;
 use hornet_logic::query::{Found, Query, Split, Work};
 use hornet_logic::structure::{Dependency, Extension, Interval, Lattice, Question, hierarchy};
@@ -35,20 +35,6 @@ pub struct Finding {
     pub text: String,
     /// If it can be a relation of the task: its name, and its table in the task file.
     pub relation: Option<(String, String)>,
-}
-
-/// The task that stands for one table.
-pub(crate) async fn table(storage: &Storage, location: &Location, request: &v1::Discover) -> Result<Task> {
-    let dialect: Dialect = match request.csv.as_str() {
-        "" => Dialect::default(),
-        text => serde_json::from_str(text).map_err(|cause| Error::input(format!("csv: {cause}")))?,
-    };
-    if request.what() == What::Sorts {
-        return Err(Error::input(format!(
-            "{location}: sorts are found among the relations of a task; write one with `hornet init`"
-        )));
-    }
-    Task::of_table(storage, location, &dialect, &request.columns, request.what() == What::Intervals).await
 }
 
 pub(crate) async fn discover(job: &Job<'_>, request: &v1::Discover) -> Result<Discovery> {

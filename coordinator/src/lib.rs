@@ -7,20 +7,27 @@ mod candidates;
 mod census;
 mod cross_validate;
 mod discover;
+mod dispatch;
 mod job;
 mod learn;
 mod mine;
+mod observer;
 mod pool;
+mod prepare;
 mod service;
+mod task;
 
 pub use apply::{Evaluation, Explained, Predicted, Trace};
 pub use candidates::{CandidateCounts, Listing, count_candidates};
 pub use cross_validate::CrossValidation;
 pub use discover::{Discovery, Finding};
-pub use job::{Checkpoint, Cluster, Observer, kind_of, open_task, run};
+pub use dispatch::{kind_of, run};
+pub use job::Cluster;
 pub use mine::Mined;
+pub use observer::{Checkpoint, Observer};
 pub use pool::{Pool, Timing};
 pub use service::{Config, serve};
+pub use task::open_task;
 
 use hornet_logic::Result;
 use hornet_logic::query::{Answer, Query};

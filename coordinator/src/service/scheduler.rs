@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 use super::state::{Record, State};
-use crate::{Checkpoint, Cluster, Observer, job};
+use crate::{Checkpoint, Cluster, Observer, dispatch};
 
 const STORE_RETRY: Duration = Duration::from_secs(1);
 
@@ -72,7 +72,7 @@ impl Scheduler {
     }
 
     pub(super) async fn submit(&self, request_id: &str, spec: JobSpec) -> Result<Arc<Entry>> {
-        job::check(&spec, &self.cluster.storage)?;
+        dispatch::check(&spec, &self.cluster.storage)?;
         let id =
             if request_id.is_empty() { hornet_proto::unique_id() } else { format!("{:016x}", mix_text(0, request_id)) };
         let _submitting = self.submitting.lock().await;
@@ -95,7 +95,12 @@ impl Scheduler {
         // Each job is later than the last, so that the time is also the place in the list.
         let record = Record::new(id, jobs.last().map_or(now, |last| now.max(last.submitted_at + 1)), spec);
         self.store(&record).await?;
-        tracing::info!(job = record.id, kind = job::kind_of(&record.spec), task = record.spec.task, "job submitted");
+        tracing::info!(
+            job = record.id,
+            kind = dispatch::kind_of(&record.spec),
+            task = record.spec.task,
+            "job submitted"
+        );
         Ok(self.admit(record))
     }
 
@@ -149,7 +154,8 @@ impl Scheduler {
             "job started"
         );
         let follower = Follower { scheduler: &self, entry: &entry };
-        let work = job::run(&self.cluster, &record.id, &record.spec, record.checkpoint, &follower, &entry.interrupt);
+        let work =
+            dispatch::run(&self.cluster, &record.id, &record.spec, record.checkpoint, &follower, &entry.interrupt);
         let outcome = entry.ended.run_until_cancelled(AssertUnwindSafe(work).catch_unwind()).await;
         self.cluster.pool.release(&record.id).await;
         if let Some(outcome) = outcome {
@@ -226,7 +232,7 @@ impl Entry {
 fn describe(record: &Record) -> v1::Job {
     v1::Job {
         id: record.id.clone(),
-        kind: job::kind_of(&record.spec).to_owned(),
+        kind: dispatch::kind_of(&record.spec).to_owned(),
         task: record.spec.task.clone(),
         state: record.state.into(),
         submitted_at: record.submitted_at,

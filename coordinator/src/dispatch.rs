@@ -1,0 +1,121 @@
+//! Runs a job of any kind. The embedded commands and the job service both come through here, and no
+//! kind of job imports this file.
+
+use futures::future::BoxFuture;
+use hornet_data::{Location, Options, Storage};
+use hornet_logic::model::Model;
+use hornet_logic::{Error, Result};
+use hornet_proto::v1::job_spec::Kind;
+use hornet_proto::v1::{self, JobResult, JobSpec};
+use serde::Serialize;
+use tokio_util::sync::CancellationToken;
+
+use crate::job::{Cluster, Job};
+use crate::observer::{Checkpoint, Observer};
+use crate::{apply, cross_validate, discover, learn, mine, prepare};
+
+/// Runs a job to its end. After `interrupt`, learning returns the rules that it has finished.
+pub fn run<'a>(
+    cluster: &'a Cluster,
+    id: &'a str,
+    spec: &'a JobSpec,
+    resume: Option<Checkpoint>,
+    observer: &'a dyn Observer,
+    interrupt: &'a CancellationToken,
+) -> BoxFuture<'a, Result<JobResult>> {
+    // Boxing here has the learners compiled once, with this crate, and not with each caller.
+    Box::pin(run_to_end(cluster, id, spec, resume, observer, interrupt))
+}
+
+async fn run_to_end(
+    cluster: &Cluster,
+    id: &str,
+    spec: &JobSpec,
+    resume: Option<Checkpoint>,
+    observer: &dyn Observer,
+    interrupt: &CancellationToken,
+) -> Result<JobResult> {
+    let started = std::time::Instant::now();
+    let job = Job::open(cluster, id, spec, observer).await?;
+    if resume.as_ref().is_some_and(|checkpoint| checkpoint.fingerprint != job.fingerprint) {
+        return Err(Error::input(format!(
+            "{}: the task or its files changed while the job ran; submit it again",
+            spec.task
+        )));
+    }
+    let model = |text: &str| Model::from_json(text.as_bytes());
+    let result = match &spec.kind {
+        None | Some(Kind::Learn(_)) => {
+            learn::learn(&job, resume.unwrap_or_default(), started, interrupt).await?.into_result()
+        }
+        Some(Kind::Evaluate(request)) => json(&apply::evaluate(&job, &model(&request.model)?).await?)?,
+        Some(Kind::Predict(request)) => json(&apply::predict(&job, &model(&request.model)?, request).await?)?,
+        Some(Kind::Explain(request)) => json(&apply::explain(&job, &model(&request.model)?, &request.example).await?)?,
+        Some(Kind::Report(request)) => {
+            let html = apply::report(&job, &model(&request.model)?, request.structure).await?;
+            json(&serde_json::json!({ "html": html }))?
+        }
+        Some(Kind::Fit(request)) => {
+            let fitted = apply::fit(&job, &model(&request.model)?, request.naive_bayes).await?;
+            JobResult { output: fitted.to_json(), ..JobResult::default() }
+        }
+        Some(Kind::CrossValidate(request)) => {
+            json(&cross_validate::cross_validate(&job, request.folds as usize).await?)?
+        }
+        Some(Kind::Mine(request)) => {
+            let (rules, notes) = mine::mine(&job, request).await?;
+            JobResult { notes, ..json(&rules)? }
+        }
+        Some(Kind::Discover(request)) => json(&discover::discover(&job, request).await?)?,
+        Some(Kind::Prepare(request)) => {
+            let task = prepare::prepare(&job, &Location::parse(&request.output)?).await?;
+            json(&serde_json::json!({ "task": task.to_string() }))?
+        }
+    };
+    job.dataset.verify(&cluster.storage).await?;
+    Ok(result)
+}
+
+/// The word for what a job does.
+pub fn kind_of(spec: &JobSpec) -> &'static str {
+    match spec.kind {
+        None | Some(Kind::Learn(_)) => "learn",
+        Some(Kind::Evaluate(_)) => "evaluate",
+        Some(Kind::Prepare(_)) => "prepare",
+        Some(Kind::Predict(_)) => "predict",
+        Some(Kind::Explain(_)) => "explain",
+        Some(Kind::Report(_)) => "report",
+        Some(Kind::Fit(_)) => "fit",
+        Some(Kind::CrossValidate(_)) => "cv",
+        Some(Kind::Mine(_)) => "mine",
+        Some(Kind::Discover(_)) => "discover",
+    }
+}
+
+/// Refuses what can be seen to be wrong without reading a file.
+pub(crate) fn check(spec: &JobSpec, storage: &Storage) -> Result<()> {
+    if spec.task.is_empty() {
+        return Err(Error::input("the job names no task"));
+    }
+    Options::from_flags(&spec.settings)?.settings()?;
+    let places = match &spec.kind {
+        Some(Kind::Prepare(v1::Prepare { output }) | Kind::Predict(v1::Predict { output, .. }))
+            if output.is_empty() =>
+        {
+            return Err(Error::input("on a cluster this job needs an output; name one with -o"));
+        }
+        Some(Kind::Prepare(request)) => vec![&request.output],
+        Some(Kind::Predict(request)) => vec![&request.output, &request.examples],
+        Some(Kind::Mine(request)) => mine::read_request(request).map(|_| Vec::new())?,
+        _ => Vec::new(),
+    };
+    places
+        .into_iter()
+        .filter(|place| !place.is_empty())
+        .try_for_each(|place| storage.check(&Location::parse(place)?))?;
+    storage.check(&Location::parse(&spec.task)?)
+}
+
+fn json(output: &impl Serialize) -> Result<JobResult> {
+    Ok(JobResult { output: serde_json::to_string(output).map_err(Error::internal)?, ..JobResult::default() })
+}

@@ -1,0 +1,32 @@
+//! Finds the task that a job names.
+
+use hornet_data::{Dialect, Location, Storage, Task};
+use hornet_logic::{Error, Result};
+use hornet_proto::v1::discover::What;
+use hornet_proto::v1::job_spec::Kind;
+use hornet_proto::v1::{self, JobSpec};
+
+/// The task that a job works on. For `discover`, a plain table stands for a task of that one relation.
+pub async fn open_task(storage: &Storage, spec: &JobSpec) -> Result<Task> {
+    let location = Location::parse(&spec.task)?;
+    match &spec.kind {
+        Some(Kind::Discover(request)) if !location.name().ends_with(".toml") => {
+            of_table(storage, &location, request).await
+        }
+        _ => Task::open(storage, &location).await,
+    }
+}
+
+/// The task that stands for one table.
+async fn of_table(storage: &Storage, location: &Location, request: &v1::Discover) -> Result<Task> {
+    let dialect: Dialect = match request.csv.as_str() {
+        "" => Dialect::default(),
+        text => serde_json::from_str(text).map_err(|cause| Error::input(format!("csv: {cause}")))?,
+    };
+    if request.what() == What::Sorts {
+        return Err(Error::input(format!(
+            "{location}: sorts are found among the relations of a task; write one with `hornet init`"
+        )));
+    }
+    Task::of_table(storage, location, &dialect, &request.columns, request.what() == What::Intervals).await
+}
