@@ -10,6 +10,8 @@ mod error;
 pub mod export;
 pub mod graph;
 pub mod hash;
+#[doc(hidden)]
+pub mod links;
 pub mod mining;
 pub mod model;
 mod parse;
@@ -20,6 +22,8 @@ pub mod query;
 pub mod report;
 mod schema;
 pub mod score;
+#[doc(hidden)]
+pub mod statistics;
 pub mod structure;
 
 pub use clause::{Atom, Clause, Comparison, Constant, Literal, MAX_VARIABLES, Op, Operand, Term, Threshold, Var};
