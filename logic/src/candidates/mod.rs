@@ -1,8 +1,11 @@
 //! The literals that may be added to a clause.
 
 mod fill;
+mod grammar;
 
 pub use fill::{Counted, counted};
+#[doc(hidden)]
+pub use grammar::{Candidates, Grammar};
 
 use crate::containment::is_replaceable_duplicate;
 use crate::{Atom, Clause, Literal, Op, Operand, Predicate, RelationId, Role, Schema, Term, TypeId, Var};
@@ -31,23 +34,55 @@ pub fn all(schema: &Schema, clause: &Clause, language: &Language) -> Vec<Literal
 
 /// Those of [`all`] that use a variable numbered `first` or higher.
 pub fn using(schema: &Schema, clause: &Clause, language: &Language, first: usize) -> Vec<Literal> {
+    let mut room = MAX_LITERALS;
+    generate(schema, clause, language, first, |_, atoms| {
+        let mut literals = Vec::new();
+        atoms(Width::ANY, &mut |atom| {
+            literals.push(Literal::Atom(atom.clone()));
+            literals.len() < room
+        });
+        room = room.saturating_sub(literals.len());
+        literals
+    })
+}
+
+/// Visits one relation's atoms up to a width, for as long as the visitor returns true, and says whether it always did.
+type Atoms<'a> = &'a dyn Fn(Width, &mut dyn FnMut(&Atom) -> bool) -> bool;
+
+/// How much one atom may say.
+#[derive(Clone, Copy)]
+struct Width {
+    /// The arguments that are old variables. A mode may ask for more.
+    joins: usize,
+    holes: usize,
+}
+
+impl Width {
+    /// Past two holes, the fillings are as many as the rows and none is general.
+    const ANY: Self = Self { joins: usize::MAX, holes: 2 };
+}
+
+/// The atoms that `choose` takes from each relation, and then the comparisons.
+fn generate(
+    schema: &Schema,
+    clause: &Clause,
+    language: &Language,
+    first: usize,
+    mut choose: impl FnMut(RelationId, Atoms) -> Vec<Literal>,
+) -> Vec<Literal> {
     let types = clause.variable_types(schema);
     let room = language.max_variables.saturating_sub(types.len());
     let mut literals = Vec::new();
     for (relation, predicate) in schema.predicates().skip(usize::from(!language.recursion)) {
         if predicate.columns.iter().any(|column| types[first..].contains(&column.ty)) {
-            let mut atom = Atom { relation, args: Vec::new() };
-            complete(
-                predicate,
-                &Scope { types: &types, arity: clause.arity, room, cutoff: schema.cutoff() },
-                &mut atom,
-                &mut |atom| {
-                    if atom.variables().any(|var| var.index() >= first) && is_allowed(predicate, atom) {
-                        literals.push(Literal::Atom(atom.clone()));
-                    }
-                    literals.len() < MAX_LITERALS
-                },
-            );
+            literals.extend(choose(relation, &|width, visit| {
+                let joins = predicate.modes.iter().map(Vec::len).fold(width.joins, usize::max);
+                let width = Width { joins, ..width };
+                let scope = Scope { types: &types, arity: clause.arity, room, width, cutoff: schema.cutoff() };
+                complete(predicate, &scope, &mut Atom { relation, args: Vec::new() }, &mut |atom| {
+                    !(atom.variables().any(|var| var.index() >= first) && is_allowed(predicate, atom)) || visit(atom)
+                })
+            }));
         }
     }
     for (left, &ty) in (0..).map(Var).zip(&types).skip(first).filter(|(var, _)| Some(*var) != schema.cutoff()) {
@@ -92,6 +127,7 @@ struct Scope<'a> {
     arity: usize,
     /// The new variables that there is room for.
     room: usize,
+    width: Width,
     cutoff: Option<Var>,
 }
 
@@ -109,20 +145,22 @@ fn complete(predicate: &Predicate, scope: &Scope, atom: &mut Atom, emit: &mut im
         (0..joinable).filter(|&index| scope.types[index] == column.ty).map(|index| Term::Var(Var(index as u8)));
     variables.chain([free]).chain((column.role == Role::Constant).then_some(Term::Hole)).all(|term| {
         atom.args.push(term);
-        let goes_on = !is_worthwhile(predicate, &atom.args, scope.room) || complete(predicate, scope, atom, emit);
+        let goes_on = !is_worthwhile(predicate, &atom.args, scope) || complete(predicate, scope, atom, emit);
         atom.args.pop();
         goes_on
     })
 }
 
-/// Whether the first arguments of an atom leave it within the limits. Past two holes, the
-/// fillings are as many as the rows and none is general.
-fn is_worthwhile(predicate: &Predicate, args: &[Term], room: usize) -> bool {
+/// Whether the first arguments of an atom leave it within the limits, and some mode.
+fn is_worthwhile(predicate: &Predicate, args: &[Term], scope: &Scope) -> bool {
     let new = args
         .iter()
         .zip(&predicate.columns)
         .filter(|(term, column)| **term == Term::Any && column.role != Role::Constant);
-    new.count() <= room && args.iter().filter(|term| **term == Term::Hole).count() <= 2
+    new.count() <= scope.room
+        && args.iter().filter(|term| **term == Term::Hole).count() <= scope.width.holes
+        && args.iter().filter(|term| matches!(term, Term::Var(_))).count() <= scope.width.joins
+        && predicate.admits(|column| args.get(column) != Some(&Term::Any))
 }
 
 fn is_allowed(predicate: &Predicate, atom: &Atom) -> bool {
@@ -133,7 +171,7 @@ fn is_allowed(predicate: &Predicate, atom: &Atom) -> bool {
         .iter()
         .zip(&predicate.columns)
         .any(|(term, column)| matches!(term, Term::Var(_)) && column.role == Role::Key);
-    joins && !is_head && predicate.admits(|column| atom.args[column] != Term::Any)
+    joins && !is_head
 }
 
 #[cfg(test)]
