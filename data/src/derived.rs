@@ -159,7 +159,12 @@ impl Task {
     }
 
     fn projection(&self, dataset: &Dataset, relation: RelationId, keeps: impl Fn(usize) -> bool) -> RelationTable {
-        let mut table = RelationTable { modes: Vec::new(), ..self.table(relation).clone() };
+        let mut table = RelationTable {
+            modes: Vec::new(),
+            key: Vec::new(),
+            fan_out: BTreeMap::new(),
+            ..self.table(relation).clone()
+        };
         dataset.schema[relation]
             .columns
             .iter()

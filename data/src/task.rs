@@ -78,6 +78,12 @@ pub(crate) struct RelationTable {
     pub(crate) filter: Option<Filter>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) modes: Vec<String>,
+    /// The names of the columns that identify a row together.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) key: Vec<String>,
+    /// For columns by name, how many rows share a value.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) fan_out: BTreeMap<String, u32>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) csv: Dialect,
 }

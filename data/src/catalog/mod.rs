@@ -2,6 +2,7 @@
 //! one for a job and sends it to the workers, so that all of them read the same data in the same way.
 
 mod file;
+mod keys;
 mod kinds;
 mod resolve;
 
@@ -10,6 +11,7 @@ use std::collections::BTreeMap;
 use hornet_logic::hash::mix_text;
 use hornet_logic::model::Signature;
 use hornet_logic::query::Split;
+use hornet_logic::statistics::Statistics;
 use hornet_logic::{Error, RelationId, Result, Role, Schema, TypeId};
 use serde::{Deserialize, Serialize};
 
@@ -36,6 +38,8 @@ pub struct Dataset {
     /// For cross-validation: which training examples are for testing instead.
     pub holdout: Option<Holdout>,
     relations: Vec<Source>,
+    #[serde(default)]
+    statistics: Statistics,
     /// Chooses samples, folds and closed-world negatives.
     pub seed: u64,
 }
@@ -114,6 +118,18 @@ impl Dataset {
         let mut types =
             self.schema.target().columns.iter().filter(|column| column.role == Role::Key).map(|column| column.ty);
         types.next().filter(|&first| types.all(|other| other == first))
+    }
+
+    /// The keys and fan-outs that the task declares, and those that have been measured.
+    #[doc(hidden)]
+    pub fn statistics(&self) -> &Statistics {
+        &self.statistics
+    }
+
+    /// This data set with other statistics.
+    #[doc(hidden)]
+    pub fn with_statistics(&self, statistics: Statistics) -> Self {
+        Self { statistics, ..self.clone() }
     }
 
     /// What a model records of these predicates.

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 
 use futures::{StreamExt, TryStreamExt, stream};
+use hornet_logic::statistics::Statistics;
 use hornet_logic::{Error, Predicate, RelationId, Result, Schema, TypeId, nearest};
 
+use super::keys::declared_fan_outs;
 use super::kinds::{self, Sighting};
 use super::{Dataset, Described, Examples, File, Kind, Source};
 use crate::delimited::Dialect;
@@ -32,7 +34,15 @@ impl Dataset {
         }
         let kinds = kinds::settle(&schema, &resolver.columns)?;
         let folds = tests.split_off(usize::from(file.test.is_some()));
-        Ok(Self { schema, kinds, train, test: tests.pop(), folds, holdout: None, relations, seed })
+        let mut statistics = Statistics::default();
+        for (source, table) in relations.iter().zip(file.relations.values()) {
+            let predicate = &schema[source.relation];
+            let in_task = |error: Error| error.at(format!("{}: `{}`", task.location, predicate.name));
+            if let Some(fan_outs) = declared_fan_outs(table, predicate, &source.names).map_err(in_task)? {
+                statistics.set(source.relation, fan_outs);
+            }
+        }
+        Ok(Self { schema, kinds, train, test: tests.pop(), folds, holdout: None, relations, statistics, seed })
     }
 }
 
