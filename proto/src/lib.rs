@@ -2,7 +2,6 @@
 
 mod answer;
 mod flight;
-mod metrics;
 mod released;
 mod security;
 mod status;
@@ -12,9 +11,11 @@ pub use answer::{answer_schema, decode_answer, encode_answer};
 #[doc(hidden)]
 pub use flight::ShardRequest;
 pub use flight::{FlightTransport, MAX_FLIGHT_MESSAGE, RELEASE, Transport};
-pub use metrics::{Metric, serve_metrics};
 #[expect(deprecated, reason = "released")]
 pub use released::Request;
+#[cfg(feature = "metrics")]
+#[expect(deprecated, reason = "released")]
+pub use released::{Metric, serve_metrics};
 pub use security::{Authorized, Bearer, Guard, Tls, Token, bind, connect};
 pub use status::{from_status, to_status};
 pub use ticket::PROTOCOL;

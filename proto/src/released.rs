@@ -172,3 +172,34 @@ fn typed_patterns(text: &Answer) -> Answer {
     }
     answer
 }
+
+/// One reading. A name that ends in `_total` is a counter, and any other a gauge.
+#[cfg(feature = "metrics")]
+#[deprecated(note = "metrics are no part of the protocol; use a Prometheus crate")]
+pub struct Metric {
+    /// Without the prefix `hornet_`, and with any labels.
+    pub name: String,
+    /// What it measures.
+    pub help: &'static str,
+    /// The reading.
+    pub value: u64,
+}
+
+#[cfg(feature = "metrics")]
+impl Metric {
+    /// A reading.
+    pub fn new(name: impl Into<String>, help: &'static str, value: u64) -> Self {
+        Self { name: name.into(), help, value }
+    }
+}
+
+/// Serves the readings over HTTP until the future is dropped; with no listener, does nothing for ever.
+#[cfg(feature = "metrics")]
+#[deprecated(note = "metrics are no part of the protocol; use a Prometheus crate")]
+pub async fn serve_metrics(
+    listener: Option<tonic::transport::server::TcpIncoming>,
+    read: impl Fn() -> Vec<Metric> + Clone + Send + Sync + 'static,
+) -> Result<()> {
+    let convert = |Metric { name, help, value }| hornet_metrics::Metric::new(name, help, value);
+    hornet_metrics::serve(listener, move || read().into_iter().map(convert).collect()).await
+}

@@ -13,10 +13,11 @@ use arrow_flight::{
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use hornet_logic::{Error, ErrorKind, Result};
+use hornet_metrics::Metric;
 use hornet_proto::v1::registry_client::RegistryClient;
 use hornet_proto::v1::{self, HeartbeatRequest};
 use hornet_proto::{
-    Authorized, Guard, MAX_FLIGHT_MESSAGE, Metric, PROTOCOL, RELEASE, ShardRequest, Tls, Token, Transport, from_status,
+    Authorized, Guard, MAX_FLIGHT_MESSAGE, PROTOCOL, RELEASE, ShardRequest, Tls, Token, Transport, from_status,
     to_status,
 };
 use tokio_util::sync::CancellationToken;
@@ -68,7 +69,7 @@ pub async fn serve(worker: Worker, node: Node, drain: CancellationToken) -> Resu
     tokio::select! {
         served = serving => served,
         beaten = heart.keep_beating(&drain, &closed) => beaten.map_err(|error| error.at(format!("the coordinator at {}", node.coordinator))),
-        served = hornet_proto::serve_metrics(metrics.map(|(listener, _)| listener), move || readings(&worker)) => served,
+        served = hornet_metrics::serve(metrics.map(|(listener, _)| listener), move || readings(&worker)) => served,
     }
 }
 

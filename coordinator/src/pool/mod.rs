@@ -8,7 +8,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use hornet_logic::Result;
-use hornet_proto::{Metric, Transport, v1};
+use hornet_metrics::Metric;
+use hornet_proto::{Transport, v1};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::Instant;

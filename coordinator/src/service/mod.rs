@@ -10,10 +10,11 @@ use std::time::Duration;
 
 use hornet_data::{Location, Storage};
 use hornet_logic::{Error, Result};
+use hornet_metrics::Metric;
 use hornet_proto::v1::jobs_server::JobsServer;
 use hornet_proto::v1::registry_server::RegistryServer;
 use hornet_proto::v1::{DESCRIPTORS, JobState};
-use hornet_proto::{Guard, Metric, Tls, Token};
+use hornet_proto::{Guard, Tls, Token};
 use tokio_util::sync::CancellationToken;
 use tonic::service::interceptor::InterceptedService;
 
@@ -104,7 +105,7 @@ pub async fn serve(config: Config, shutdown: CancellationToken) -> Result<()> {
     let observed = Arc::clone(&scheduler);
     tokio::select! {
         served = router.serve_with_incoming(incoming) => served.map_err(Error::internal),
-        served = hornet_proto::serve_metrics(metrics.map(|(listener, _)| listener), move || readings(&observed)) => served,
+        served = hornet_metrics::serve(metrics.map(|(listener, _)| listener), move || readings(&observed)) => served,
         () = Arc::clone(&scheduler).work(queue, config.max_running) => Ok(()),
         () = successor(&scheduler) => Err(Error::input("another coordinator has started on the same --state, so this one stops")),
         () = shutdown.cancelled() => Ok(()),

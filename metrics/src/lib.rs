@@ -1,4 +1,6 @@
 //! `/metrics`, in Prometheus's text format.
+//!
+//! This crate serves the coordinator and the worker, and offers no API of its own.
 
 use std::fmt::Write;
 
@@ -8,13 +10,13 @@ use tonic::transport::Server;
 use tonic::transport::server::TcpIncoming;
 
 /// One reading. A name that ends in `_total` is a counter, and any other a gauge.
+#[doc(hidden)]
 pub struct Metric {
     /// Without the prefix `hornet_`, and with any labels.
-    pub name: String,
+    name: String,
     /// What it measures.
-    pub help: &'static str,
-    /// The reading.
-    pub value: u64,
+    help: &'static str,
+    value: u64,
 }
 
 impl Metric {
@@ -25,7 +27,8 @@ impl Metric {
 }
 
 /// Serves the readings over HTTP until the future is dropped; with no listener, does nothing for ever.
-pub async fn serve_metrics(
+#[doc(hidden)]
+pub async fn serve(
     listener: Option<TcpIncoming>,
     read: impl Fn() -> Vec<Metric> + Clone + Send + Sync + 'static,
 ) -> Result<()> {
