@@ -7,6 +7,7 @@ mod flags;
 mod output;
 mod progress;
 mod runner;
+mod settings;
 mod source;
 
 use std::process::ExitCode;

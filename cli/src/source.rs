@@ -9,6 +9,7 @@ use tempfile::TempDir;
 use crate::client::Connection;
 use crate::output::say;
 use crate::runner;
+use crate::settings::DialectFlags;
 
 #[derive(Args)]
 pub(crate) struct Source {
@@ -33,7 +34,7 @@ pub(crate) struct Asked {
     #[arg(long = "time", value_name = "TABLE.COLUMN", requires = "cutoff")]
     times: Vec<String>,
     #[command(flatten)]
-    dialect: Dialect,
+    csv: DialectFlags,
 }
 
 /// A task file, which lasts as long as this does.
@@ -45,7 +46,7 @@ pub(crate) struct Opened {
 impl Source {
     pub(crate) fn open(&self, connection: &Connection) -> Result<Opened> {
         let folder = self.location.local_path().filter(|path| path.is_dir());
-        if self.asked.target.is_none() && self.asked.dialect != Dialect::default() {
+        if self.asked.target.is_none() && self.asked.csv.dialect()? != Dialect::default() {
             return Err(Error::input(
                 "flags for delimited files go with --target; a task file has them in its [csv] table",
             ));
@@ -97,7 +98,7 @@ impl Asked {
             target,
             cutoff: self.cutoff.clone(),
             times: self.times.clone(),
-            dialect: self.dialect.clone(),
+            dialect: self.csv.dialect()?,
         };
         let warnings = runner::wait_for(infer::init(&Storage::default(), &question, output))?;
         warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));

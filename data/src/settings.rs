@@ -1,73 +1,55 @@
-//! The settings of a search. One definition serves the flags, the `[search]` table and job requests.
+//! The settings of a search. They come from the command line, a task's `[search]` table or a job request.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use clap::{Args, FromArgMatches, ValueEnum};
 use hornet_logic::score::Score;
-use hornet_logic::{Error, MAX_VARIABLES, Result};
+use hornet_logic::{Error, MAX_VARIABLES, Result, nearest};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 /// Settings as they were given. What is left out has its default in [`Settings`].
-#[derive(Args, Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[command(next_help_heading = "Search", about = None, long_about = None)]
 pub struct Options {
     /// The learner [default: hornet]
-    #[arg(long, value_enum)]
     pub algorithm: Option<Algorithm>,
     /// Search on every example, not on a sample
-    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
     pub exact: Option<bool>,
     /// Chooses the samples [default: 0]
-    #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
     /// Let rules use the target
-    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
     pub recursion: Option<bool>,
     /// Let rules use negated literals [default: true, but false for quickfoil, foil-d and foil-dh]
-    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
     pub negation: Option<bool>,
     /// The most relation literals in a rule [default: 16]
-    #[arg(long, value_name = "N")]
     pub max_literals: Option<usize>,
     /// The most variables in a rule [default: 20]
-    #[arg(long, value_name = "N")]
     pub max_variables: Option<usize>,
     /// The most rules in a model [default: 40]
-    #[arg(long, value_name = "N")]
     pub max_rules: Option<usize>,
     /// Skip a literal that gives one example more bindings than this [default: 100000]
-    #[arg(long, value_name = "N")]
     pub max_bindings: Option<u64>,
     /// The least share of positives among the examples that a rule adds [default: by the learner]
-    #[arg(long, value_name = "0..1")]
     pub min_precision: Option<f64>,
     /// The fewest positives that a rule must add [default: 1]
-    #[arg(long, value_name = "N")]
     pub min_support: Option<u64>,
     /// How many negatives one positive is worth [default: 1]
-    #[arg(long, value_name = "W")]
     pub positive_weight: Option<f64>,
     /// The score of the greedy learners: quickfoil, foil, precision, information or weighted
-    #[arg(long, value_name = "NAME", value_parser = score)]
     pub score: Option<Score>,
     /// How many estimated literals foil-dh counts exactly at each step [default: 1]
-    #[arg(long, value_name = "F")]
     pub filter: Option<usize>,
     /// Return the finished rules after this long, such as 30s or 2h
-    #[arg(long, value_name = "TIME")]
     pub time_limit: Option<Span>,
     /// Threads for counting [default: every core]
-    #[arg(long, value_name = "N")]
     pub threads: Option<usize>,
     /// Memory for the whole process, such as 1GiB [default: the container's or the machine's]
-    #[arg(long, value_name = "SIZE")]
     pub memory_limit: Option<Size>,
 }
 
 /// A learner.
-#[derive(ValueEnum, Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Algorithm {
     /// A beam with lookahead, judged on examples
@@ -110,19 +92,52 @@ pub struct Settings {
 impl Options {
     /// Reads options from the names of flags, without their dashes, and their values.
     pub fn from_flags(flags: &BTreeMap<String, String>) -> Result<Self> {
-        parse_flags(flags)
+        let mut options = Self::default();
+        for (name, text) in flags {
+            options.set(&name.replace('_', "-"), text).map_err(|error| error.at(format!("--{name}")))?;
+        }
+        Ok(options)
+    }
+
+    fn set(&mut self, name: &str, text: &str) -> Result<()> {
+        match name {
+            "algorithm" => fill(&mut self.algorithm, text, variant),
+            "exact" => fill(&mut self.exact, text, str::parse),
+            "seed" => fill(&mut self.seed, text, str::parse),
+            "recursion" => fill(&mut self.recursion, text, str::parse),
+            "negation" => fill(&mut self.negation, text, str::parse),
+            "max-literals" => fill(&mut self.max_literals, text, str::parse),
+            "max-variables" => fill(&mut self.max_variables, text, str::parse),
+            "max-rules" => fill(&mut self.max_rules, text, str::parse),
+            "max-bindings" => fill(&mut self.max_bindings, text, str::parse),
+            "min-precision" => fill(&mut self.min_precision, text, str::parse),
+            "min-support" => fill(&mut self.min_support, text, str::parse),
+            "positive-weight" => fill(&mut self.positive_weight, text, str::parse),
+            "score" => fill(&mut self.score, text, variant),
+            "filter" => fill(&mut self.filter, text, str::parse),
+            "time-limit" => fill(&mut self.time_limit, text, str::parse),
+            "threads" => fill(&mut self.threads, text, str::parse),
+            "memory-limit" => fill(&mut self.memory_limit, text, str::parse),
+            _ => {
+                let known: Vec<String> = Self::default().fields().map(|(name, _)| name).collect();
+                let hint = nearest(name, known.iter().map(String::as_str)).unwrap_or_default();
+                Err(Error::input(format!("there is no such setting; did you mean --{hint}?")))
+            }
+        }
     }
 
     /// The options that are set, as [`Options::from_flags`] reads them.
     pub fn to_flags(&self) -> BTreeMap<String, String> {
+        let set = self.fields().filter(|(_, value)| !value.is_null());
+        set.map(|(name, value)| (name, value.as_str().map_or_else(|| value.to_string(), str::to_owned))).collect()
+    }
+
+    /// Every option by the name of its flag. One that is not set is null.
+    fn fields(&self) -> impl Iterator<Item = (String, serde_json::Value)> + use<> {
         let Ok(serde_json::Value::Object(map)) = serde_json::to_value(self) else {
             unreachable!("options are a struct")
         };
-        let set = map.into_iter().filter(|(_, value)| !value.is_null());
-        set.map(|(name, value)| {
-            (name.replace('_', "-"), value.as_str().map_or_else(|| value.to_string(), str::to_owned))
-        })
-        .collect()
+        map.into_iter().map(|(name, value)| (name.replace('_', "-"), value))
     }
 
     /// These options, with `others` for those left out.
@@ -168,11 +183,21 @@ impl Options {
 
 impl std::fmt::Display for Algorithm {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(self.to_possible_value().ok_or(std::fmt::Error)?.get_name())
+        self.serialize(f)
     }
 }
 
-fn score(name: &str) -> Result<Score, serde_json::Error> {
+/// Sets an option from its text.
+fn fill<T, E: std::fmt::Display>(option: &mut Option<T>, text: &str, parse: fn(&str) -> Result<T, E>) -> Result<()> {
+    let value = parse(text).map_err(|cause| Error::input(format!("invalid value `{text}`: {cause}")))?;
+    match option.replace(value) {
+        Some(_) => Err(Error::input("it is given twice")),
+        None => Ok(()),
+    }
+}
+
+/// The variant of an enum that has this name in task files.
+pub(crate) fn variant<T: DeserializeOwned>(name: &str) -> Result<T, serde_json::Error> {
     serde_json::from_value(name.into())
 }
 
@@ -238,14 +263,30 @@ impl From<Size> for String {
     }
 }
 
-/// Reads any set of flags from their names, without the dashes, and their values.
-fn parse_flags<'a, T: Args + FromArgMatches>(flags: impl IntoIterator<Item = (&'a String, &'a String)>) -> Result<T> {
-    let command = T::augment_args(clap::Command::new("settings").no_binary_name(true).disable_help_flag(true));
-    let arguments = flags.into_iter().map(|(name, value)| format!("--{}={value}", name.replace('_', "-")));
-    command.try_get_matches_from(arguments).and_then(|matches| T::from_arg_matches(&matches)).map_err(|cause| {
-        let text = cause.to_string();
-        let lines =
-            text.lines().take_while(|line| !line.starts_with("Usage")).map(str::trim).filter(|line| !line.is_empty());
-        Error::input(lines.collect::<Vec<_>>().join("; ").trim_start_matches("error: "))
-    })
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(flags: &[(&str, &str)]) -> Result<Options> {
+        Options::from_flags(&flags.iter().map(|&(name, value)| (name.to_owned(), value.to_owned())).collect())
+    }
+
+    #[test]
+    fn every_option_is_read_into_its_own_field() {
+        for (name, _) in Options::default().fields() {
+            let values = ["0.5", "3", "true", "foil", "2m"];
+            let options = values.iter().find_map(|value| read(&[(&name, value)]).ok()).expect(&name);
+            assert_eq!(options.to_flags().into_keys().collect::<Vec<_>>(), [name]);
+            assert_eq!(Options::from_flags(&options.to_flags()), Ok(options));
+        }
+    }
+
+    #[test]
+    fn a_mistake_names_its_setting() {
+        let error = |flags| read(flags).unwrap_err().message;
+        assert_eq!(error(&[("max-rule", "3")]), "--max-rule: there is no such setting; did you mean --max-rules?");
+        assert_eq!(error(&[("seed", "x")]), "--seed: invalid value `x`: invalid digit found in string");
+        assert_eq!(error(&[("max-rules", "3"), ("max_rules", "4")]), "--max_rules: it is given twice");
+        assert!(error(&[("algorithm", "id3")]).contains("expected one of `hornet`, `quickfoil`"));
+    }
 }

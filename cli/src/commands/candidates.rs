@@ -2,13 +2,14 @@
 
 use clap::Args;
 use hornet_coordinator::{CandidateCounts, Listing, count_candidates};
-use hornet_data::{Location, Options};
+use hornet_data::Location;
 use hornet_logic::Result;
 use hornet_proto::v1::{self, job_spec::Kind};
 
 use crate::output::{print_json, print_table, say};
 use crate::progress::Progress;
 use crate::runner;
+use crate::settings::SearchFlags;
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  hornet candidates task.toml --clause 'uncle(X,Y) :- brother(Z,Y)' --score foil")]
@@ -28,12 +29,12 @@ pub(crate) struct Candidates {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    options: Options,
+    search: SearchFlags,
 }
 
 impl Candidates {
     pub(super) fn run(self) -> Result<()> {
-        let spec = runner::spec(&self.task, &self.options, Kind::Learn(v1::Learn {}))?;
+        let spec = runner::spec(&self.task, &self.search.options(), Kind::Learn(v1::Learn {}))?;
         let listing = Listing { clause: self.clause, all: self.all, extended: self.extended };
         let (rows, time) = runner::embedded(&spec, async |cluster| {
             count_candidates(cluster, &spec, &listing, &Progress::new()).await

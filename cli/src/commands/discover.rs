@@ -2,13 +2,14 @@
 
 use clap::{Args, Subcommand};
 use hornet_coordinator::{Discovery, Finding};
-use hornet_data::{Dialect, Location, Task};
+use hornet_data::{Location, Task};
 use hornet_logic::{Error, Result, nearest};
 use hornet_proto::v1::{self, discover::What, job_spec::Kind};
 
 use crate::client::Connection;
 use crate::flags::Resources;
 use crate::output::{parsed, print, print_json, say};
+use crate::settings::DialectFlags;
 use crate::{files, runner};
 
 #[derive(Subcommand)]
@@ -67,7 +68,7 @@ pub(crate) struct Common {
     #[command(flatten)]
     resources: Resources,
     #[command(flatten)]
-    dialect: Dialect,
+    csv: DialectFlags,
     #[command(flatten)]
     connection: Connection,
 }
@@ -82,7 +83,7 @@ impl Discover {
         if add.is_some() && !common.file.name().ends_with(".toml") {
             return Err(Error::input(format!("{}: --add needs a task file", common.file)));
         }
-        let csv = serde_json::to_string(&common.dialect).map_err(Error::internal)?;
+        let csv = serde_json::to_string(&common.csv.dialect()?).map_err(Error::internal)?;
         let request = v1::Discover { what: what.into(), columns: common.columns, distinct_nulls, gaps, csv };
         let result = runner::run(
             &common.connection,

@@ -2,7 +2,6 @@
 
 use clap::Args;
 use hornet_coordinator::{CrossValidation, Evaluation};
-use hornet_data::Options;
 use hornet_logic::Result;
 use hornet_logic::model::{Confusion, Negatives};
 use hornet_logic::probability::Ranking;
@@ -14,6 +13,7 @@ use super::apply::Applied;
 use crate::client::Connection;
 use crate::output::{parsed, print, print_table};
 use crate::runner;
+use crate::settings::SearchFlags;
 use crate::source::Source;
 
 #[derive(Args)]
@@ -40,7 +40,7 @@ pub(crate) struct CrossValidate {
     #[command(flatten)]
     source: Source,
     #[command(flatten)]
-    options: Options,
+    search: SearchFlags,
     #[command(flatten)]
     connection: Connection,
 }
@@ -57,7 +57,7 @@ impl CrossValidate {
             self.source.open(&self.connection)?,
             Kind::CrossValidate(v1::CrossValidate { folds: self.folds.unwrap_or(0) }),
         );
-        let result = runner::run(&self.connection, &runner::spec(&opened.task, &self.options, kind)?)?;
+        let result = runner::run(&self.connection, &runner::spec(&opened.task, &self.search.options(), kind)?)?;
         if !self.json {
             let rows = (1..).zip(parsed::<CrossValidation>(&result)?.folds).map(|(number, fold)| {
                 let Evaluation { precision, recall, f1, accuracy, .. } = fold.evaluation;

@@ -1,7 +1,7 @@
 //! `hornet job`.
 
 use clap::{Args, Subcommand};
-use hornet_data::{Location, Options};
+use hornet_data::Location;
 use hornet_logic::Result;
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobRequest, JobState, ListRequest};
@@ -11,6 +11,7 @@ use super::evaluate;
 use super::learn::Destination;
 use crate::client::Connection;
 use crate::output::{print, print_json, print_table};
+use crate::settings::SearchFlags;
 use crate::{Outcome, runner};
 
 #[derive(Subcommand)]
@@ -55,7 +56,7 @@ pub(crate) struct Submit {
     #[command(flatten)]
     common: Common,
     #[command(flatten)]
-    options: Options,
+    search: SearchFlags,
 }
 
 #[derive(Args)]
@@ -108,7 +109,7 @@ impl Job {
 
 impl Submit {
     async fn run(self) -> Result<()> {
-        let spec = runner::spec(&self.task, &self.options, Kind::Learn(v1::Learn {}))?;
+        let spec = runner::spec(&self.task, &self.search.options(), Kind::Learn(v1::Learn {}))?;
         let job = self.common.connection.open()?.submit(spec, self.request_id).await?;
         if self.common.json { self.common.show(&job) } else { print(job.id) }
     }

@@ -1,7 +1,7 @@
 //! `hornet learn`.
 
 use clap::Args;
-use hornet_data::{Location, Options, Storage};
+use hornet_data::{Location, Storage};
 use hornet_logic::Result;
 use hornet_logic::model::Model;
 use hornet_logic::probability::Probabilities;
@@ -10,6 +10,7 @@ use hornet_proto::v1::{self, JobResult};
 
 use crate::client::Connection;
 use crate::output::{print, print_json, say};
+use crate::settings::SearchFlags;
 use crate::source::Source;
 use crate::{Outcome, files, runner};
 
@@ -27,7 +28,7 @@ pub(crate) struct Learn {
     #[command(flatten)]
     source: Source,
     #[command(flatten)]
-    options: Options,
+    search: SearchFlags,
     #[command(flatten)]
     connection: Connection,
 }
@@ -47,8 +48,10 @@ impl Learn {
     pub(super) fn run(self) -> Result<Outcome> {
         self.destination.check(&self.source.location)?;
         let opened = self.source.open(&self.connection)?;
-        let result =
-            runner::run(&self.connection, &runner::spec(&opened.task, &self.options, Kind::Learn(v1::Learn {}))?)?;
+        let result = runner::run(
+            &self.connection,
+            &runner::spec(&opened.task, &self.search.options(), Kind::Learn(v1::Learn {}))?,
+        )?;
         self.destination.deliver(&result)
     }
 }

@@ -22,27 +22,20 @@ use text::{Decoded, Encoding};
 const BATCH_ROWS: usize = 16 * 1024;
 
 /// The `csv` settings of a task: what to assume where a file does not say.
-#[derive(clap::Args, Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-#[command(next_help_heading = "Delimited files (the same as a task's [csv] table)", about = None, long_about = None)]
 pub struct Dialect {
     /// What parts the cells [default: detected]
-    #[arg(long, value_name = "CHAR")]
     pub(crate) delimiter: Option<char>,
     /// The code page, such as windows-1250 [default: UTF-8 or UTF-16]
-    #[arg(long, value_name = "NAME")]
     pub(crate) encoding: Option<String>,
     /// The decimal mark [default: detected]
-    #[arg(long, value_enum, value_name = "MARK")]
     pub(crate) decimal: Option<Decimal>,
     /// The order of day and month [default: detected]
-    #[arg(long, value_enum, value_name = "ORDER")]
     pub(crate) dates: Option<DateOrder>,
     /// A spelling of NULL besides an empty cell; give it once for each
-    #[arg(long, value_name = "TEXT")]
     pub(crate) null: Option<Vec<String>>,
     /// The lines above the header [default: detected]
-    #[arg(long, value_name = "N")]
     #[serde(alias = "skip-lines")]
     pub(crate) skip_lines: Option<usize>,
 }

@@ -25,18 +25,16 @@ const MONTHS: [&str; 12] = [
 ];
 
 /// The decimal mark.
-#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Decimal {
     #[serde(rename = ".")]
-    #[value(name = ".")]
     Point,
     #[serde(rename = ",")]
-    #[value(name = ",")]
     Comma,
 }
 
 /// The order of day and month in a date that ends with its year.
-#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum DateOrder {
     Dmy,
