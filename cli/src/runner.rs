@@ -65,7 +65,8 @@ pub(crate) fn embedded<T>(spec: &JobSpec, work: impl AsyncFnOnce(&Cluster) -> Re
     // The task's own [search] table may say how many threads there are to be.
     let task = wait_for(hornet_coordinator::open_task(&Storage::default(), spec))?;
     let options = Options::from_flags(&spec.settings)?.or(task.options())?;
-    let (limits, storage) = (Limits::new(options.threads, options.memory_limit), Storage::default());
+    let limits = Limits::new(options.threads, options.memory_limit);
+    let storage = Storage::default();
     let cluster = Cluster { pool: Arc::new(Pool::embedded(Arc::new(Worker::new(storage.clone(), limits)))), storage };
     let outcome = block_on(limits.threads, work(&cluster));
     tracing::debug!(bytes_read = cluster.storage.bytes_read(), "done");

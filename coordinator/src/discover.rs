@@ -106,7 +106,8 @@ fn one_for_each_table(job: &Job<'_>) -> Vec<RelationId> {
 }
 
 async fn dependencies(table: &Job<'_>, distinct_nulls: bool, names_table: bool) -> Result<Discovery> {
-    let (name, names) = (&table.dataset.schema[TABLE].name, column_names(table, TABLE));
+    let name = &table.dataset.schema[TABLE].name;
+    let names = column_names(table, TABLE);
     table.observer.progress(format!("finding the dependencies of {name}"));
     let cover =
         ask(table, Question::Dependencies { relation: TABLE, distinct_nulls, unary: false }).await?.dependencies;
@@ -128,7 +129,8 @@ fn hierarchy_graph(lattice: &Lattice<usize>, names: &[String]) -> Graph {
 }
 
 async fn all_intervals(job: &Job<'_>, request: &v1::Discover) -> Result<Discovery> {
-    let (gaps, mut all) = (if request.gaps == 0 { USUAL_GAPS } else { request.gaps as usize }, Discovery::default());
+    let gaps = if request.gaps == 0 { USUAL_GAPS } else { request.gaps as usize };
+    let mut all = Discovery::default();
     for (relation, predicate) in job.dataset.schema.relations() {
         for (column, name) in column_names(job, relation).into_iter().enumerate() {
             let is_named = request.columns.is_empty()
@@ -145,8 +147,9 @@ async fn all_intervals(job: &Job<'_>, request: &v1::Discover) -> Result<Discover
                 graph.edges.extend(path.last().map(|&parent| (graph.nodes.len(), parent, String::new())));
                 path.push(graph.nodes.len());
                 graph.nodes.push((depth, vec![format!("{from} to {to}"), format!("{rows} rows")]));
-                let relation =
-                    definition(job.task.interval(&job.dataset, relation, column, [from, to]).filter(|_| depth > 0))?;
+                let derived =
+                    if depth == 0 { None } else { job.task.interval(&job.dataset, relation, column, [from, to]) };
+                let relation = definition(derived)?;
                 let json = json!({
                     "relation": predicate.name, "column": name, "from": from, "to": to, "rows": rows, "depth": depth, "leaf": leaf,
                     "name": relation.as_ref().map(|(name, _)| name),
@@ -168,8 +171,8 @@ async fn sorts(job: &Job<'_>) -> Result<Discovery> {
     let mut findings = Vec::new();
     for (number, class) in (1..).zip(&lattice.0) {
         let members: Vec<String> = class.members.iter().map(|member| member_name(job, member)).collect();
-        let (parents, sample) =
-            (class.parents.iter().map(|parent| parent + 1).collect::<Vec<_>>(), &class.members[0].sample);
+        let parents = class.parents.iter().map(|parent| parent + 1).collect::<Vec<_>>();
+        let sample = &class.members[0].sample;
         // A class that is a whole relation of one column is a predicate already.
         let is_new = class.members.iter().all(|member| job.dataset.schema[member.relation].columns.len() > 1);
         let mut derived = class
@@ -177,7 +180,7 @@ async fn sorts(job: &Job<'_>) -> Result<Discovery> {
             .iter()
             .zip(&members)
             .filter_map(|(member, name)| job.task.sort(&job.dataset, member, format!("in_{name}")));
-        let relation = definition(derived.next().filter(|_| is_new))?;
+        let relation = if is_new { definition(derived.next())? } else { None };
         let within = if parents.is_empty() { String::new() } else { format!(", within {parents:?}") };
         let text =
             format!("class {number}: {} values ({}){within}: {}", class.size, sample.join(", "), members.join(" = "));

@@ -39,7 +39,8 @@ pub async fn serve(
 }
 
 fn render(metrics: &[Metric]) -> String {
-    let (mut page, mut last) = (String::new(), "");
+    let mut page = String::new();
+    let mut last = "";
     for Metric { name, help, value } in metrics {
         let family = name.split('{').next().unwrap_or(name);
         if std::mem::replace(&mut last, family) != family {

@@ -142,7 +142,8 @@ pub(crate) fn typed(answer: Answer, operation: &Operation) -> Result<Answer> {
     if [Cell::Pattern, Cell::Example, Cell::Text].into_iter().all(|cell| answer.values(cell).next().is_none()) {
         return Ok(answer);
     }
-    let (json, mut found) = (answer.text(), Found::default());
+    let json = answer.text();
+    let mut found = Found::default();
     let parsed = match &query.work {
         Work::Apply(_) | Work::Predict(_) => return Ok(typed_patterns(&answer)),
         Work::Explain(_) => serde_json::from_str(json).map(|value| found.explanation = value),

@@ -55,9 +55,11 @@ impl Token {
     /// A token from its text, without the space around it.
     pub fn new(text: &str) -> Result<Self> {
         let text = text.trim();
-        let usable = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic());
-        let header = format!("Bearer {text}").parse::<MetadataValue<Ascii>>().ok().filter(|_| usable);
-        let mut header = header.ok_or_else(|| Error::input("a token is one word of printable ASCII"))?;
+        let is_usable = !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_graphic());
+        let mut header = match format!("Bearer {text}").parse::<MetadataValue<Ascii>>() {
+            Ok(header) if is_usable => header,
+            _ => return Err(Error::input("a token is one word of printable ASCII")),
+        };
         header.set_sensitive(true);
         Ok(Self(header))
     }

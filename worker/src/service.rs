@@ -49,16 +49,17 @@ pub struct Node {
 
 /// Serves until `drain` is cancelled, and then finishes the requests that it has.
 pub async fn serve(worker: Worker, node: Node, drain: CancellationToken) -> Result<()> {
-    let (worker, permitted) = (Arc::new(worker), node.token.is_some() || node.insecure);
+    let worker = Arc::new(worker);
+    let permitted = node.token.is_some() || node.insecure;
     let (incoming, address) = hornet_proto::bind(node.listen, permitted)?;
     let metrics = node.metrics.map(|address| hornet_proto::bind(address, permitted)).transpose()?;
-    let mut heart = Heart {
+    let mut heartbeats = Heartbeats {
         registry: RegistryClient::new(hornet_proto::connect(&node.coordinator, &node.tls, node.token.clone())?),
         worker: Arc::clone(&worker),
         id: hornet_proto::unique_id(),
         url: node.advertise.unwrap_or_else(|| format!("{}://{address}", node.tls.scheme())),
     };
-    tracing::info!(id = heart.id, %address, metrics = metrics.as_ref().map(|(_, address)| address.to_string()), "worker listening");
+    tracing::info!(id = heartbeats.id, %address, metrics = metrics.as_ref().map(|(_, address)| address.to_string()), "worker listening");
 
     let flight = FlightServiceServer::new(Flight(Arc::clone(&worker))).max_decoding_message_size(MAX_FLIGHT_MESSAGE);
     let (_, health) = tonic_health::server::health_reporter();
@@ -68,7 +69,7 @@ pub async fn serve(worker: Worker, node: Node, drain: CancellationToken) -> Resu
         async { server.serve_with_incoming_shutdown(incoming, closed.cancelled()).await.map_err(Error::internal) };
     tokio::select! {
         served = serving => served,
-        beaten = heart.keep_beating(&drain, &closed) => beaten.map_err(|error| error.at(format!("the coordinator at {}", node.coordinator))),
+        refused = heartbeats.send_all(&drain, &closed) => refused.map_err(|error| error.at(format!("the coordinator at {}", node.coordinator))),
         served = hornet_metrics::serve(metrics.map(|(listener, _)| listener), move || readings(&worker)) => served,
     }
 }
@@ -85,20 +86,21 @@ fn readings(worker: &Worker) -> Vec<Metric> {
     ]
 }
 
-struct Heart {
+/// Keeps a worker registered with its coordinator.
+struct Heartbeats {
     registry: RegistryClient<Authorized>,
     worker: Arc<Worker>,
     id: String,
     url: String,
 }
 
-impl Heart {
+impl Heartbeats {
     /// Returns only if the coordinator refuses this worker. One that is away is waited for.
-    async fn keep_beating(&mut self, drain: &CancellationToken, closed: &CancellationToken) -> Result<()> {
+    async fn send_all(&mut self, drain: &CancellationToken, closed: &CancellationToken) -> Result<()> {
         let mut was_heard = None;
         loop {
             let draining = drain.is_cancelled();
-            let outcome = tokio::time::timeout(HEARTBEAT_TIMEOUT, self.beat(draining)).await;
+            let outcome = tokio::time::timeout(HEARTBEAT_TIMEOUT, self.send(draining)).await;
             let outcome = outcome.unwrap_or_else(|_| Err(Error::unavailable("no answer")));
             if draining && !closed.is_cancelled() {
                 tracing::info!("draining");
@@ -118,7 +120,8 @@ impl Heart {
         }
     }
 
-    async fn beat(&mut self, draining: bool) -> Result<Duration> {
+    /// Returns how long to wait before the next.
+    async fn send(&mut self, draining: bool) -> Result<Duration> {
         let worker = v1::Worker { id: self.id.clone(), url: self.url.clone(), usage: Some(self.worker.usage()) };
         let request = HeartbeatRequest { protocol: PROTOCOL, worker: Some(worker), jobs: self.worker.jobs(), draining };
         let response = self.registry.heartbeat(request).await.map_err(from_status)?.into_inner();

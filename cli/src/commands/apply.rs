@@ -89,7 +89,8 @@ pub(crate) struct Fit {
 impl Applied {
     /// Runs the job that `kind` makes of the model's text.
     pub(super) fn run(&self, kind: impl FnOnce(String) -> Kind) -> Result<JobResult> {
-        let (model, opened) = (files::read_model(&self.model)?, self.source.open(&self.connection)?);
+        let model = files::read_model(&self.model)?;
+        let opened = self.source.open(&self.connection)?;
         runner::run(&self.connection, &runner::spec(&opened.task, &self.resources.options(), kind(model.to_json()))?)
     }
 

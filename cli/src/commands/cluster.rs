@@ -117,7 +117,8 @@ impl Coordinator {
 
 impl Worker {
     pub(super) fn run(self) -> Result<()> {
-        let (options, server) = (self.resources.options(), self.server);
+        let options = self.resources.options();
+        let server = self.server;
         let limits = Limits::new(options.threads, options.memory_limit);
         let worker = hornet_worker::Worker::new(Storage::within(&server.data_root)?, limits);
         let node = Node {

@@ -109,7 +109,8 @@ fn add_relations(task: &Location, findings: &[Finding], names: &[String]) -> Res
         let hint = nearest(unknown, offered.iter().map(|(name, _)| name.as_str())).unwrap_or_default();
         return Err(Error::input(format!("--add: no finding is called `{unknown}`; did you mean `{hint}`?")));
     }
-    let (mut text, mut added) = (files::read_text(task)?, 0);
+    let mut text = files::read_text(task)?;
+    let mut added = 0;
     let mut taken: Vec<String> = Task::parse(task, text.as_bytes())?
         .schema()?
         .predicates()

@@ -53,10 +53,8 @@ impl Evaluate {
 
 impl CrossValidate {
     pub(super) fn run(self) -> Result<()> {
-        let (opened, kind) = (
-            self.source.open(&self.connection)?,
-            Kind::CrossValidate(v1::CrossValidate { folds: self.folds.unwrap_or(0) }),
-        );
+        let opened = self.source.open(&self.connection)?;
+        let kind = Kind::CrossValidate(v1::CrossValidate { folds: self.folds.unwrap_or(0) });
         let result = runner::run(&self.connection, &runner::spec(&opened.task, &self.search.options(), kind)?)?;
         if !self.json {
             let rows = (1..).zip(parsed::<CrossValidation>(&result)?.folds).map(|(number, fold)| {

@@ -85,7 +85,9 @@ async fn bind(model: &mut Model, task: &Location, with_facts: bool) -> Result<St
     let dataset = Dataset::resolve(&storage, &Task::open(&storage, task).await?, 0).await?;
     let relations = needed_relations(&dataset.schema, &model.clauses(&dataset.schema)?);
     model.predicates = dataset.signatures(relations.iter().copied());
-    let (scanner, mut facts, mut nulls) = (Scanner::new(storage), String::new(), 0);
+    let scanner = Scanner::new(storage);
+    let mut facts = String::new();
+    let mut nulls = 0;
     for relation in relations.into_iter().filter(|&relation| with_facts && relation != RelationId::TARGET) {
         let columns = scanner.read_all(&dataset, dataset.source(relation)).await?;
         for row in 0..columns[0].rows() {

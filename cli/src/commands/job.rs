@@ -132,7 +132,9 @@ impl One {
 
 impl Common {
     async fn list(self) -> Result<()> {
-        let (client, mut all, mut page_token) = (self.connection.open()?, Vec::new(), String::new());
+        let client = self.connection.open()?;
+        let mut all = Vec::new();
+        let mut page_token = String::new();
         loop {
             let page = client.call(async |jobs| jobs.list(ListRequest { page_size: 0, page_token }).await).await?;
             all.extend(page.jobs);
@@ -152,7 +154,8 @@ impl Common {
 
     fn show(&self, job: &v1::Job) -> Result<()> {
         let v1::Job { id, kind, task, progress, rules, error, .. } = job;
-        let (state, submitted) = (job.state().word(), submitted(job));
+        let state = job.state().word();
+        let submitted = submitted(job);
         if self.json {
             return print_json(&json!({
                 "id": id, "kind": kind, "task": task, "state": state, "submitted": submitted,

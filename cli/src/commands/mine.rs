@@ -78,10 +78,8 @@ impl Mine {
             all_levels,
             max_hypotheses,
         };
-        let (opened, options) = (
-            self.source.open(&self.connection)?,
-            Options { max_bindings: self.max_bindings, ..self.resources.options() },
-        );
+        let opened = self.source.open(&self.connection)?;
+        let options = Options { max_bindings: self.max_bindings, ..self.resources.options() };
         let result = runner::run(&self.connection, &runner::spec(&opened.task, &options, Kind::Mine(request))?)?;
         result.notes.iter().for_each(|note| say(format_args!("note: {note}")));
         let rules: Vec<Mined> = parsed(&result)?;

@@ -56,9 +56,11 @@ impl Trial {
 impl Evaluation {
     /// The examples of some trials, taken together.
     pub(crate) fn pooled(first: &Trial, others: &[Trial]) -> Self {
-        let (mut confusion, mut scored) = (Confusion::default(), Vec::new());
+        let mut confusion = Confusion::default();
+        let mut scored = Vec::new();
         for Trial { model, patterns, .. } in std::iter::once(first).chain(others) {
-            let (Confusion { tp, fp, fn_, tn }, sum) = (model.confusion(&patterns.0), confusion);
+            let Confusion { tp, fp, fn_, tn } = model.confusion(&patterns.0);
+            let sum = confusion;
             confusion = Confusion { tp: sum.tp + tp, fp: sum.fp + fp, fn_: sum.fn_ + fn_, tn: sum.tn + tn };
             if let Some(probabilities) = &model.probabilities {
                 scored.extend(

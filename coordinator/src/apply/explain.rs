@@ -36,8 +36,10 @@ pub struct Trace {
 }
 
 pub(crate) async fn explain(job: &Job<'_>, model: &Model, example: &[String]) -> Result<Explained> {
-    let (schema, rules) = (&job.dataset.schema, model.clauses(&job.dataset.schema)?);
-    let (target, arity) = (&schema.target().name, schema.target().columns.len());
+    let schema = &job.dataset.schema;
+    let rules = model.clauses(&job.dataset.schema)?;
+    let target = &schema.target().name;
+    let arity = schema.target().columns.len();
     if example.len() != arity {
         return Err(Error::input(format!("`{target}` has {arity} arguments, and {} were given", example.len())));
     }
@@ -49,7 +51,8 @@ pub(crate) async fn explain(job: &Job<'_>, model: &Model, example: &[String]) ->
         args: (0..arity as u8).map(|index| Term::Var(Var(index))).collect(),
     });
     let trace = |Attempt { rule, holding, values }: Attempt| {
-        let (clause, printer) = (&rules[rule], Printer::instantiated(schema, &rules[rule], &values));
+        let clause = &rules[rule];
+        let printer = Printer::instantiated(schema, &rules[rule], &values);
         Trace {
             rule: rule + 1,
             clause: model.rules[rule].clause.clone(),

@@ -24,7 +24,8 @@ pub(crate) fn fitter(algorithm: Algorithm) -> Option<Fitter> {
 
 /// The same rules, with probabilities.
 pub(crate) async fn fit(job: &Job<'_>, model: &Model, naive_bayes: bool) -> Result<Model> {
-    let (theory, census) = (model.clauses(&job.dataset.schema)?, Census::take(job.counter(), Split::Train).await?);
+    let theory = model.clauses(&job.dataset.schema)?;
+    let census = Census::take(job.counter(), Split::Train).await?;
     if census.examples.pos == 0 || census.examples.neg == 0 {
         return Err(Error::input(format!("{}: fitting needs training examples of both classes", job.task.location)));
     }
@@ -43,7 +44,8 @@ pub(crate) async fn describe(
         [] => Patterns(vec![(Vec::new(), census.examples)]),
         _ => Patterns::count(job.counter(), Selection::default(), theory).await?,
     };
-    let (schema, weights) = (&job.dataset.schema, PerClass { pos: job.settings.positive_weight, neg: 1.0 });
+    let schema = &job.dataset.schema;
+    let weights = PerClass { pos: job.settings.positive_weight, neg: 1.0 };
     let rule = |(index, clause): (usize, &Clause)| Rule {
         clause: clause.to_prolog(schema),
         covers: patterns.sum(|pattern| pattern[index]),

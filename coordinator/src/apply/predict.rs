@@ -38,8 +38,9 @@ pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict)
         None if request.all || is_unlabelled => (job.on(job.dataset.unlabelled())?, false),
         None => (job.on(job.dataset.clone())?, true),
     };
-    let (split, rules, output) =
-        (super::usual_split(&job), model.clauses(&job.dataset.schema)?, place(&request.output)?);
+    let split = super::usual_split(&job);
+    let rules = model.clauses(&job.dataset.schema)?;
+    let output = place(&request.output)?;
     let reads = |output: &&Location| {
         **output == job.task.location
             || job.dataset.sources().iter().any(|source| output.below(&source.location).is_some())
@@ -54,11 +55,10 @@ pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict)
         ));
     }
     let total = census.examples.pos + census.examples.neg;
-    let (mut table, windows) = (
-        Predictions::new(job.storage, output, &job.dataset, model)?,
-        total.div_ceil(WINDOW).clamp(1, SHARDS.into()) as u32,
-    );
-    let (mut rows, mut positive) = (0, 0);
+    let mut table = Predictions::new(job.storage, output, &job.dataset, model)?;
+    let windows = total.div_ceil(WINDOW).clamp(1, SHARDS.into()) as u32;
+    let mut rows = 0;
+    let mut positive = 0;
     for window in 0..windows {
         job.observer.progress(format!("applying the rules: {rows} of {total} examples"));
         let shards = Some(window * SHARDS / windows..(window + 1) * SHARDS / windows);

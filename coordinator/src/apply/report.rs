@@ -14,8 +14,10 @@ use crate::job::Job;
 const SEARCHED: u64 = 5000;
 
 pub(crate) async fn report(job: &Job<'_>, model: &Model, structure: bool) -> Result<String> {
-    let (split, schema) = (usual_split(job), &job.dataset.schema);
-    let (rules, patterns) = (model.clauses(schema)?, Trial::run(job, model.clone(), split).await?.patterns);
+    let split = usual_split(job);
+    let schema = &job.dataset.schema;
+    let rules = model.clauses(schema)?;
+    let patterns = Trial::run(job, model.clone(), split).await?.patterns;
     let sample = Sample::ALL.thinned(patterns.sum(|_| true), PerClass::from_fn(|_| SEARCHED));
     let judged = judge(job, Selection { split, pool: sample, sample, ..Selection::default() }, &rules).await?;
     let shown = |(arguments, fired, labels): Judged| {

@@ -74,7 +74,8 @@ impl<'a> Tester<'a> {
 
     /// The hypotheses, and for each skeleton its hypothesis and its tests of holding and of failing.
     fn hypotheses<'s>(&self, skeletons: impl Iterator<Item = &'s Skeleton>) -> (Vec<Hypothesis>, Vec<(u32, u32, u32)>) {
-        let (mut hypotheses, mut places) = (Vec::<Hypothesis>::new(), Vec::new());
+        let mut hypotheses = Vec::<Hypothesis>::new();
+        let mut places = Vec::new();
         for skeleton @ Skeleton { premises, constants, conclusion } in skeletons {
             if hypotheses.last().is_none_or(|last| last.premises != *premises || last.constants != *constants) {
                 hypotheses.push(Hypothesis {
@@ -125,7 +126,8 @@ impl<'a> Tester<'a> {
 
     /// Counts what a skeleton's concl and negconcl need.
     async fn prepare(&mut self, skeleton: &Skeleton) -> Result<()> {
-        let (open, mut atoms) = (skeleton.open_conclusion(), Vec::new());
+        let open = skeleton.open_conclusion();
+        let mut atoms = Vec::new();
         let types = self.types(&open);
         match self.failure(skeleton, &open) {
             Failure::Listed(atom) | Failure::Within(atom) => atoms.push(atom),
@@ -143,7 +145,8 @@ impl<'a> Tester<'a> {
         atoms.push(open);
         atoms.retain(|atom| !self.extensions.contains_key(atom));
         for atom in atoms {
-            let (mut premise, mut constants) = (atom.clone(), Vec::new());
+            let mut premise = atom.clone();
+            let mut constants = Vec::new();
             for hole in premise.args.iter_mut().filter(|term| **term == Term::Hole) {
                 constants.push(Var((types.len() + constants.len()) as u8));
                 *hole = Term::Var(constants[constants.len() - 1]);
@@ -169,15 +172,16 @@ impl<'a> Tester<'a> {
         let open = skeleton.open_conclusion();
         let failure = self.failure(skeleton, &open);
         answer.values(Cell::Candidate(hypothesis, holds)).map(move |(values, counts)| {
-            let (rule, pos, constants) =
-                (skeleton.filled(values), counts.pos.examples, &values[..skeleton.constants.len()]);
+            let rule = skeleton.filled(values);
+            let pos = counts.pos.examples;
+            let constants = &values[..skeleton.constants.len()];
             let learned = rule.conclusion.args.iter().zip(&open.args).filter_map(|pair| {
                 if let (Term::Constant(text), Term::Hole) = pair { Some(text.clone()) } else { None }
             });
             let filling: Vec<Constant> = learned.collect();
             let size = |atom: &Atom, filling: &[Constant]| self.extensions[atom].get(filling).copied().unwrap_or(0);
-            let (concl, count) =
-                (size(&open, &filling), |cell, values: &[Constant]| answer.get_with(cell, values).pos.examples);
+            let concl = size(&open, &filling);
+            let count = |cell, values: &[Constant]| answer.get_with(cell, values).pos.examples;
             let (neg, negconcl) = match &failure {
                 Failure::Listed(atom) => (count(Cell::Candidate(hypothesis, fails), values), size(atom, &filling)),
                 Failure::Within(atom) => {

@@ -21,7 +21,9 @@ pub(super) struct Hierarchy {
 
 impl Hierarchy {
     pub(super) async fn find(mapped: &Mapped<'_>, tester: &Tester<'_>) -> Result<Self> {
-        let (job, schema, mut hierarchy) = (&mapped.job, &mapped.job.dataset.schema, Self::default());
+        let job = &mapped.job;
+        let schema = &mapped.job.dataset.schema;
+        let mut hierarchy = Self::default();
         for (interval, around) in &mapped.intervals {
             hierarchy.levels.insert(*interval, around.len());
             hierarchy.implies.insert((*interval, None), around.iter().map(|&wider| (wider, None)).collect());
@@ -30,7 +32,10 @@ impl Hierarchy {
         let mut tables = BTreeMap::<_, BTreeMap<String, RelationId>>::new();
         for relation in mapped.forms.iter().map(|form| form.relation) {
             let columns = &schema[relation].columns;
-            let find = |role| columns.iter().position(|column| column.role == role).filter(|_| columns.len() == 2);
+            if columns.len() != 2 {
+                continue;
+            }
+            let find = |role| columns.iter().position(|column| column.role == role);
             if let Some((key, value)) = find(Role::Key).zip(find(Role::Constant)) {
                 let table = (&job.dataset.source(relation).location, columns[key].position, columns[key].ty);
                 tables.entry(table).or_default().insert(column_names(job, relation).swap_remove(value), relation);
@@ -96,7 +101,8 @@ impl Hierarchy {
 
 /// For each value of `low`, the values of the others.
 fn implication(schema: &Schema, low: RelationId, higher: &[RelationId]) -> Hypothesis {
-    let (key, value) = (Term::Var(Var(0)), Var(1));
+    let key = Term::Var(Var(0));
+    let value = Var(1);
     Hypothesis {
         premises: Clause { arity: 1, body: vec![Literal::Atom(attribute(schema, low, key.clone(), Term::Var(value)))] },
         tuple: 1,

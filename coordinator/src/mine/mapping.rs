@@ -31,9 +31,11 @@ pub(super) async fn map<'a>(job: &Job<'a>, request: &v1::Mine) -> Result<Mapped<
     let mut job = job.on_task(task).await?;
     let is_label = |name: &str| name == target || Some(name) == opposite.as_deref();
     // Each new predicate, and the one that it was made of.
-    let (mut origins, mut nesting) = (Vec::<(String, String)>::new(), Vec::new());
+    let mut origins = Vec::<(String, String)>::new();
+    let mut nesting = Vec::new();
     if mapping >= 2 {
-        let (mut removed, mut added) = (Vec::new(), Vec::new());
+        let mut removed = Vec::new();
+        let mut added = Vec::new();
         for (relation, predicate) in job.dataset.schema.relations().filter(|(_, predicate)| !is_label(&predicate.name))
         {
             let attributes = attributes(&job, relation).await?;
@@ -44,7 +46,8 @@ pub(super) async fn map<'a>(job: &Job<'a>, request: &v1::Mine) -> Result<Mapped<
         job = job.on_task(job.task.replacing(&removed, added)).await?;
     }
     if mapping == 4 {
-        let (gaps, mut added) = (if request.gaps == 0 { USUAL_GAPS } else { request.gaps as usize }, Vec::new());
+        let gaps = if request.gaps == 0 { USUAL_GAPS } else { request.gaps as usize };
+        let mut added = Vec::new();
         for (relation, predicate) in job.dataset.schema.relations().filter(|(_, predicate)| !is_label(&predicate.name))
         {
             for column in with_role(predicate, Role::Number) {
@@ -67,8 +70,8 @@ pub(super) async fn map<'a>(job: &Job<'a>, request: &v1::Mine) -> Result<Mapped<
 
     let schema = &job.dataset.schema;
     let is_interval = |name: &String| nesting.iter().any(|(interval, _)| interval == name);
-    let (premises, conclusions) =
-        (named(schema, &origins, &request.predicates)?, named(schema, &origins, &request.conclusions)?);
+    let premises = named(schema, &origins, &request.predicates)?;
+    let conclusions = named(schema, &origins, &request.conclusions)?;
     let mut forms = Vec::new();
     for (relation, predicate) in schema.relations().filter(|(_, predicate)| Some(&predicate.name) != opposite.as_ref())
     {
@@ -104,14 +107,18 @@ fn with_role(predicate: &Predicate, role: Role) -> impl Iterator<Item = usize> {
 /// One predicate for each other argument of a wide relation, if its first key determines them all.
 async fn attributes(job: &Job<'_>, relation: RelationId) -> Result<Vec<Derived>> {
     let predicate = &job.dataset.schema[relation];
-    let Some(key) = with_role(predicate, Role::Key).next().filter(|_| predicate.columns.len() > 2) else {
-        return Ok(Vec::new());
+    let key = match with_role(predicate, Role::Key).next() {
+        Some(key) if predicate.columns.len() > 2 => key,
+        _ => return Ok(Vec::new()),
     };
     let cover = ask(job, Question::Dependencies { relation, distinct_nulls: false, unary: true }).await?.dependencies;
     let others = || (0..predicate.columns.len()).filter(|&column| column != key);
     let is_primary =
         others().all(|column| cover.iter().any(|rule| rule.rhs == column && rule.lhs.iter().all(|&lhs| lhs == key)));
-    Ok(others().filter(|_| is_primary).map(|column| job.task.attribute(&job.dataset, relation, column)).collect())
+    if !is_primary {
+        return Ok(Vec::new());
+    }
+    Ok(others().map(|column| job.task.attribute(&job.dataset, relation, column)).collect())
 }
 
 /// The predicates that have these names, or were made of those that do.

@@ -55,14 +55,14 @@ pub(crate) fn read_request(request: &v1::Mine) -> Result<(Vec<RuleSchema>, Crite
 
 /// The rules, the most confident first, and notes for a person.
 pub(crate) async fn mine(job: &Job<'_>, request: &v1::Mine) -> Result<(Vec<Mined>, Vec<String>)> {
-    let ((schemata, criterion), mapped) = (read_request(request)?, mapping::map(job, request).await?);
-    let (job, schema) = (&mapped.job, &mapped.job.dataset.schema);
+    let (schemata, criterion) = read_request(request)?;
+    let mapped = mapping::map(job, request).await?;
+    let job = &mapped.job;
+    let schema = &mapped.job.dataset.schema;
     let mut all = skeletons(schema, &schemata, &mapped.forms, MAX_SKELETONS)?;
     all.retain(|skeleton| !request.schemata.is_empty() || !returns_to_itself(skeleton));
-    let (size, limit) = (
-        hypotheses(job, &all).await?,
-        if request.max_hypotheses > 0.0 { request.max_hypotheses } else { USUAL_MAX_HYPOTHESES },
-    );
+    let size = hypotheses(job, &all).await?;
+    let limit = if request.max_hypotheses > 0.0 { request.max_hypotheses } else { USUAL_MAX_HYPOTHESES };
     let space = format!(
         "hypothesis space: {size:.0} rules, from {} schemata and {} predicates",
         schemata.len(),
@@ -82,7 +82,9 @@ pub(crate) async fn mine(job: &Job<'_>, request: &v1::Mine) -> Result<(Vec<Mined
         let level = skeleton.premises.relations().map(|relation| hierarchy.level(relation)).sum();
         stages.entry((skeleton.premises.body.len(), level)).or_default().push(skeleton);
     }
-    let (mut accepted, mut closed, mut pruned) = (Accepted::new(), BTreeSet::<(Atom, Clause)>::new(), 0);
+    let mut accepted = Accepted::new();
+    let mut closed = BTreeSet::<(Atom, Clause)>::new();
+    let mut pruned = 0;
     for ((premises, level), stage) in stages {
         let is_closed = |skeleton: &Skeleton| {
             (0..premises).any(|dropped| closed.contains(&skeleton.family(|index| index != dropped)))
@@ -161,9 +163,11 @@ fn admit(accepted: &mut Accepted, saturated: MinedRule, rule: MinedRule, evidenc
 
 /// The number of rules, with every value of each constant.
 async fn hypotheses(job: &Job<'_>, skeletons: &[Skeleton]) -> Result<f64> {
-    let (mut values, mut size) = (BTreeMap::<RelationId, Vec<u64>>::new(), 0.0);
+    let mut values = BTreeMap::<RelationId, Vec<u64>>::new();
+    let mut size = 0.0;
     for Skeleton { premises, constants, conclusion } in skeletons {
-        let (mut rules, mut pending) = (1.0, constants.clone());
+        let mut rules = 1.0;
+        let mut pending = constants.clone();
         for atom in premises.body.iter().filter_map(|literal| literal.atom()).chain([conclusion]) {
             for (column, term) in atom.args.iter().enumerate() {
                 let first_use =

@@ -46,20 +46,19 @@ struct Member {
     last_heard: Option<Instant>,
     draining: bool,
     /// After failing or being overtaken it gets no shards until then, unless no other can take them.
-    benched_until: Instant,
+    set_aside_until: Instant,
 }
 
 impl Pool {
     /// A pool with no workers.
     pub fn new(timing: Timing) -> Self {
-        let zero = AtomicU64::default;
         Self {
             timing,
             members: Mutex::default(),
             joined: Notify::new(),
-            rounds: zero(),
-            retries: zero(),
-            hedges: zero(),
+            rounds: AtomicU64::new(0),
+            retries: AtomicU64::new(0),
+            hedges: AtomicU64::new(0),
         }
     }
 
@@ -68,7 +67,7 @@ impl Pool {
         let pool = Self::new(Timing { worker_timeout: Duration::MAX, worker_wait: Duration::ZERO });
         let info = v1::Worker { id: "embedded".to_owned(), ..v1::Worker::default() };
         let member =
-            Member { info, transport: worker, last_heard: None, draining: false, benched_until: Instant::now() };
+            Member { info, transport: worker, last_heard: None, draining: false, set_aside_until: Instant::now() };
         pool.members.lock().insert(member.info.id.clone(), member);
         pool
     }
@@ -80,7 +79,8 @@ impl Pool {
         draining: bool,
         connect: impl FnOnce(&str) -> Result<Arc<dyn Transport>>,
     ) -> Result<()> {
-        let (mut members, now) = (self.members.lock(), Instant::now());
+        let mut members = self.members.lock();
+        let now = Instant::now();
         if let Some(member) = members.get_mut(&info.id) {
             (member.info, member.last_heard, member.draining) = (info, Some(now), draining);
             return Ok(());
@@ -90,7 +90,7 @@ impl Pool {
         // A process that has taken over an address is the end of the one before it.
         members.retain(|_, member| member.info.url != info.url);
         members
-            .insert(info.id.clone(), Member { info, transport, last_heard: Some(now), draining, benched_until: now });
+            .insert(info.id.clone(), Member { info, transport, last_heard: Some(now), draining, set_aside_until: now });
         self.joined.notify_waiters();
         Ok(())
     }
@@ -143,15 +143,15 @@ impl Pool {
         let mut members = self.live();
         members.retain(|member| !member.draining);
         let now = Instant::now();
-        if members.iter().any(|member| member.benched_until <= now) {
-            members.retain(|member| member.benched_until <= now);
+        if members.iter().any(|member| member.set_aside_until <= now) {
+            members.retain(|member| member.set_aside_until <= now);
         }
         members
     }
 
-    fn bench(&self, id: &str, duration: Duration) {
+    fn set_aside(&self, id: &str, duration: Duration) {
         if let Some(member) = self.members.lock().get_mut(id) {
-            member.benched_until = Instant::now() + duration;
+            member.set_aside_until = Instant::now() + duration;
         }
     }
 

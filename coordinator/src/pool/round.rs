@@ -27,7 +27,7 @@ const MAX_OUTAGES: u32 = 5;
 const SLOW_FACTOR: u32 = 4;
 /// With no run to compare with, a reply counts as lost after this long, and then twice as long.
 const LOST_REPLY: Duration = Duration::from_secs(600);
-const SLOW_BENCH: Duration = Duration::from_secs(60);
+const SET_ASIDE_WHEN_SLOW: Duration = Duration::from_secs(60);
 const FIRST_BACKOFF: Duration = Duration::from_millis(50);
 
 /// One job's way to the pool.
@@ -44,7 +44,7 @@ pub(crate) struct Client<'a> {
 
 /// What has gone wrong with one run of shards.
 #[derive(Default)]
-struct Troubles {
+struct Failures {
     /// The workers that were alive when they were asked, and never answered, and when each failed.
     deaths: Vec<(String, Instant)>,
     outages: u32,
@@ -67,8 +67,9 @@ impl Client<'_> {
         let mut members = self.workers().await?;
         let all = operation.shards();
         members.truncate(if operation.is_sharded() { all.len().max(1) } else { 1 });
-        let (count, start) = (members.len() as u32, Instant::now());
-        let (pace, typical) = watch::channel(None);
+        let count = members.len() as u32;
+        let start = Instant::now();
+        let (half_done, typical) = watch::channel(None);
         let run = |(index, member): (u32, Member)| {
             let [start, end] = [index, index + 1].map(|index| all.start + index * all.len() as u32 / count);
             let shards = start..end;
@@ -79,7 +80,7 @@ impl Client<'_> {
         while let Some(answer) = runs.next().await {
             sum.merge(answer?);
             if runs.len() == count as usize / 2 {
-                pace.send_replace(Some(start.elapsed()));
+                half_done.send_replace(Some(start.elapsed()));
             }
         }
         self.pool.rounds.fetch_add(1, Ordering::Relaxed);
@@ -100,7 +101,8 @@ impl Client<'_> {
 
     /// The available workers, once there is one.
     async fn workers(&self) -> Result<Vec<Member>> {
-        let (wait, start) = (self.pool.timing.worker_wait, Instant::now());
+        let wait = self.pool.timing.worker_wait;
+        let start = Instant::now();
         loop {
             let joined = self.pool.joined.notified();
             let members = self.pool.available();
@@ -124,34 +126,36 @@ impl Client<'_> {
         mut typical: watch::Receiver<Option<Duration>>,
     ) -> Result<Answer> {
         let may_hedge = first.last_heard.is_some() && request.operation.may_be_hedged();
-        let (mut asked, mut troubles, mut attempts) =
-            (vec![first.info.id.clone()], Troubles::default(), FuturesUnordered::new());
-        let (mut sent, mut hedges) = (Instant::now(), 0);
+        let mut asked = vec![first.info.id.clone()];
+        let mut failures = Failures::default();
+        let mut attempts = FuturesUnordered::new();
+        let mut sent = Instant::now();
+        let mut hedges = 0;
         attempts.push(self.attempt(&request, first));
         loop {
             let slow = typical
                 .borrow_and_update()
                 .map(|typical| (typical * SLOW_FACTOR).saturating_add(self.pool.timing.worker_timeout));
-            let patience = slow.unwrap_or(LOST_REPLY).min(LOST_REPLY * 1000) * (1 << hedges.min(10));
+            let hedge_after = slow.unwrap_or(LOST_REPLY).min(LOST_REPLY * 1000) * (1 << hedges.min(10));
             tokio::select! {
                 biased;
                 Some((member, outcome)) = attempts.next() => {
                     asked.retain(|id| *id != member.info.id);
                     let error = match outcome {
                         Ok(answer) => {
-                            asked.iter().for_each(|overtaken| self.pool.bench(overtaken, SLOW_BENCH));
+                            asked.iter().for_each(|overtaken| self.pool.set_aside(overtaken, SET_ASIDE_WHEN_SLOW));
                             return Ok(answer);
                         }
                         Err(error) => error,
                     };
-                    self.note(&mut troubles, &member, sent, error)?;
+                    self.note(&mut failures, &member, sent, error)?;
                     if !attempts.is_empty() {
                         continue;
                     }
                     self.pool.retries.fetch_add(1, Ordering::Relaxed);
-                    sleep(troubles.backoff).await;
+                    sleep(failures.backoff).await;
                 }
-                () = sleep_until(sent + patience), if may_hedge => {
+                () = sleep_until(sent + hedge_after), if may_hedge => {
                     tracing::warn!(job = self.job, workers = ?asked, "slow to answer; asking another worker too");
                     self.pool.hedges.fetch_add(1, Ordering::Relaxed);
                     hedges += 1;
@@ -164,8 +168,8 @@ impl Client<'_> {
             }
             // Runs that fail together go to different workers, and each to another than last time.
             let choice = request.shards.start as usize * members.len() / SHARDS as usize
-                + (troubles.outages + hedges) as usize
-                + troubles.deaths.len();
+                + (failures.outages + hedges) as usize
+                + failures.deaths.len();
             if let Some(member) = members.get(choice % members.len().max(1)) {
                 asked.push(member.info.id.clone());
                 attempts.push(self.attempt(&request, member.clone()));
@@ -193,36 +197,38 @@ impl Client<'_> {
     }
 
     /// Returns the error if trying again cannot help.
-    fn note(&self, troubles: &mut Troubles, member: &Member, sent: Instant, error: Error) -> Result<()> {
-        let (id, timing) = (&member.info.id, self.pool.timing);
-        troubles.backoff = (troubles.backoff * 2).clamp(FIRST_BACKOFF, Duration::from_secs(2));
+    fn note(&self, failures: &mut Failures, member: &Member, sent: Instant, error: Error) -> Result<()> {
+        let id = &member.info.id;
+        let timing = self.pool.timing;
+        failures.backoff = (failures.backoff * 2).clamp(FIRST_BACKOFF, Duration::from_secs(2));
         match error.kind {
-            ErrorKind::Unavailable if troubles.outages < MAX_OUTAGES => troubles.outages += 1,
+            ErrorKind::Unavailable if failures.outages < MAX_OUTAGES => failures.outages += 1,
             ErrorKind::Disconnected => {
-                self.pool.bench(id, timing.worker_timeout);
+                self.pool.set_aside(id, timing.worker_timeout);
                 // A worker that has been heard from since was not killed, and one that was not heard
                 // from after the last death may have died with that one.
                 let live = self.pool.live();
                 let has_survived = |(id, failed): &(String, Instant)| {
                     live.iter().any(|member| member.info.id == *id && member.last_heard > Some(*failed))
                 };
-                troubles.deaths.retain(|death| !has_survived(death));
-                if troubles.deaths.last().is_none_or(|(_, failed)| member.last_heard > Some(*failed)) {
-                    troubles.deaths.push((id.clone(), Instant::now()));
+                failures.deaths.retain(|death| !has_survived(death));
+                if failures.deaths.last().is_none_or(|(_, failed)| member.last_heard > Some(*failed)) {
+                    failures.deaths.push((id.clone(), Instant::now()));
                 }
                 let is_gone = |(id, _): &&(String, Instant)| live.iter().all(|member| member.info.id != *id);
-                if troubles.deaths.len() >= MAX_DEATHS
-                    && troubles.deaths.iter().filter(is_gone).count() >= MAX_DEATHS - 1
+                if failures.deaths.len() >= MAX_DEATHS
+                    && failures.deaths.iter().filter(is_gone).count() >= MAX_DEATHS - 1
                 {
                     let advice = "check their logs, and that --memory-limit is within the container's limit";
                     return Err(Error::input(format!(
                         "the job keeps killing workers: {} died on the same shards; {advice}",
-                        troubles.deaths.len()
+                        failures.deaths.len()
                     )));
                 }
-                troubles.since =
-                    troubles.since.filter(|_| sent.elapsed() < timing.worker_wait).or(Some(Instant::now()));
-                if troubles
+                if failures.since.is_none() || sent.elapsed() >= timing.worker_wait {
+                    failures.since = Some(Instant::now());
+                }
+                if failures
                     .since
                     .is_some_and(|since| since.elapsed() > timing.worker_wait.saturating_add(timing.worker_timeout))
                 {

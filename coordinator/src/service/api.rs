@@ -47,7 +47,8 @@ impl Jobs for Api {
     type WatchStream = BoxStream<'static, Result<Job, Status>>;
 
     async fn submit(&self, request: Request<SubmitRequest>) -> Reply<Job> {
-        let (SubmitRequest { request_id, spec }, scheduler) = (request.into_inner(), Arc::clone(&self.scheduler));
+        let SubmitRequest { request_id, spec } = request.into_inner();
+        let scheduler = Arc::clone(&self.scheduler);
         uninterrupted(async move { Ok(scheduler.submit(&request_id, spec.unwrap_or_default()).await?.describe()) })
             .await
     }
@@ -83,8 +84,9 @@ impl Jobs for Api {
     }
 
     async fn cancel(&self, request: Request<CancelRequest>) -> Reply<Job> {
-        let (entry, keep_rules, scheduler) =
-            (self.entry(&request.get_ref().id)?, request.get_ref().keep_rules, Arc::clone(&self.scheduler));
+        let entry = self.entry(&request.get_ref().id)?;
+        let keep_rules = request.get_ref().keep_rules;
+        let scheduler = Arc::clone(&self.scheduler);
         uninterrupted(async move { scheduler.cancel(&entry, keep_rules).await.map(|()| entry.describe()) }).await
     }
 

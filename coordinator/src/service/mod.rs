@@ -86,7 +86,8 @@ pub async fn serve(config: Config, shutdown: CancellationToken) -> Result<()> {
     );
 
     let api = Api { scheduler: Arc::clone(&scheduler), tls: config.tls, worker_token: config.worker_token.clone() };
-    let (clients, (_, health)) = (Guard(config.client_token), tonic_health::server::health_reporter());
+    let clients = Guard(config.client_token);
+    let (_, health) = tonic_health::server::health_reporter();
     let reflection = || {
         let builder = tonic_reflection::server::Builder::configure().register_encoded_file_descriptor_set(DESCRIPTORS);
         builder.register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)

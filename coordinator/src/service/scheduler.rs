@@ -53,17 +53,29 @@ impl Scheduler {
         max_queued: usize,
     ) -> (Arc<Self>, Queue) {
         let (queue, receiver) = mpsc::unbounded_channel();
-        let (deposed, jobs, submitting) = Default::default();
-        let scheduler = Arc::new(Self { cluster, state, deposed, max_queued, jobs, submitting, queue });
+        let scheduler = Arc::new(Self {
+            cluster,
+            state,
+            deposed: CancellationToken::new(),
+            max_queued,
+            jobs: Mutex::default(),
+            submitting: tokio::sync::Mutex::default(),
+            queue,
+        });
         records.sort_by_key(|record| record.submitted_at);
         records.into_iter().for_each(|record| _ = scheduler.admit(record));
         (scheduler, receiver)
     }
 
     fn admit(&self, record: Record) -> Arc<Entry> {
-        let (id, has_ended, (ended, interrupt)) = (record.id.clone(), record.state.has_ended(), Default::default());
-        let entry =
-            Arc::new(Entry { status: watch::Sender::new(describe(&record)), record: record.into(), ended, interrupt });
+        let id = record.id.clone();
+        let has_ended = record.state.has_ended();
+        let entry = Arc::new(Entry {
+            status: watch::Sender::new(describe(&record)),
+            record: record.into(),
+            ended: CancellationToken::new(),
+            interrupt: CancellationToken::new(),
+        });
         self.jobs.lock().insert(id, Arc::clone(&entry));
         if !has_ended {
             _ = self.queue.send(Arc::clone(&entry));

@@ -93,7 +93,8 @@ impl State {
 
     /// Brings each job up to its last record.
     async fn read(&self, folder: &Location, records: &mut BTreeMap<String, Record>) -> Result<()> {
-        let (jobs, mut last) = (folder.join("jobs")?, BTreeMap::new());
+        let jobs = folder.join("jobs")?;
+        let mut last = BTreeMap::new();
         for object in self.storage.list(&jobs).await? {
             if let Some([id, name]) = object.location.below(&jobs).as_deref()
                 && let Some(version) = name.strip_suffix(".json").and_then(|number| number.parse::<u64>().ok())

@@ -43,7 +43,8 @@ pub fn dependencies(columns: &[Vec<u32>], is_cancelled: impl Fn() -> bool) -> Re
                 .filter(|lhs| lhs.count_ones() == level)
                 .for_each(|&lhs| *checks.entry(lhs).or_default() |= 1 << rhs);
         }
-        let (mut refutations, mut scratch) = (Vec::new(), Vec::new());
+        let mut refutations = Vec::new();
+        let mut scratch = Vec::new();
         for (lhs, rhs) in checks {
             if is_cancelled() {
                 return Err(Error::cancelled());
@@ -109,7 +110,10 @@ impl Cover {
             for rhs in members(all & !agreed) {
                 let candidates = &mut self.candidates[rhs];
                 let refuted: Vec<Columns> = candidates.extract_if(.., |lhs| *lhs & !agreed == 0).collect();
-                for column in members(all & !agreed & !(1 << rhs)).filter(|_| !refuted.is_empty()) {
+                if refuted.is_empty() {
+                    continue;
+                }
+                for column in members(all & !agreed & !(1 << rhs)) {
                     // Only a candidate with this one column outside the agreement can be within a new one.
                     let rivals: Vec<Columns> =
                         candidates.iter().copied().filter(|lhs| lhs & !agreed == 1 << column).collect();
@@ -143,7 +147,8 @@ struct Table {
 
 impl Table {
     fn new(columns: &[Vec<u32>]) -> Self {
-        let (width, rows) = (columns.len(), columns.first().map_or(0, Vec::len));
+        let width = columns.len();
+        let rows = columns.first().map_or(0, Vec::len);
         let cells: Vec<u32> = (0..rows).flat_map(|row| columns.iter().map(move |column| column[row])).collect();
         // Within a cluster, rows that are alike are then neighbours.
         let mut sorted: Vec<u32> = (0..rows as u32).collect();
@@ -178,10 +183,13 @@ impl Table {
 
     /// Compares rows that share a value and are near each other, further and further, while that pays.
     fn sample(&self) -> Vec<Columns> {
-        let (mut found, mut seen) = (Vec::new(), HashSet::new());
+        let mut found = Vec::new();
+        let mut seen = HashSet::new();
         for clusters in &self.clusters {
             for distance in 1.. {
-                let (before, mut compared, mut last) = (found.len(), 0, Columns::MAX);
+                let before = found.len();
+                let mut compared = 0;
+                let mut last = Columns::MAX;
                 for (&a, &b) in clusters.iter().flat_map(|group| group.iter().zip(group.iter().skip(distance))) {
                     let agreed = self.agreement(a, b);
                     found.extend(

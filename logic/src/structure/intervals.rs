@@ -32,7 +32,8 @@ struct Gap {
 
 /// The tree, parents first and from left to right, from one pass over finite values in ascending order.
 pub fn intervals(ascending: impl IntoIterator<Item = f64>, gaps: usize) -> Vec<Interval> {
-    let (mut largest, mut whole) = (BinaryHeap::new(), None::<Interval>);
+    let mut largest = BinaryHeap::new();
+    let mut whole = None::<Interval>;
     for value in ascending {
         let whole = whole.get_or_insert(Interval { from: value, to: value, rows: 0, depth: 0, leaf: true });
         if value > whole.to {
@@ -50,12 +51,14 @@ pub fn intervals(ascending: impl IntoIterator<Item = f64>, gaps: usize) -> Vec<I
     let mut gaps: Vec<Gap> = largest.into_iter().map(|Reverse(gap)| gap).collect();
     gaps.sort_by_key(|gap| gap.rows_below.0);
 
-    let (mut tree, mut pending) = (Vec::new(), Vec::from_iter(whole.map(|whole| (whole, 0, &gaps[..]))));
+    let mut tree = Vec::new();
+    let mut pending = Vec::from_iter(whole.map(|whole| (whole, 0, &gaps[..])));
     while let Some((node, rows_below, within)) = pending.pop() {
         tree.push(Interval { leaf: within.is_empty(), ..node });
         if let Some((at, gap)) = within.iter().enumerate().max_by_key(|(_, gap)| **gap) {
-            let ([to, from], left, depth) =
-                (gap.ends.map(f64::from_bits), gap.rows_below.0 - rows_below, node.depth + 1);
+            let [to, from] = gap.ends.map(f64::from_bits);
+            let left = gap.rows_below.0 - rows_below;
+            let depth = node.depth + 1;
             pending.push((
                 Interval { from, rows: node.rows - left, depth, ..node },
                 gap.rows_below.0,

@@ -75,7 +75,8 @@ impl<T> Lattice<T> {
 /// Equal sets as classes, ordered by inclusion. Each set is sorted, and has the number of its type.
 pub fn sorts(sets: &[(u32, Vec<u32>)]) -> Lattice<usize> {
     let is_subset = |low: usize, high: usize| {
-        let ((low_type, low), (high_type, high)) = (&sets[low], &sets[high]);
+        let (low_type, low) = &sets[low];
+        let (high_type, high) = &sets[high];
         low_type == high_type && low.len() <= high.len() && low.iter().all(|value| high.binary_search(value).is_ok())
     };
     let mut lattice = Lattice::of_preorder(sets.len(), |low, high| low == high || is_subset(low, high));

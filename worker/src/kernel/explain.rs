@@ -22,14 +22,18 @@ pub(crate) fn explain(view: &View, rules: &[Clause], example: usize) -> Result<E
     for (index, rule) in rules.iter().enumerate() {
         for holding in (0..=rule.body.len()).rev() {
             if let Some((attempt, subgoals)) = explainer.attempt(index, rule, holding, head)? {
-                pending.extend(subgoals.into_iter().filter(|_| holding == rule.body.len()));
+                if holding == rule.body.len() {
+                    pending.extend(subgoals);
+                }
                 explanation.attempts.push(attempt);
                 break;
             }
         }
     }
     let mut seen = HashSet::new();
-    while let Some(fact) = pending.pop_front().filter(|_| explanation.lemmas.len() < MAX_LEMMAS) {
+    while explanation.lemmas.len() < MAX_LEMMAS
+        && let Some(fact) = pending.pop_front()
+    {
         if seen.insert(fact.clone()) {
             let mut proofs = rules
                 .iter()
