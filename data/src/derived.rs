@@ -8,7 +8,7 @@ use hornet_logic::{Error, RelationId, Result, Role};
 
 use crate::catalog::{Stored, describe};
 use crate::delimited::Dialect;
-use crate::scan::Filter;
+use crate::filter::Filter;
 use crate::task::{RelationTable, TargetTable, TaskFile, TestTable};
 use crate::{Dataset, Location, Storage, Task};
 

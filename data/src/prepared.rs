@@ -10,16 +10,12 @@ use std::sync::Arc;
 use datafusion::arrow::array::new_null_array;
 use datafusion::arrow::datatypes::DataType;
 use futures::TryStreamExt;
-use hornet_logic::hash::mix_text;
 use hornet_logic::{RelationId, Result};
 
-use crate::task::{PreparedTable, TaskFile};
+use crate::catalog::OWNER;
+use crate::task::PreparedTable;
 use crate::{Dataset, Kind, Location, Scanner, Storage, TableWriter, Task, Values};
 
-/// The version of this layout.
-pub(crate) const FORMAT: u32 = 1;
-/// The name of the last column of a relation.
-pub(crate) const OWNER: &str = "hornet_owner";
 /// A file has about this many row groups, so that a worker's share of it is several.
 const ROW_GROUPS: u64 = 64;
 
@@ -115,18 +111,11 @@ pub async fn write_task(storage: &Storage, task: &Task, output: &Location, run: 
         table.table = table.table.take().filter(|_| table.filter.is_none());
         (table.csv, table.filter) = Default::default();
     }
-    (file.csv, file.prepared) = (Default::default(), Some(PreparedTable { format: FORMAT, links: links(&file) }));
+    (file.csv, file.prepared) =
+        (Default::default(), Some(PreparedTable { format: PreparedTable::FORMAT, links: file.links() }));
     let location = output.join("task.toml")?;
     storage.write(&location, file.to_toml()?).await?;
     Ok(location)
-}
-
-/// A hash of all that decides which rows are linked. Owners are trusted only while it is unchanged,
-/// so that editing a prepared task can cost speed, and never a row.
-pub(crate) fn links(file: &TaskFile) -> String {
-    let words =
-        file.relations.values().flat_map(|table| table.types.iter().chain([&table.path])).chain(&file.target.types);
-    format!("{:016x}", words.fold(0, |hash, word| mix_text(hash, word)))
 }
 
 /// A relation's name may be any text, so its folder goes by its number.

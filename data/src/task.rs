@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use hornet_logic::hash::mix_text;
 use hornet_logic::{Error, RelationId, Result, Schema, nearest};
 use serde::{Deserialize, Serialize};
 
 use crate::delimited::{self, Dialect};
-use crate::scan::Filter;
-use crate::{Location, Options, Storage, prepared};
+use crate::filter::Filter;
+use crate::{Location, Options, Storage};
 
 /// The format that this release writes. A file without a `format` key has format 1.
 const FORMAT: u32 = 1;
@@ -47,6 +48,11 @@ pub(crate) struct TaskFile {
 pub(crate) struct PreparedTable {
     pub(crate) format: u32,
     pub(crate) links: String,
+}
+
+impl PreparedTable {
+    /// The version of the layout of prepared data.
+    pub(crate) const FORMAT: u32 = 1;
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -150,11 +156,11 @@ impl TaskFile {
             return Err(Error::input("each of [[folds]] needs `negative` as well as `positive`"));
         }
         if let Some(PreparedTable { format, .. }) =
-            file.prepared.as_ref().filter(|table| table.format != prepared::FORMAT)
+            file.prepared.as_ref().filter(|table| table.format != PreparedTable::FORMAT)
         {
             return Err(Error::input(format!(
                 "the prepared data has format {format} and this Hornet reads format {}; upgrade Hornet",
-                prepared::FORMAT
+                PreparedTable::FORMAT
             )));
         }
         Ok(file)
@@ -168,6 +174,13 @@ impl TaskFile {
             .chain(&mut self.folds)
             .flat_map(|table| std::iter::once(&mut table.positive).chain(&mut table.negative));
         [self.target.positive.get_or_insert_default()].into_iter().chain(&mut self.target.negative).chain(tests)
+    }
+
+    /// A hash of all that decides which rows are linked. The owners in prepared data are trusted only
+    /// while it is unchanged, so that editing a prepared task can cost speed, and never a row.
+    pub(crate) fn links(&self) -> String {
+        let relations = self.relations.values().flat_map(|table| table.types.iter().chain([&table.path]));
+        format!("{:016x}", relations.chain(&self.target.types).fold(0, |hash, word| mix_text(hash, word)))
     }
 
     pub(crate) fn to_toml(&self) -> Result<String> {

@@ -6,11 +6,14 @@ use datafusion::parquet::file::statistics::Statistics;
 use hornet_logic::{Error, Result, canonical_integer};
 use serde::{Deserialize, Serialize};
 
+use super::Footer;
 use crate::delimited::{self, Dialect, Profile, Spelling};
-use crate::scan::{BlockingReader, Footer};
-use crate::store::Object;
+use crate::errors::in_file;
+use crate::store::{BlockingReader, Object};
 use crate::{Location, Storage};
 
+/// The name of the last column of a prepared relation.
+pub(crate) const OWNER: &str = "hornet_owner";
 const HIVE_NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// A file as one predicate reads it.
@@ -114,15 +117,14 @@ impl Described {
             FileColumn { name: field.name().clone(), stored }
         });
         let mut columns: Vec<FileColumn> = columns.collect();
-        let owner = columns.pop_if(|last| last.name == crate::prepared::OWNER).map(|_| columns.len());
+        let owner = columns.pop_if(|last| last.name == OWNER).map(|_| columns.len());
         Ok(Self { columns, owner, object, encoding: Encoding::Parquet, rows })
     }
 
     async fn delimited(storage: &Storage, object: Object, dialect: &Dialect) -> Result<Self> {
         let (reader, dialect) = (BlockingReader::new(storage, &object), dialect.clone());
         let survey = tokio::task::spawn_blocking(move || delimited::survey(|| reader.clone(), &dialect));
-        let survey =
-            survey.await.map_err(Error::internal)?.map_err(|error| crate::scan::in_file(error, &object.location))?;
+        let survey = survey.await.map_err(Error::internal)?.map_err(|error| in_file(error, &object.location))?;
         if let Some(warning) = survey.warning {
             tracing::warn!("{}: {warning}", object.location);
         }

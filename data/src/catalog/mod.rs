@@ -2,6 +2,7 @@
 //! one for a job and sends it to the workers, so that all of them read the same data in the same way.
 
 mod file;
+mod footer;
 mod keys;
 mod kinds;
 mod resolve;
@@ -15,11 +16,12 @@ use hornet_logic::statistics::Statistics;
 use hornet_logic::{Error, RelationId, Result, Role, Schema, TypeId};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use file::{Described, Encoding, File, FileColumn, Origin, Stored};
+pub(crate) use file::{Described, Encoding, File, FileColumn, OWNER, Origin, Stored};
+pub(crate) use footer::Footer;
 pub use kinds::Kind;
 pub(crate) use resolve::describe;
 
-use crate::scan::Filter;
+use crate::filter::Filter;
 use crate::{Location, Storage, store};
 
 /// All that a worker needs to read a task's data.

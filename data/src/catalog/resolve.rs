@@ -8,10 +8,10 @@ use hornet_logic::{Error, Predicate, RelationId, Result, Schema, TypeId, nearest
 
 use super::keys::declared_fan_outs;
 use super::kinds::{self, Sighting};
-use super::{Dataset, Described, Examples, File, Kind, Source};
+use super::{Dataset, Described, Examples, File, Source};
 use crate::delimited::Dialect;
 use crate::task::RelationTable;
-use crate::{Location, Storage, Task, prepared};
+use crate::{Location, Storage, Task};
 
 /// Files described at once.
 const CONCURRENCY: usize = 16;
@@ -20,7 +20,7 @@ impl Dataset {
     /// Finds and checks every file of a task.
     pub async fn resolve(storage: &Storage, task: &Task, seed: u64) -> Result<Self> {
         let (schema, file) = (task.schema()?, &task.file);
-        let trusts_owners = file.prepared.as_ref().is_some_and(|table| table.links == prepared::links(file));
+        let trusts_owners = file.prepared.as_ref().is_some_and(|table| table.links == file.links());
         let mut resolver =
             Resolver { storage, task, schema: &schema, trusts_owners, described: BTreeMap::new(), columns: Vec::new() };
         let train = resolver.examples(file.target.positive.as_ref(), file.target.negative.as_ref()).await?;
@@ -107,7 +107,7 @@ impl Resolver<'_> {
             if let Some(filter) = &table.filter {
                 origins.push(origin(
                     file.column(&filter.column).map_err(in_task)?,
-                    filter.kind().map_err(in_task)? == Kind::Number,
+                    filter.is_interval().map_err(in_task)?,
                 )?);
             }
             let owner = file.owner.filter(|_| self.trusts_owners);

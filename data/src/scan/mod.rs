@@ -2,7 +2,6 @@
 
 mod filter;
 mod parquet;
-mod reader;
 mod values;
 
 use std::collections::HashMap;
@@ -16,16 +15,16 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::stream::RecordBatchReceiverStream;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
-use hornet_logic::{Error, ErrorKind, Result};
+use hornet_logic::{Error, Result};
 use parking_lot::Mutex;
 
-pub(crate) use self::parquet::Footer;
-pub(crate) use filter::Filter;
-pub(crate) use reader::BlockingReader;
 pub use values::{Bounds, Values};
 
-use crate::catalog::{Encoding, File, Origin};
+use crate::catalog::{Encoding, File, Footer, Origin};
 use crate::delimited::{self, Spelling};
+use crate::errors::{from_datafusion, in_file, unreadable};
+use crate::filter::Filter;
+use crate::store::BlockingReader;
 use crate::{Dataset, Kind, Location, Source, Storage};
 
 /// Small row groups are read together, up to this many rows, while a file is still this many pieces.
@@ -201,25 +200,4 @@ fn text_stream(
         delimited::read(reader, &format, &columns, emit).map_err(|error| DataFusionError::External(Box::new(error)))
     });
     builder.build()
-}
-
-/// Recovers an error of ours that travelled through DataFusion; any other is a bug.
-pub fn from_datafusion(cause: DataFusionError) -> Error {
-    match cause.find_root() {
-        DataFusionError::ResourcesExhausted(message) => Error::new(ErrorKind::Memory, message.clone()),
-        _ => ours(&cause).unwrap_or_else(|| Error::internal(cause)),
-    }
-}
-
-fn unreadable(cause: impl std::error::Error + 'static) -> Error {
-    ours(&cause).unwrap_or_else(|| Error::input(format!("cannot be read as Parquet: {cause}")))
-}
-
-fn ours(cause: &(dyn std::error::Error + 'static)) -> Option<Error> {
-    std::iter::successors(Some(cause), |cause| cause.source()).find_map(|cause| cause.downcast_ref::<Error>().cloned())
-}
-
-/// Names the file in an error that does not yet.
-pub(crate) fn in_file(error: Error, location: &Location) -> Error {
-    if error.message.starts_with(&location.to_string()) { error } else { error.at(location) }
 }

@@ -2,6 +2,7 @@
 
 mod connect;
 mod location;
+mod reader;
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -19,6 +20,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 pub use location::Location;
+pub(crate) use reader::BlockingReader;
 
 /// The client retries failed requests itself; these attempts are for bodies that break off.
 const BODY_ATTEMPTS: u32 = 4;

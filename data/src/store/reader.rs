@@ -5,8 +5,7 @@ use std::io;
 use bytes::{Buf, Bytes};
 use tokio::runtime::Handle;
 
-use crate::Storage;
-use crate::store::Object;
+use super::{Object, Storage};
 
 /// The first request is small, since some passes want only the first lines.
 const FIRST_REQUEST: u64 = 128 * 1024;
