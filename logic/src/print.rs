@@ -5,6 +5,7 @@ use std::fmt::Write;
 use crate::{Atom, Clause, Comparison, Constant, Literal, Op, Operand, Schema, Term, TypeId, Var};
 
 /// Prints the literals of one clause.
+#[derive(Clone)]
 pub struct Printer<'a> {
     schema: &'a Schema,
     names: Vec<String>,

@@ -172,7 +172,7 @@ impl<'a> Stock<'a> {
     fn join(&mut self, Frame { rows, mut bound, mut holes }: Frame, atom: &Atom, kind: JoinType) -> Result<Frame> {
         let (mut table, columns) = (self.table(atom.relation)?, &self.view.slice.schema()[atom.relation].columns);
         let (mut keys, mut new) = (vec![(UNIT.to_owned(), "one".to_owned())], Vec::<(Var, usize)>::new());
-        let mut in_time = None;
+        let mut in_time = Vec::new();
         let cell = |column: usize| ident(format!("c{column}"));
         for (column, term) in atom.args.iter().enumerate() {
             match term {
@@ -186,7 +186,7 @@ impl<'a> Stock<'a> {
                         table.filter(cell(column).eq(lit(self.view.slice.dictionary(columns[column].ty).find(text))))?
                 }
                 Term::Hole => holes.push((cell(column), columns[column].ty)),
-                Term::Until(var) => in_time = Some(ident(format!("m{column}")).lt_eq(ident(format!("n{}", var.0)))),
+                Term::Until(var) => in_time.push(ident(format!("m{column}")).lt_eq(ident(format!("n{}", var.0)))),
                 Term::Any => {}
             }
         }
@@ -195,7 +195,8 @@ impl<'a> Stock<'a> {
         let differs = |column: usize| binary_expr(cell(column), Operator::IsDistinctFrom, ident(format!("v{column}")));
         let not_itself =
             (0..columns.len()).map(differs).reduce(Expr::or).filter(|_| atom.relation == RelationId::TARGET);
-        let mut rows = rows.join(table, kind, &left, &right, in_time.or(not_itself))?;
+        let mut rows =
+            rows.join(table, kind, &left, &right, in_time.into_iter().chain(not_itself).reduce(Expr::and))?;
         for (var, column) in new {
             rows = rows.with_column(&format!("v{}", var.0), cell(column))?;
             if columns[column].ty == TypeId::NUMBER {

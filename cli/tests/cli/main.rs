@@ -18,3 +18,4 @@ mod scale;
 mod security;
 mod stores;
 mod support;
+mod time;

@@ -186,12 +186,15 @@ fn guarded(schema: &Schema, clause: &Clause) -> String {
     rule(&head, conditions)
 }
 
-/// An atom, with `until(T)` spelled out as a variable and a comparison.
+/// An atom, with each `until(T)` spelled out as a variable of its own and a comparison.
 fn in_time(printer: &Printer, atom: &Atom, index: usize) -> String {
-    let Some(cutoff) = atom.cutoff() else { return printer.literal(&Literal::Atom(atom.clone())) };
-    let (time, spare) = (format!("Time{index}"), Var(crate::MAX_VARIABLES as u8));
-    let args =
-        atom.args.iter().map(|term| if let Term::Until(_) = term { Term::Var(spare) } else { term.clone() }).collect();
-    let call = printer.with_name(spare, time.clone()).literal(&Literal::Atom(Atom { relation: atom.relation, args }));
-    format!("{call}, number({time}), {time} =< {}", printer.variable(cutoff))
+    let (mut printer, mut atom, mut tests) = (printer.clone(), atom.clone(), Vec::new());
+    for term in &mut atom.args {
+        let Term::Until(cutoff) = *term else { continue };
+        let time = if tests.is_empty() { format!("Time{index}") } else { format!("Time{index}_{}", tests.len()) };
+        let spare = Var((crate::MAX_VARIABLES + tests.len()) as u8);
+        tests.push(format!(", number({time}), {time} =< {}", printer.variable(cutoff)));
+        (printer, *term) = (printer.with_name(spare, time), Term::Var(spare));
+    }
+    printer.literal(&Literal::Atom(atom)) + &tests.concat()
 }

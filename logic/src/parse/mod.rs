@@ -140,6 +140,7 @@ mod tests {
             ("t(A,B) :- size(A,B)", "at character 18: `B` has the type a, but this column has the type number"),
             ("t(A,B) :- A < B", "at character 11: only numbers are ordered, and `A` has the type a"),
             ("t(A,B) :- A = C", "at character 15: no relation binds `C`"),
+            ("t(A,until(B))", "at character 11: `until` can only be an argument of a relation in the body"),
             ("r(A,B)", "at character 1: the head must be the target, `t`"),
             ("t(A,B) :- tag(A,'x)", "at character 17: this quote is never closed"),
             (r"t(A,B) :- \+ t(B,A)", "at character 14: the target cannot be negated"),

@@ -57,6 +57,7 @@ impl Scope<'_> {
         }
         let mut equalities = Vec::new();
         for (word, ty) in self.arguments(head, RelationId::TARGET)? {
+            refuse_until(word)?;
             if word.is_variable && self.find(word).is_none() {
                 self.declare(word, ty)?;
             } else {
@@ -93,7 +94,7 @@ impl Scope<'_> {
             let alone = call.args.iter().filter(|other| other.is_variable && other.text == word.text).count() == 1;
             args.push(match self.find(word) {
                 _ if !word.is_variable => Term::Constant(word.text.as_str().into()),
-                Some(var) if word.is_cutoff && Some(var) == self.schema.cutoff() && call.args.len() > 1 => {
+                Some(var) if word.is_cutoff && Some(var) == self.schema.cutoff() => {
                     Term::Until(self.check(word, var, ty)?)
                 }
                 _ if word.is_cutoff => return Err(mistake(word, "`until` takes the head's cutoff".to_owned())),
@@ -127,6 +128,7 @@ impl Scope<'_> {
     }
 
     fn comparison(&self, left: &Word, op: Op, right: &Word) -> Result<Literal> {
+        refuse_until(left).and(refuse_until(right))?;
         if !left.is_variable && right.is_variable {
             return self.comparison(right, op.mirrored(), left);
         }
@@ -177,6 +179,13 @@ impl Scope<'_> {
     fn type_name(&self, ty: TypeId) -> &str {
         &self.schema.types()[ty.index()]
     }
+}
+
+fn refuse_until(word: &Word) -> Result<()> {
+    if word.is_cutoff {
+        return Err(mistake(word, "`until` can only be an argument of a relation in the body".to_owned()));
+    }
+    Ok(())
 }
 
 fn unbound(word: &Word) -> Error {

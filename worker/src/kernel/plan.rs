@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hornet_logic::{Atom, Clause, Comparison, Literal, Op, Operand, RelationId, Result, Term, TypeId, Var};
 
-use super::step::{Binding, Join, Slot, Source, Step};
+use super::step::{Access, Binding, Cutoff, Join, Limit, Slot, Source, Step};
 use super::{Halt, View};
 use crate::slice::Index;
 
@@ -179,8 +179,8 @@ impl<'a> Planner<'a> {
         let keys = |right| Step::Keys { left, same: op == Op::Equal, right };
         match right {
             Operand::Hole => Step::Copy(left, Binding::hole(0)),
-            Operand::Number(threshold) => numbers(Err(threshold.get())),
-            Operand::Var(var) if ty == TypeId::NUMBER => numbers(Ok(*var)),
+            Operand::Number(threshold) => numbers(Limit::Threshold(threshold.get())),
+            Operand::Var(var) if ty == TypeId::NUMBER => numbers(Limit::Var(*var)),
             Operand::Var(var) => keys(Source::Var(*var)),
             Operand::Constant(text) => keys(Source::Id(slice.dictionary(ty).find(text))),
         }
@@ -188,11 +188,16 @@ impl<'a> Planner<'a> {
 
     fn join(&self, atom: &Atom, mut bound: Vars) -> Result<Step> {
         let (table, columns) = (self.view.table(atom.relation), &self.view.slice.schema()[atom.relation].columns);
-        let timed = atom.args.iter().position(|term| matches!(term, Term::Until(_)));
-        let key = self.access(atom, bound).0.unwrap_or(usize::from(timed == Some(0)));
-        let cutoff = timed
-            .zip(atom.cutoff())
-            .map(|(column, var)| (column - usize::from(column > key), var, Arc::clone(&self.view.slice.numbers)));
+        let is_timed = |column: &usize| matches!(atom.args[*column], Term::Until(_));
+        let untimed = (0..columns.len()).find(|column| !is_timed(column));
+        let key = self.access(atom, bound).0.or(untimed).unwrap_or(0);
+        let others = || (0..columns.len()).filter(|&column| column != key);
+        let cutoff = atom.cutoff().map(|var| Cutoff {
+            var,
+            limits_key: is_timed(&key),
+            slots: others().enumerate().filter(|(_, column)| is_timed(column)).map(|(slot, _)| slot).collect(),
+            numbers: Arc::clone(&self.view.slice.numbers),
+        });
         let mut holes = (0..).map(Binding::hole);
         let mut slot = |column: usize| match &atom.args[column] {
             Term::Var(var) if bound.contains(*var) => Slot::Check(Source::Var(*var)),
@@ -205,14 +210,16 @@ impl<'a> Planner<'a> {
             Term::Any | Term::Until(_) => Slot::Skip,
         };
         let first = slot(key);
-        let slots: Vec<Slot> = (0..columns.len()).filter(|&column| column != key).map(slot).collect();
+        let slots: Vec<Slot> = others().map(slot).collect();
         let (index, hides_head) = (table.index(key)?, self.hides_head && atom.relation == RelationId::TARGET);
         Ok(match (first, &slots[..], hides_head) {
             (Slot::Check(Source::Var(var)), [], false) => Step::Member(index, var),
             (Slot::Check(Source::Var(from)), &[Slot::Bind(to)], false) => Step::Follow(index, from, to),
             (Slot::Check(Source::Var(from)), &[Slot::Check(Source::Var(to))], false) => Step::Linked(index, from, to),
-            (Slot::Check(source), ..) => Step::Join(Join { index, key: Ok(source), slots, hides_head, cutoff }),
-            (each, ..) => Step::Join(Join { index, key: Err(each), slots, hides_head, cutoff }),
+            (Slot::Check(source), ..) => {
+                Step::Join(Join { index, access: Access::Lookup(source), slots, hides_head, cutoff })
+            }
+            (each, ..) => Step::Join(Join { index, access: Access::Scan(each), slots, hides_head, cutoff }),
         })
     }
 }

@@ -30,7 +30,7 @@ pub(super) enum Step {
     /// Two keys are, or are not, the same. Neither is NULL.
     Keys { left: Var, same: bool, right: Source },
     /// Two numbers are in order.
-    Numbers { numbers: Arc<[f64]>, left: Var, op: Op, right: Result<Var, f64> },
+    Numbers { numbers: Arc<[f64]>, left: Var, op: Op, right: Limit },
     /// Binds the second variable to the value of the first.
     Copy(Var, Var),
     /// Binds the variable to each id below this.
@@ -44,16 +44,41 @@ pub(super) enum Source {
     Id(Id),
 }
 
+/// What a number is compared with.
+#[derive(Clone, Copy)]
+pub(super) enum Limit {
+    Var(Var),
+    Threshold(f64),
+}
+
+/// How a join finds its rows in the index.
+#[derive(Clone, Copy)]
+pub(super) enum Access {
+    /// By the one key that this gives.
+    Lookup(Source),
+    /// By trying every key against this slot.
+    Scan(Slot),
+}
+
+/// Columns of a row that must be no later than the example's cutoff.
+pub(super) struct Cutoff {
+    pub(super) var: Var,
+    /// Whether the index's key is one of them.
+    pub(super) limits_key: bool,
+    /// The others, as positions in [`Join::slots`].
+    pub(super) slots: Vec<usize>,
+    /// The numbers behind the ids.
+    pub(super) numbers: Arc<[f64]>,
+}
+
 pub(super) struct Join {
     pub(super) index: Arc<Index>,
-    /// Where the key comes from, or else what is done with each key in turn.
-    pub(super) key: Result<Source, Slot>,
+    pub(super) access: Access,
     /// One for each other column.
     pub(super) slots: Vec<Slot>,
     /// Whether the row that equals the example is passed over, so that none proves itself.
     pub(super) hides_head: bool,
-    /// The slot that must be at most a variable, and the numbers behind their ids.
-    pub(super) cutoff: Option<(usize, Var, Arc<[f64]>)>,
+    pub(super) cutoff: Option<Cutoff>,
 }
 
 /// What is done with one column of a row.
@@ -84,7 +109,10 @@ impl Step {
                 !is_null && (left == other) == *same && then(binding)
             }
             Self::Numbers { numbers, left, op, right } => {
-                let right = right.map_or_else(|number| number, |var| numbers[binding[var] as usize]);
+                let right = match *right {
+                    Limit::Var(var) => numbers[binding[var] as usize],
+                    Limit::Threshold(number) => number,
+                };
                 numbers[binding[*left] as usize].partial_cmp(&right).is_some_and(|ordering| op.holds(ordering))
                     && then(binding)
             }
@@ -117,12 +145,12 @@ fn is_linked(group: &[Id], id: Id) -> bool {
 impl Join {
     #[inline(always)]
     fn any(&self, binding: &mut Binding, then: &mut dyn FnMut(&mut Binding) -> bool) -> bool {
-        match self.key {
-            Ok(source) => {
+        match self.access {
+            Access::Lookup(source) => {
                 let key = binding.read(source);
                 self.any_in(key, key, binding, then)
             }
-            Err(slot) => self.scan(slot, binding, then),
+            Access::Scan(slot) => self.scan(slot, binding, then),
         }
     }
 
@@ -134,7 +162,10 @@ impl Join {
     fn any_in(&self, group: Id, key: Id, binding: &mut Binding, then: &mut dyn FnMut(&mut Binding) -> bool) -> bool {
         let width = self.index.width;
         if width == 0 {
-            return self.index.contains(group) && !self.is_hidden(key, &[], binding) && then(binding);
+            return self.index.contains(group)
+                && self.is_in_time(key, &[], binding)
+                && !self.is_hidden(key, &[], binding)
+                && then(binding);
         }
         let mut rows = self.index.group(group);
         if let (&[first, second], false, None) = (&self.slots[..], self.hides_head, &self.cutoff)
@@ -153,7 +184,7 @@ impl Join {
         // Not `chunks_exact`, which divides.
         while let Some((row, rest)) = rows.split_at_checked(width) {
             if self.slots.iter().zip(row).all(|(slot, &id)| slot.accepts(id, binding))
-                && self.is_in_time(row, binding)
+                && self.is_in_time(key, row, binding)
                 && !self.is_hidden(key, row, binding)
                 && then(binding)
             {
@@ -165,10 +196,11 @@ impl Join {
     }
 
     #[inline]
-    fn is_in_time(&self, others: &[Id], binding: &Binding) -> bool {
-        self.cutoff
-            .as_ref()
-            .is_none_or(|(slot, var, numbers)| numbers[others[*slot] as usize] <= numbers[binding[*var] as usize])
+    fn is_in_time(&self, key: Id, others: &[Id], binding: &Binding) -> bool {
+        self.cutoff.as_ref().is_none_or(|Cutoff { var, limits_key, slots, numbers }| {
+            let is_in_time = |id: Id| numbers[id as usize] <= numbers[binding[*var] as usize];
+            (!limits_key || is_in_time(key)) && slots.iter().all(|&slot| is_in_time(others[slot]))
+        })
     }
 
     #[inline]

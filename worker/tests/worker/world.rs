@@ -78,7 +78,7 @@ impl World {
         for relation in 0..2 + random.below(4) {
             let mut types: Vec<&str> =
                 (0..=random.below(4)).map(|_| random.pick(&["a", "a", "a", "b", "b", "#c", "number"])).collect();
-            if target.contains(&"@time") && random.below(2) == 0 {
+            while target.contains(&"@time") && types.len() < 6 && random.below(2) == 0 {
                 types.insert(random.below(types.len() + 1), "@time");
             }
             let count = random.pick(&[0, 4, 12, 25]);
