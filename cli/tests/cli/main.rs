@@ -12,6 +12,7 @@ mod jobs;
 mod learn;
 mod mine;
 mod own_data;
+mod parquet;
 mod rules;
 mod s3_server;
 mod scale;

@@ -94,6 +94,14 @@ impl Scratch {
         self.ok(&format!("evaluate model.json {task} --json")).json()["f1"].as_f64().unwrap()
     }
 
+    /// The positives and the negatives of `task.toml` that some rules cover.
+    #[track_caller]
+    pub(crate) fn covered(&self, rules: &str) -> [u64; 2] {
+        self.write("rules.pl", rules);
+        let score = self.ok("evaluate rules.pl task.toml --json").json();
+        ["tp", "fp"].map(|count| score[count].as_u64().unwrap())
+    }
+
     /// Writes `task.toml` and its tables. Each is `name:type,type` and its rows; the first is the
     /// target's positives, and one named `-` its negatives.
     pub(crate) fn task(&self, tables: &[(&str, Vec<String>)]) {

@@ -2,14 +2,6 @@
 
 use crate::support::{Scratch, rows};
 
-/// The positives and the negatives that some rules cover.
-#[track_caller]
-fn covered(scratch: &Scratch, rules: &str) -> [u64; 2] {
-    scratch.write("rules.pl", rules);
-    let score = scratch.ok("evaluate rules.pl task.toml --json").json();
-    ["tp", "fp"].map(|count| score[count].as_u64().unwrap())
-}
-
 #[test]
 fn every_until_of_a_literal_holds() {
     let scratch = Scratch::new();
@@ -20,11 +12,11 @@ fn every_until_of_a_literal_holds() {
         ("outage:_,@time", rows("x,30 y,")),
         ("strike:number,@time", rows("10,60 60,10 30,30")),
     ]);
-    assert_eq!(covered(&scratch, "t(A,T) :- bill(A,until(T),until(T))."), [1, 0]);
-    assert_eq!(covered(&scratch, r"t(A,T) :- \+ bill(A,until(T),until(T))."), [0, 3]);
-    assert_eq!(covered(&scratch, "t(A,T) :- bill(A,_,_), outage(_,until(T))."), [1, 2]);
-    assert_eq!(covered(&scratch, r"t(A,T) :- bill(A,_,_), \+ outage(until(T))."), [0, 1]);
-    assert_eq!(covered(&scratch, "t(A,T) :- bill(A,_,_), strike(until(T),until(T))."), [1, 2]);
+    assert_eq!(scratch.covered("t(A,T) :- bill(A,until(T),until(T))."), [1, 0]);
+    assert_eq!(scratch.covered(r"t(A,T) :- \+ bill(A,until(T),until(T))."), [0, 3]);
+    assert_eq!(scratch.covered("t(A,T) :- bill(A,_,_), outage(_,until(T))."), [1, 2]);
+    assert_eq!(scratch.covered(r"t(A,T) :- bill(A,_,_), \+ outage(until(T))."), [0, 1]);
+    assert_eq!(scratch.covered("t(A,T) :- bill(A,_,_), strike(until(T),until(T))."), [1, 2]);
     scratch.write("rules.pl", "t(A,T) :- bill(A,B,_), B < until(T).");
     scratch.fails("evaluate rules.pl task.toml", &["`until` can only be an argument of a relation"]);
 }

@@ -1,8 +1,6 @@
 //! What one file holds.
 
 use datafusion::arrow::datatypes::DataType;
-use datafusion::parquet::file::metadata::ParquetMetaData;
-use datafusion::parquet::file::statistics::Statistics;
 use hornet_logic::{Error, Result, canonical_integer};
 use serde::{Deserialize, Serialize};
 
@@ -106,12 +104,12 @@ impl Described {
     }
 
     async fn parquet(storage: &Storage, object: Object) -> Result<Self> {
-        let Footer { metadata, schema } = Footer::read(storage, &object).await?;
-        let rows = metadata.file_metadata().num_rows().cast_unsigned();
-        let columns = schema.fields().iter().map(|field| {
+        let footer = Footer::read(storage, &object).await?;
+        let rows = footer.metadata.file_metadata().num_rows().cast_unsigned();
+        let columns = footer.stated.fields().iter().enumerate().map(|(column, field)| {
             let stored = match field.data_type() {
                 _ if rows == 0 => Stored::Nothing,
-                DataType::UInt64 if fits_signed(&metadata, field.name()) => Stored::Integer,
+                DataType::UInt64 if footer.fits_signed(column) => Stored::Integer,
                 other => Stored::of(other),
             };
             FileColumn { name: field.name().clone(), stored }
@@ -199,16 +197,4 @@ impl Stored {
             other => Self::Unsupported(other.clone()),
         }
     }
-}
-
-/// Whether the statistics show that an unsigned column never uses its top bit.
-fn fits_signed(metadata: &ParquetMetaData, name: &str) -> bool {
-    let mut chunks = metadata
-        .row_groups()
-        .iter()
-        .flat_map(|group| group.columns())
-        .filter(|chunk| chunk.column_descr().name() == name);
-    chunks.all(|chunk| {
-        matches!(chunk.statistics(), Some(Statistics::Int64(range)) if [range.min_opt(), range.max_opt()].iter().all(|end| end.is_some_and(|&end| end >= 0)))
-    })
 }

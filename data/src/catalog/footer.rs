@@ -1,18 +1,26 @@
 //! The footer of a Parquet file, and the reader that fetches its bytes.
 
+use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef};
+use datafusion::arrow::array::ArrayRef;
+use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::ParquetFileReaderFactory;
 use datafusion::error::DataFusionError;
 use datafusion::parquet::arrow::arrow_reader::ArrowReaderOptions;
+use datafusion::parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use datafusion::parquet::arrow::async_reader::AsyncFileReader;
-use datafusion::parquet::arrow::parquet_to_arrow_schema;
+use datafusion::parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema, parquet_to_arrow_schema};
+use datafusion::parquet::basic::{ColumnOrder, Repetition, SortOrder, Type as PhysicalType};
 use datafusion::parquet::errors::ParquetError;
-use datafusion::parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
+use datafusion::parquet::file::metadata::{
+    ColumnChunkMetaData, FileMetaData, KeyValue, ParquetMetaData, ParquetMetaDataReader,
+};
+use datafusion::parquet::file::statistics::Statistics;
+use datafusion::parquet::schema::types::{SchemaDescriptor, Type};
 use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use futures::FutureExt;
 use futures::future::BoxFuture;
@@ -26,30 +34,77 @@ const FOOTER_GUESS: usize = 8 * 1024;
 /// Column chunks closer than this are fetched in one request.
 const MAX_GAP: u64 = 16 * 1024;
 
-/// A file's metadata, and its schema as we read it.
+/// A file's metadata and schema.
 #[derive(Clone, Debug)]
 pub(crate) struct Footer {
+    /// With the columns as [`decodable`] leaves them.
     pub(crate) metadata: Arc<ParquetMetaData>,
-    pub(crate) schema: SchemaRef,
+    /// The columns as the file states them. Names may repeat.
+    pub(crate) stated: SchemaRef,
+    /// The same columns as DataFusion decodes them.
+    pub(crate) decoded: SchemaRef,
+    /// For each column that is not nested, its position among the chunks of a row group.
+    leaves: Arc<[Option<usize>]>,
 }
 
 impl Footer {
     pub(crate) async fn read(storage: &Storage, object: &Object) -> Result<Self> {
         let mut reader = Reader { storage: storage.clone(), object: object.clone(), metadata: None };
-        let read = async {
-            let metadata = reader.get_metadata(None).await?;
-            let file = metadata.file_metadata();
-            let schema = parquet_to_arrow_schema(file.schema_descr(), file.key_value_metadata())?;
-            // Views point into the decoded pages, so that strings are never copied.
-            let fields = schema.fields().iter().map(|field| match field.data_type() {
-                DataType::Utf8 | DataType::LargeUtf8 => {
-                    Arc::new(field.as_ref().clone().with_data_type(DataType::Utf8View))
-                }
-                _ => Arc::clone(field),
-            });
-            Ok(Self { schema: Arc::new(Schema::new(fields.collect::<Vec<_>>())), metadata })
+        let footer = reader.get_metadata(None).await.and_then(Self::new);
+        footer.map_err(|cause| in_file(unreadable(cause), &object.location))
+    }
+
+    fn new(metadata: Arc<ParquetMetaData>) -> Result<Self, ParquetError> {
+        let stated = arrow_schema(&metadata)?;
+        let (metadata, decoded) = match decodable(&metadata, &stated)? {
+            Some(changed) => {
+                let decoded = arrow_schema(&changed)?;
+                (Arc::new(changed), decoded)
+            }
+            None => (metadata, Arc::clone(&stated)),
         };
-        read.await.map_err(|cause: ParquetError| in_file(unreadable(cause), &object.location))
+        let columns = metadata.file_metadata().schema_descr();
+        let mut leaves = vec![None; columns.root_schema().get_fields().len()];
+        for leaf in (0..columns.num_columns()).filter(|&leaf| columns.get_column_root(leaf).is_primitive()) {
+            leaves[columns.get_column_root_idx(leaf)] = Some(leaf);
+        }
+        Ok(Self { metadata, stated, decoded, leaves: leaves.into() })
+    }
+
+    /// The least and the greatest value of a column in each of some row groups, NULL where the file does
+    /// not say. None if its statistics may be in another order than its values.
+    pub(crate) fn extremes(&self, column: usize, groups: Range<usize>) -> Option<[ArrayRef; 2]> {
+        let (leaf, file) = (self.leaves[column]?, self.metadata.file_metadata());
+        let (descriptor, groups) = (file.schema_descr().column(leaf), &self.metadata.row_groups()[groups]);
+        // Early writers compared all values as signed, bytes too, so that `é` came before `a`. They filled
+        // the fields that are now deprecated, and stated no order.
+        let is_signed_integer = matches!(descriptor.physical_type(), PhysicalType::INT32 | PhysicalType::INT64)
+            && descriptor.sort_order() == SortOrder::SIGNED;
+        let order = file.column_orders().and_then(|orders| orders.get(leaf));
+        let is_in_type_order = matches!(order, Some(ColumnOrder::TYPE_DEFINED_ORDER(_)))
+            && groups
+                .iter()
+                .filter_map(|group| group.column(leaf).statistics())
+                .all(|own| !own.is_min_max_deprecated());
+        if !(is_signed_integer || is_in_type_order) {
+            return None;
+        }
+        let converter =
+            StatisticsConverter::from_column_index(leaf, self.decoded.field(column), file.schema_descr()).ok()?;
+        Some([converter.row_group_mins(groups).ok()?, converter.row_group_maxes(groups).ok()?])
+    }
+
+    /// Whether the statistics show that an unsigned column never uses its top bit. In either order of
+    /// statistics, a value that does would be one of the ends.
+    pub(super) fn fits_signed(&self, column: usize) -> bool {
+        self.every_chunk(column, |chunk| {
+            let Some(Statistics::Int64(range)) = chunk.statistics() else { return false };
+            [range.min_opt(), range.max_opt()].iter().all(|end| end.is_some_and(|&end| end >= 0))
+        })
+    }
+
+    fn every_chunk(&self, column: usize, test: impl Fn(&ColumnChunkMetaData) -> bool) -> bool {
+        self.leaves[column].is_some_and(|leaf| self.metadata.row_groups().iter().all(|group| test(group.column(leaf))))
     }
 
     /// Gives DataFusion this footer, and the bytes of the file that it came from.
@@ -60,6 +115,65 @@ impl Footer {
             metadata: Some(Arc::clone(&self.metadata)),
         })
     }
+}
+
+fn arrow_schema(metadata: &ParquetMetaData) -> Result<SchemaRef, ParquetError> {
+    let file = metadata.file_metadata();
+    let schema = parquet_to_arrow_schema(file.schema_descr(), file.key_value_metadata())?;
+    // Views point into the decoded pages, so that strings are never copied.
+    let fields = schema.fields().iter().map(|field| match field.data_type() {
+        DataType::Utf8 | DataType::LargeUtf8 => Arc::new(field.as_ref().clone().with_data_type(DataType::Utf8View)),
+        _ => Arc::clone(field),
+    });
+    Ok(Arc::new(Schema::new(fields.collect::<Vec<_>>())))
+}
+
+/// The metadata with another schema for the same chunks, if DataFusion would misread the file's own.
+///
+/// It finds columns by name, so each is named by its position.
+fn decodable(metadata: &ParquetMetaData, stated: &Schema) -> Result<Option<ParquetMetaData>, ParquetError> {
+    let file = metadata.file_metadata();
+    let (columns, mut names) = (file.schema().get_fields(), HashSet::new());
+    if columns.iter().all(|column| names.insert(column.name())) {
+        return Ok(None);
+    }
+    let redeclare = |(position, column): (usize, &Arc<Type>)| {
+        let (name, info) = (position.to_string(), column.get_basic_info());
+        let repetition = if info.has_repetition() { info.repetition() } else { Repetition::REQUIRED };
+        match column.as_ref() {
+            &Type::PrimitiveType { physical_type, type_length, scale, precision, .. } => {
+                Type::primitive_type_builder(&name, physical_type)
+                    .with_repetition(repetition)
+                    .with_logical_type(info.logical_type_ref().cloned())
+                    .with_converted_type(info.converted_type())
+                    .with_length(type_length)
+                    .with_precision(precision)
+                    .with_scale(scale)
+                    .build()
+            }
+            Type::GroupType { fields, .. } => Type::group_type_builder(&name)
+                .with_repetition(repetition)
+                .with_logical_type(info.logical_type_ref().cloned())
+                .with_converted_type(info.converted_type())
+                .with_fields(fields.clone())
+                .build(),
+        }
+        .map(Arc::new)
+    };
+    // The Arrow schema in the footer must match, and may be all that says that integers are dates.
+    let hint = |(position, field): (usize, &Arc<Field>)| field.as_ref().clone().with_name(position.to_string());
+    let hints = Schema::new(stated.fields().iter().enumerate().map(hint).collect::<Vec<_>>());
+    let columns = columns.iter().enumerate().map(redeclare).collect::<Result<_, _>>()?;
+    let root = Type::group_type_builder(file.schema().name()).with_fields(columns).build()?;
+    let file = FileMetaData::new(
+        file.version(),
+        file.num_rows(),
+        file.created_by().map(str::to_owned),
+        Some(vec![KeyValue::new(ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(&hints))]),
+        Arc::new(SchemaDescriptor::new(Arc::new(root))),
+        file.column_orders().cloned(),
+    );
+    Ok(Some(ParquetMetaData::new(file, metadata.row_groups().to_vec())))
 }
 
 /// Reads one version of a file through [`Storage`].

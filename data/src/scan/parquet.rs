@@ -10,7 +10,6 @@ use datafusion::datasource::physical_plan::{FileScanConfigBuilder, ParquetSource
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::error::DataFusionError;
 use datafusion::execution::object_store::ObjectStoreUrl;
-use datafusion::parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use datafusion::physical_plan::ExecutionPlan;
 
 use super::{Bounds, Values};
@@ -25,7 +24,7 @@ impl Footer {
     /// What the statistics say of one column in some row groups. They are of use only where
     /// Parquet orders the values as we do.
     pub(super) fn bounds(&self, column: usize, groups: Range<usize>, kind: Kind) -> Option<Bounds> {
-        let field = self.schema.field(column);
+        let field = self.decoded.field(column);
         let is_ordered = match kind {
             Kind::Text => *field.data_type() == DataType::Utf8View,
             _ => kind == Kind::Integer && field.data_type().is_integer(),
@@ -33,13 +32,8 @@ impl Footer {
         if !is_ordered {
             return None;
         }
-        let statistics =
-            StatisticsConverter::try_new(field.name(), &self.schema, self.metadata.file_metadata().schema_descr())
-                .ok()?;
-        let groups = &self.metadata.row_groups()[groups];
-        let least = Values::from_arrow(&statistics.row_group_mins(groups).ok()?, kind).ok()?;
-        let greatest = Values::from_arrow(&statistics.row_group_maxes(groups).ok()?, kind).ok()?;
-        Bounds::spanning(&least, &greatest)
+        let [least, greatest] = self.extremes(column, groups)?;
+        Bounds::spanning(&Values::from_arrow(&least, kind).ok()?, &Values::from_arrow(&greatest, kind).ok()?)
     }
 
     pub(super) fn plan(
@@ -51,7 +45,7 @@ impl Footer {
     ) -> Result<Arc<dyn ExecutionPlan>, DataFusionError> {
         let mut access = ParquetAccessPlan::new_none(self.metadata.num_row_groups());
         groups.for_each(|group| access.scan(group));
-        let source = ParquetSource::new(&self.schema)
+        let source = ParquetSource::new(&self.decoded)
             .with_parquet_file_reader_factory(self.reader(storage, object))
             .with_enable_page_index(false);
         // The reader knows its file, so DataFusion is given no store or path of its own to open.
