@@ -25,6 +25,8 @@ pub mod score;
 #[doc(hidden)]
 pub mod statistics;
 pub mod structure;
+#[doc(hidden)]
+pub mod time;
 
 pub use clause::{Atom, Clause, Comparison, Constant, Literal, MAX_VARIABLES, Op, Operand, Term, Threshold, Var};
 pub use counts::{Class, Counts, PerClass, Tally};
