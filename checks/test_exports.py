@@ -1,6 +1,7 @@
 """Exported rules derive in other engines exactly the tuples that Hornet does."""
 
 import csv
+import datetime
 import glob
 import io
 import itertools
@@ -14,6 +15,7 @@ import datafusion
 import duckdb
 import problog
 import pyarrow as pa
+import pyarrow.compute
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
@@ -100,8 +102,12 @@ def database(request, hornet):
             context = datafusion.SessionContext()
             for name, table in tables.items():
                 context.register_record_batches(f'"{name}"', [table.to_batches()])
-            return [tuple(row.values()) for row in context.sql(sql).to_pylist()]
+            result = context.sql(sql).to_arrow_table()
+            # Python's own datetime has no nanoseconds.
+            columns = [c.cast("string") if pa.types.is_timestamp(c.type) else c for c in result.columns]
+            return list(zip(*(column.to_pylist() for column in columns), strict=True))
         script, names = "", {"string": "text", "double": "float8", "int64": "bigint", "date32[day]": "date"}
+        names["timestamp[us]"] = "timestamp"
         for name, table in tables.items():
             columns, rows = ", ".join(f'"{f.name}" {names[str(f.type)]}' for f in table.schema), io.BytesIO()
             pyarrow.csv.write_csv(table, rows)
@@ -182,3 +188,88 @@ def test_sql_with_a_cutoff_and_dates(hornet, root, database):
     shop["order_status_late"] = shop["orders"].select(["order_id", "placed"])
     found = {int(row[0]) for row in database("rules.pl", shop, "--task", "task.toml", "--source-tables")}
     assert found == {row["order_id"] for row in rows if row["predicted"]} and 0 < len(found) < len(rows)
+
+
+DATED = {
+    "threshold": "t(A,T) :- bill(A,B,_), B >= '2024-03-01T00:00:00.250', B < '6000-01-01'.",
+    "number": "t(A,T) :- bill(A,B,_), B > 20240250, B =< 20240301.",
+    "columns": "t(A,T) :- bill(A,B,C), B < C.",
+    "constant": "t(A,T) :- bill(A,_,'9999-12-31'), \\+ bill(A,'2024-03-01',_).",
+    "until": "t(A,T) :- bill(A,until(T),until(T)).",
+    "none until": "t(A,T) :- bill(A,_,_), \\+ bill(A,until(T),_).",
+    "interval": "t(A,T) :- march(A).",
+}
+
+
+def dated_tables(hornet, unit):
+    """Timestamps a few of their units apart, beside dates up to 9999."""
+    rng, second = random.Random(2), {"us": 10**6, "ns": 10**9}[unit]
+    march = 1709251200 * second
+    stamps = [march + offset for offset in (-1, 0, 1, 2, second // 4 - 1, second // 4, second, 86400 * second)]
+    days = [datetime.date(2024, 2, 29), datetime.date(2024, 3, 1), datetime.date(9999, 12, 31), None]
+
+    def times(values, rows):
+        return pa.array(rng.choices(values, k=rows), pa.timestamp(unit))
+
+    bills = {"user": rng.choices(range(40), k=60), "sent": times([*stamps, None], 60), "due": rng.choices(days, k=60)}
+    made = {"t": pa.table({"user": range(40), "asof": times(stamps, 40)}), "bill": pa.table(bills)}
+    for name, table in made.items():
+        pq.write_table(table, hornet.folder / f"{name}.parquet")
+    pq.write_table(made["t"].slice(0, 0), hornet.folder / "none.parquet")
+    (hornet.folder / "task.toml").write_text(
+        "[target]\nname = 't'\ntypes = ['user', '@time']\npositive = 't.parquet'\nnegative = 'none.parquet'\n"
+        "[relations.bill]\npath = 'bill.parquet'\ntypes = ['user', '@time', 'number']\n"
+        "[relations.march]\npath = 'bill.parquet'\ntypes = ['user', '_', '_']\n"
+        "where = { column = 'sent', from = 2024-03-01, to = 2024-03-01 }\n"
+    )
+    return {**made, "march": made["bill"]}
+
+
+def dated_examples(hornet, program):
+    """The cutoff of each user, and the users that a program derives."""
+    (hornet.folder / "rules.pl").write_text(DATED[program])
+    rows = list(csv.DictReader(hornet("predict", "rules.pl", "task.toml").splitlines()))
+    users = {int(row["user"]) for row in rows if row["predicted"] == "true"}
+    assert 0 < len(users) < len(rows)
+    return {int(row["user"]): row["asof"] for row in rows}, users
+
+
+@pytest.mark.parametrize("program", DATED)
+def test_sql_with_instants(hornet, request, database, program):
+    tables = dated_tables(hornet, "us" if request.node.callspec.params["database"] == "postgres" else "ns")
+    _, users = dated_examples(hornet, program)
+    assert {int(row[0]) for row in database("rules.pl", tables, "--task", "task.toml")} == users
+
+
+def test_predictions_keep_the_cutoffs_type(hornet):
+    examples = dated_tables(hornet, "ns")["t"]
+    dated_examples(hornet, "until")
+    hornet("predict", "rules.pl", "task.toml", "-o", "out.parquet")
+    assert pq.read_table(hornet.folder / "out.parquet", columns=["user", "asof"]).sort_by("user").equals(examples)
+
+
+@pytest.mark.parametrize("program", DATED)
+def test_prolog_with_instants(hornet, program):
+    dated_tables(hornet, "ns")
+    cutoffs, users = dated_examples(hornet, program)
+    hornet("export", "rules.pl", "--to", "prolog", "--task", "task.toml", "--facts", "-o", "program.pl")
+    examples = ",".join(f"{user}-'{cutoff}'" for user, cutoff in cutoffs.items())
+    goal = f"forall((member(A-T, [{examples}]), t(A,T)), (write(A), nl))"
+    ran = subprocess.run(
+        ["swipl", "-g", goal, "-t", "halt", "program.pl"], cwd=hornet.folder, capture_output=True, text=True
+    )
+    assert (set(map(int, ran.stdout.split())), ran.stderr) == (users, "")
+
+
+@pytest.mark.parametrize("program", ["threshold", "columns", "until"])
+def test_problog_with_instants(hornet, program):
+    examples = dated_tables(hornet, "ns")["t"]
+    cutoffs, users = dated_examples(hornet, program)
+    is_derived = pa.array([user in users for user in range(40)])
+    pq.write_table(examples.filter(is_derived), hornet.folder / "t.parquet")
+    pq.write_table(examples.filter(pyarrow.compute.invert(is_derived)), hornet.folder / "none.parquet")
+    hornet("fit", "rules.pl", "task.toml", "-o", "model.json")
+    text = hornet("export", "model.json", "--to", "problog", "--task", "task.toml", "--facts")
+    text += "".join(f"query(t({user},'{cutoff}')).\n" for user, cutoff in cutoffs.items())
+    answers = problog.get_evaluatable().create_from(problog.program.PrologString(text)).evaluate()
+    assert {int(term.args[0]) for term, chance in answers.items() if chance > 0.5} == users

@@ -57,7 +57,7 @@ pub async fn count_candidates(
     let literals = if listing.all { candidates::all } else { candidates::pruned }(schema, &named.clause, &language);
     let batches = vec![Batch { prefix: Vec::new(), candidates: literals.clone() }];
     let work = Work::Count(Count {
-        clause: named.clause,
+        clause: named.clause.clone(),
         batches,
         method: Method::Bindings,
         max_bindings: settings.max_bindings,
@@ -89,7 +89,10 @@ pub async fn count_candidates(
         score: settings.score.of(&clause, &counts),
     };
     let mut rows: Vec<CandidateCounts> =
-        candidates::counted(&answer, 0, &literals, language.negation).into_iter().map(row).collect();
+        candidates::expand(schema, &named.clause, &answer, 0, &literals, language.negation)
+            .into_iter()
+            .map(row)
+            .collect();
     rows.sort_by(|a, b| b.score.total_cmp(&a.score));
     Ok((rows, elapsed))
 }

@@ -4,6 +4,7 @@ use hornet_data::Derived;
 use hornet_logic::graph::Graph;
 use hornet_logic::query::{Found, Query, Split, Work};
 use hornet_logic::structure::{Dependency, Extension, Interval, Lattice, Question, hierarchy};
+use hornet_logic::time::{Instant, SECOND};
 use hornet_logic::{Error, RelationId, Result, Role};
 use hornet_proto::v1::{self, discover::What};
 use serde::{Deserialize, Serialize};
@@ -128,6 +129,26 @@ fn hierarchy_graph(lattice: &Lattice<usize>, names: &[String]) -> Graph {
     lattice.graph(|_, class| class.members.iter().map(|&column| names[column].clone()).collect())
 }
 
+/// The tree of intervals of one argument. Instants are split at their longest gaps in seconds, and the
+/// ends are then given as a `where` takes them: as the numbers `yyyymmdd.hhmmss`.
+pub(crate) async fn intervals(
+    job: &Job<'_>,
+    relation: RelationId,
+    column: usize,
+    gaps: usize,
+) -> Result<Vec<Interval>> {
+    let question = Question::Intervals { relation, column, gaps };
+    if !job.dataset.schema[relation].columns[column].is_time() {
+        return Ok(ask(job, question).await?.intervals);
+    }
+    let tree = ask(&job.on(job.dataset.with_instants_as_seconds())?, question).await?.intervals;
+    let number = |seconds: f64| {
+        let number = Instant::from_nanoseconds(seconds as i128 * SECOND).to_number();
+        number.ok_or_else(|| Error::internal("an interval has no end"))
+    };
+    tree.into_iter().map(|node| Ok(Interval { from: number(node.from)?, to: number(node.to)?, ..node })).collect()
+}
+
 async fn all_intervals(job: &Job<'_>, request: &v1::Discover) -> Result<Discovery> {
     let gaps = if request.gaps == 0 { USUAL_GAPS } else { request.gaps as usize };
     let mut all = Discovery::default();
@@ -139,23 +160,32 @@ async fn all_intervals(job: &Job<'_>, request: &v1::Discover) -> Result<Discover
             if predicate.columns[column].role != Role::Number || !is_named {
                 continue;
             }
-            let tree = ask(job, Question::Intervals { relation, column, gaps }).await?.intervals;
+            let tree = intervals(job, relation, column, gaps).await?;
             let mut graph = Graph::default();
             let mut path = Vec::new();
             for Interval { from, to, rows, depth, leaf } in tree {
+                let date = |end| if predicate.columns[column].is_time() { Instant::from_number(end) } else { None };
+                let dates = date(from).zip(date(to));
+                let span = match dates {
+                    Some((first, last)) => format!("{first} to {last}"),
+                    None => format!("{from} to {to}"),
+                };
                 path.truncate(depth);
                 graph.edges.extend(path.last().map(|&parent| (graph.nodes.len(), parent, String::new())));
                 path.push(graph.nodes.len());
-                graph.nodes.push((depth, vec![format!("{from} to {to}"), format!("{rows} rows")]));
+                graph.nodes.push((depth, vec![span.clone(), format!("{rows} rows")]));
                 let derived =
                     if depth == 0 { None } else { job.task.interval(&job.dataset, relation, column, [from, to]) };
                 let relation = definition(derived)?;
-                let json = json!({
+                let mut json = json!({
                     "relation": predicate.name, "column": name, "from": from, "to": to, "rows": rows, "depth": depth, "leaf": leaf,
                     "name": relation.as_ref().map(|(name, _)| name),
                 });
+                if let Some((first, last)) = dates {
+                    json["dates"] = json!([first.to_string(), last.to_string()]);
+                }
                 let title = if depth == 0 { format!("{name} of {}: ", predicate.name) } else { "  ".repeat(depth) };
-                all.findings.push(Finding { json, text: format!("{title}{from} to {to}, {rows} rows"), relation });
+                all.findings.push(Finding { json, text: format!("{title}{span}, {rows} rows"), relation });
             }
             all.graphs.push(graph.to_dot(&name));
         }

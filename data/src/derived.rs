@@ -8,7 +8,7 @@ use hornet_logic::{Error, RelationId, Result, Role};
 
 use crate::catalog::{Stored, describe};
 use crate::delimited::Dialect;
-use crate::filter::Filter;
+use crate::filter::{End, Filter};
 use crate::task::{RelationTable, TargetTable, TaskFile, TestTable};
 use crate::{Dataset, Location, Storage, Task};
 
@@ -107,7 +107,8 @@ impl Task {
         }
     }
 
-    /// The keys of the rows whose number in one argument is within an interval.
+    /// The keys of the rows whose number in one argument is within an interval. The ends for a column
+    /// of dates are the numbers `yyyymmdd.hhmmss`.
     pub fn interval(
         &self,
         dataset: &Dataset,
@@ -117,8 +118,9 @@ impl Task {
     ) -> Option<Derived> {
         let (columns, spell) =
             (&dataset.schema[relation].columns, |end: f64| end.to_string().replace('-', "minus_").replace('.', "_"));
+        let end = |number| Some(End { number, is_date: columns[column].is_time() });
         let filter =
-            Filter { column: column_name(dataset, relation, column), from: Some(from), to: Some(to), values: None };
+            Filter { column: column_name(dataset, relation, column), from: end(from), to: end(to), values: None };
         let name = format!("{}_{}_to_{}", column_title(dataset, relation, column), spell(from), spell(to));
         self.filtered(dataset, relation, |index| matches!(columns[index].role, Role::Key | Role::Time), Some(filter))
             .map(|table| Derived { name, table })

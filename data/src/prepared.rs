@@ -29,6 +29,8 @@ pub struct Layout {
 /// One file of a prepared table.
 pub struct PartWriter {
     writer: TableWriter,
+    dataset: Arc<Dataset>,
+    relation: RelationId,
     /// For each column of the file, its type, and which of the given columns it is.
     columns: Vec<(DataType, Option<usize>)>,
 }
@@ -65,7 +67,7 @@ impl Layout {
     fn part(&self, relation: RelationId, path: &str, rows: u64, owner: Option<Kind>) -> Result<PartWriter> {
         let (predicate, names) = (&self.dataset.schema[relation], &self.dataset.source(relation).names);
         let column = |position: usize| match predicate.columns.iter().position(|column| column.position == position) {
-            Some(index) => (self.dataset.kinds[predicate.columns[index].ty.index()].data_type(), Some(index)),
+            Some(index) => (self.dataset.arrow_type(relation, index), Some(index)),
             None => (DataType::Boolean, None),
         };
         let columns: Vec<_> = (0..names.len())
@@ -80,6 +82,8 @@ impl Layout {
                 fields,
                 (rows / ROW_GROUPS).max(2048),
             )?,
+            dataset: Arc::clone(&self.dataset),
+            relation,
             columns,
         })
     }
@@ -88,11 +92,13 @@ impl Layout {
 impl PartWriter {
     /// Adds rows: the predicate's arguments, and then the owner if they have one.
     pub async fn write(&mut self, given: Vec<Values>) -> Result<()> {
-        let array = |(ty, index): &(DataType, Option<usize>)| match index.and_then(|index| given.get(index)) {
-            Some(values) => values.clone().into_array(),
-            None => new_null_array(ty, given[0].rows()),
+        let arity = self.dataset.schema[self.relation].columns.len();
+        let array = |(ty, index): &(DataType, Option<usize>)| match index.filter(|&index| index < given.len()) {
+            Some(index) if index < arity => self.dataset.to_arrow(self.relation, index, given[index].clone()),
+            Some(owner) => Ok(given[owner].clone().into_array()),
+            None => Ok(new_null_array(ty, given[0].rows())),
         };
-        self.writer.write(self.columns.iter().map(array).collect()).await
+        self.writer.write(self.columns.iter().map(array).collect::<Result<_>>()?).await
     }
 
     /// Completes the file.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::time::Instant;
 use crate::{RelationId, Role, Schema, TypeId};
 
 /// The most variables that a clause may have.
@@ -54,7 +55,7 @@ pub enum Term {
     Any,
     /// In a candidate only: stands for every constant, each counted on its own.
     Hole,
-    /// Any number that is at most this head variable, which is the example's cutoff.
+    /// Any number or instant that is at most this head variable, which is the example's cutoff.
     Until(Var),
 }
 
@@ -81,7 +82,7 @@ pub struct Comparison {
 pub enum Operand {
     /// Another variable of the same type.
     Var(Var),
-    /// A key.
+    /// A key, or an instant.
     Constant(Constant),
     /// A number.
     Number(Threshold),
@@ -89,7 +90,7 @@ pub enum Operand {
     Hole,
 }
 
-/// A comparison operator. Only numbers are ordered.
+/// A comparison operator. Only numbers and instants are ordered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "the names say it")]
 pub enum Op {
@@ -228,6 +229,44 @@ impl Clause {
         Self::linked(self.arity, body)
     }
 
+    /// This clause with each number that an instant is compared with, as format 1 stores it, made an instant.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_instants(mut self, schema: &Schema) -> Self {
+        let types = self.variable_types(schema);
+        for literal in &mut self.body {
+            if let Literal::Compare(Comparison { left, op, right: Operand::Number(number) }) = *literal
+                && schema.is_time(types[left.index()])
+                && let Some((op, instant)) = Instant::comparison(op, number.get())
+            {
+                *literal = Literal::compare(left, op, Operand::Constant(instant.to_constant()));
+            }
+        }
+        self
+    }
+
+    /// The instants that it names.
+    pub(crate) fn instants(&self, schema: &Schema) -> Vec<Instant> {
+        let (types, mut constants) = (self.variable_types(schema), Vec::new());
+        for literal in &self.body {
+            if let Literal::Compare(Comparison { left, right: Operand::Constant(text), .. }) = literal {
+                constants.push((types[left.index()], text));
+            }
+            for (term, column) in
+                literal.atom().into_iter().flat_map(|atom| atom.args.iter().zip(&schema[atom.relation].columns))
+            {
+                if let Term::Constant(text) = term {
+                    constants.push((column.ty, text));
+                }
+            }
+        }
+        constants
+            .into_iter()
+            .filter(|(ty, _)| schema.is_time(*ty))
+            .filter_map(|(_, text)| Instant::from_constant(text))
+            .collect()
+    }
+
     /// The variables beyond the head that atoms connect to one literal.
     pub fn connected_to(&self, index: usize) -> Vec<Var> {
         let is_own = |var: &Var| var.index() >= self.arity;
@@ -349,6 +388,11 @@ impl Var {
 }
 
 impl Op {
+    /// Whether it asks which value comes first, and not only whether they are equal.
+    pub fn is_ordering(self) -> bool {
+        !matches!(self, Self::Equal | Self::Differs)
+    }
+
     /// Whether the operator holds of two values that are ordered so.
     #[inline]
     pub fn holds(self, ordering: Ordering) -> bool {

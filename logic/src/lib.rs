@@ -19,6 +19,7 @@ mod print;
 pub mod probability;
 pub mod prolog;
 pub mod query;
+mod released;
 pub mod report;
 mod schema;
 pub mod score;
@@ -46,6 +47,12 @@ mod fixtures {
             (name, types.split(',').map(str::to_owned).collect())
         });
         Schema::new(predicates).unwrap()
+    }
+
+    /// The same, with dates in each `@time` column and in the `number` columns of `born`.
+    pub(crate) fn dated_schema(text: &str) -> Schema {
+        let schema = schema(text);
+        schema.with_times(|relation, column| column.role == crate::Role::Time || schema[relation].name == "born")
     }
 
     pub(crate) fn clause(schema: &Schema, text: &str) -> Clause {

@@ -9,8 +9,10 @@ use crate::probability::{Probabilities, Scores};
 use crate::prolog::{Dialect, Reader};
 use crate::{Clause, Error, PerClass, Result, Schema, parse_clause};
 
-/// The format that this release writes.
+/// The format that this release writes, unless a rule names an instant.
 pub const FORMAT: u32 = 1;
+/// The format of a model with a rule that names an instant, which a reader of format 1 cannot parse.
+const FORMAT_WITH_INSTANTS: u32 = 2;
 
 /// Rules for one target, and how they came about.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -48,7 +50,7 @@ pub struct Signature {
     /// The table's name in the user's database, if the task gives one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub table: Option<String>,
-    /// The positions of dates that rules compare as the numbers `yyyymmdd.hhmmss`.
+    /// The positions of the dates that rules, or the filter, compare.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub dates: Vec<usize>,
     /// Which of the table's rows the relation has.
@@ -57,6 +59,7 @@ pub struct Signature {
 }
 
 /// A test of one column: within an interval, both ends included, or among some values.
+/// An end that is a date is the number `yyyymmdd.hhmmss`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[expect(missing_docs, reason = "the names say it")]
 pub struct Condition {
@@ -139,11 +142,16 @@ impl Model {
         }
         let invalid = |cause| Error::input(format!("not a Hornet model: {cause}"));
         match serde_json::from_slice::<Version>(bytes).map_err(invalid)?.format {
-            FORMAT => serde_json::from_slice::<Self>(bytes).map_err(invalid)?.checked(),
+            FORMAT | FORMAT_WITH_INSTANTS => serde_json::from_slice::<Self>(bytes).map_err(invalid)?.checked(),
             other => Err(Error::input(format!(
-                "the model has format {other} and this Hornet reads format {FORMAT}; upgrade Hornet"
+                "the model has format {other} and this Hornet reads formats up to {FORMAT_WITH_INSTANTS}; upgrade Hornet"
             ))),
         }
+    }
+
+    /// The earliest format that can hold these rules.
+    pub fn format_for(schema: &Schema, rules: &[Clause]) -> u32 {
+        if rules.iter().all(|rule| rule.instants(schema).is_empty()) { FORMAT } else { FORMAT_WITH_INSTANTS }
     }
 
     fn checked(self) -> Result<Self> {
@@ -190,12 +198,22 @@ impl Model {
             .get(&self.target)
             .ok_or_else(|| Error::input("the rules do not say what tables they use; name a task with --task"))?;
         let relations = self.predicates.iter().filter(|(name, _)| **name != self.target);
-        Schema::new(
+        let declared = Schema::new(
             [(&self.target, target)]
                 .into_iter()
                 .chain(relations)
                 .map(|(name, signature)| (name.as_str(), signature.types.clone())),
-        )
+        )?;
+        let schema = declared
+            .with_times(|relation, column| self.predicates[&declared[relation].name].dates.contains(&column.position));
+        Ok(if self.needs_dates_as_numbers(&schema) { declared } else { schema })
+    }
+
+    /// Whether the rules fit a schema only if its dates are the numbers `yyyymmdd.hhmmss`. So it is with
+    /// rules of format 1 that compare a column of dates with a column of numbers.
+    #[doc(hidden)]
+    pub fn needs_dates_as_numbers(&self, schema: &Schema) -> bool {
+        self.format == FORMAT && self.clauses(schema).is_err() && self.clauses(&schema.with_times(|_, _| false)).is_ok()
     }
 
     /// How the model does on examples that are counted by which rules cover them.

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use crate::time::spelled;
 use crate::{Atom, Clause, Comparison, Constant, Literal, Op, Operand, Schema, Term, TypeId, Var};
 
 /// Prints the literals of one clause.
@@ -9,6 +10,8 @@ use crate::{Atom, Clause, Comparison, Constant, Literal, Op, Operand, Schema, Te
 pub struct Printer<'a> {
     schema: &'a Schema,
     names: Vec<String>,
+    /// The type of each variable, as far as it is known.
+    types: Vec<TypeId>,
 }
 
 impl Clause {
@@ -42,11 +45,12 @@ impl<'a> Written<'a> {
             let shared = occurrences.iter().filter(|var| var.index() == index).count() > 1;
             shared.then(|| letters.next()).flatten().unwrap_or_else(|| "_".to_owned())
         });
-        let (printer, types) = (Printer::new(schema, names.collect()), clause.variable_types(schema));
+        let (printer, types) = (Printer::named(schema, clause, names.collect()), clause.variable_types(schema));
         let domain = |var: &Var| {
             format!("domain({},{})", quoted(&schema.types()[types[var.index()].index()]), printer.variable(*var))
         };
-        let args: Vec<String> = head.iter().map(|operand| printer.operand(operand)).collect();
+        let args: Vec<String> =
+            (0..).map(Var).zip(&head).map(|(var, operand)| printer.operand(var, Op::Equal, operand)).collect();
         Self {
             head: format!("{}({})", quoted(&schema.target().name), args.join(",")),
             domains: unbound.iter().map(domain).collect(),
@@ -80,12 +84,16 @@ fn fold_into_head(clause: &Clause) -> (Vec<Operand>, Vec<Literal>) {
 impl<'a> Printer<'a> {
     /// A printer that gives variable `i` the name `names[i]`, and later ones `_`.
     pub fn new(schema: &'a Schema, names: Vec<String>) -> Self {
-        Self { schema, names }
+        Self { schema, names, types: schema.target().columns.iter().map(|column| column.ty).collect() }
+    }
+
+    fn named(schema: &'a Schema, clause: &Clause, names: Vec<String>) -> Self {
+        Self { schema, names, types: clause.variable_types(schema) }
     }
 
     /// A printer that names the variables of a clause `A`, `B`, and so on.
     pub fn lettered(schema: &'a Schema, clause: &Clause) -> Self {
-        Self::new(schema, (0..clause.variable_count()).map(variable_name).collect())
+        Self::named(schema, clause, (0..clause.variable_count()).map(variable_name).collect())
     }
 
     /// A printer that puts each variable's value, or `null`, in its place.
@@ -93,9 +101,9 @@ impl<'a> Printer<'a> {
         let spell = |(value, ty): (&Option<Constant>, TypeId)| match value {
             None => "null".to_owned(),
             Some(text) if ty == TypeId::NUMBER => text.to_string(),
-            Some(text) => constant(text),
+            Some(text) => constant(&schema.spelled(ty, text)),
         };
-        Self::new(schema, values.iter().zip(clause.variable_types(schema)).map(spell).collect())
+        Self::named(schema, clause, values.iter().zip(clause.variable_types(schema)).map(spell).collect())
     }
 
     /// This printer with one more name.
@@ -103,7 +111,7 @@ impl<'a> Printer<'a> {
         let mut names = self.names.clone();
         names.resize(names.len().max(var.index() + 1), "_".to_owned());
         names[var.index()] = name;
-        Self::new(self.schema, names)
+        Self { names, ..self.clone() }
     }
 
     /// One literal.
@@ -112,7 +120,7 @@ impl<'a> Printer<'a> {
             Literal::Atom(atom) => self.atom(atom),
             Literal::Not(atom) => format!("\\+ {}", self.atom(atom)),
             Literal::Compare(Comparison { left, op, right }) => {
-                format!("{} {} {}", self.variable(*left), symbol(*op), self.operand(right))
+                format!("{} {} {}", self.variable(*left), symbol(*op), self.operand(*left, *op, right))
             }
         }
     }
@@ -124,7 +132,7 @@ impl<'a> Printer<'a> {
             Term::Constant(text) if column.ty == TypeId::NUMBER && text.parse().is_ok_and(f64::is_finite) => {
                 text.to_string()
             }
-            Term::Constant(text) => constant(text),
+            Term::Constant(text) => constant(&self.schema.spelled(column.ty, text)),
             Term::Any => "_".to_owned(),
             Term::Hole => "?".to_owned(),
             Term::Until(var) => format!("until({})", self.variable(*var)),
@@ -132,9 +140,12 @@ impl<'a> Printer<'a> {
         format!("{}({})", quoted(&predicate.name), args.collect::<Vec<_>>().join(","))
     }
 
-    pub(crate) fn operand(&self, operand: &Operand) -> String {
+    /// What a variable is compared with. Among constants only instants are ordered.
+    pub(crate) fn operand(&self, left: Var, op: Op, operand: &Operand) -> String {
+        let is_time = op.is_ordering() || self.types.get(left.index()).is_some_and(|&ty| self.schema.is_time(ty));
         match operand {
             Operand::Var(var) => self.variable(*var).to_owned(),
+            Operand::Constant(text) if is_time => constant(&spelled(text)),
             Operand::Constant(text) => constant(text),
             Operand::Number(threshold) => number(threshold.get()),
             Operand::Hole => "?".to_owned(),

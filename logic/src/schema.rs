@@ -14,6 +14,9 @@ pub struct Schema {
     types: Vec<String>,
     /// The keys that a rule may name.
     constants: Vec<(TypeId, Constant)>,
+    /// The type of the `number` and `@time` columns that hold dates, if any do. It is the last.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    time: Option<TypeId>,
 }
 
 /// A relation's position in its [`Schema`].
@@ -55,7 +58,7 @@ pub enum Role {
     Key,
     /// Its values appear in rules.
     Constant,
-    /// It is compared with thresholds and other numbers.
+    /// It is compared with thresholds, and with other columns of numbers or of dates, as it is.
     Number,
     /// In the target, an example's cutoff; in a relation, when a row became known. A rule sees only
     /// the rows that are no later than the cutoff.
@@ -66,6 +69,13 @@ impl Predicate {
     /// Whether some mode is content with these arguments bound.
     pub fn admits(&self, is_bound: impl Fn(usize) -> bool) -> bool {
         self.modes.is_empty() || self.modes.iter().any(|mode| mode.iter().all(|&column| is_bound(column)))
+    }
+}
+
+impl Column {
+    /// Whether it holds instants. See [`Schema::is_time`].
+    pub fn is_time(&self) -> bool {
+        matches!(self.role, Role::Number | Role::Time) && self.ty != TypeId::NUMBER
     }
 }
 
@@ -80,7 +90,7 @@ impl RelationId {
 }
 
 impl TypeId {
-    /// The type of every `number` column.
+    /// The type of every `number` column that does not hold dates.
     pub const NUMBER: Self = Self(0);
 
     /// The id as an index.
@@ -92,7 +102,8 @@ impl TypeId {
 impl Schema {
     /// Builds a schema from names and declared types, the target first.
     pub fn new<'a>(declarations: impl IntoIterator<Item = (&'a str, Vec<String>)>) -> Result<Self> {
-        let mut schema = Self { predicates: Vec::new(), types: vec!["number".to_owned()], constants: Vec::new() };
+        let mut schema =
+            Self { predicates: Vec::new(), types: vec!["number".to_owned()], constants: Vec::new(), time: None };
         for (name, declared) in declarations {
             let columns = schema.columns(&declared).map_err(|error| error.at(format!("`{name}`")))?;
             if schema.find(name).is_some() {
@@ -153,6 +164,55 @@ impl Schema {
     /// The head variable that is each example's cutoff, if examples have one.
     pub fn cutoff(&self) -> Option<Var> {
         self.target().columns.iter().position(|column| column.role == Role::Time).map(|index| Var(index as u8))
+    }
+
+    /// Whether this is the type of instants. Its values are 64-bit integers in the order of time,
+    /// and a constant of it spells such an integer.
+    pub fn is_time(&self, ty: TypeId) -> bool {
+        self.time == Some(ty)
+    }
+
+    /// Whether values of this type can be compared with `<`: numbers and instants.
+    pub fn is_ordered(&self, ty: TypeId) -> bool {
+        ty == TypeId::NUMBER || self.is_time(ty)
+    }
+
+    /// This schema with the time type for just those `number` and `@time` columns that hold dates.
+    ///
+    /// Every `@time` column is compared with the cutoff. So if there is one, and any of them holds plain
+    /// numbers, all of them stay numbers, and the dates among them are read as `yyyymmdd.hhmmss`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_times(&self, holds_dates: impl Fn(RelationId, &Column) -> bool) -> Self {
+        let is_plain_time = |relation, column: &Column| column.role == Role::Time && !holds_dates(relation, column);
+        let has_plain_cutoff = self.cutoff().is_some()
+            && self.predicates().any(|(id, predicate)| predicate.columns.iter().any(|own| is_plain_time(id, own)));
+        let mut schema = self.clone();
+        if let Some(time) = schema.time.take() {
+            schema.types.truncate(time.index());
+        }
+        let time = TypeId(schema.types.len() as u32);
+        for (relation, predicate) in (0..).map(RelationId).zip(&mut schema.predicates) {
+            for column in &mut predicate.columns {
+                column.ty = match column.role {
+                    Role::Key | Role::Constant => continue,
+                    Role::Time if has_plain_cutoff => TypeId::NUMBER,
+                    _ if holds_dates(relation, column) => *schema.time.insert(time),
+                    _ => TypeId::NUMBER,
+                };
+            }
+        }
+        if schema.time.is_some() {
+            let is_taken = schema.types.iter().any(|name| name == "time");
+            schema.types.push(if is_taken { "@time" } else { "time" }.to_owned());
+        }
+        schema
+    }
+
+    /// A value of a type as people read it: an instant as a date, and any other as it is.
+    #[doc(hidden)]
+    pub fn spelled(&self, ty: TypeId, value: &str) -> String {
+        if self.is_time(ty) { crate::time::spelled(value) } else { value.to_owned() }
     }
 
     /// This schema with a predicate called something else.

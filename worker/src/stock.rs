@@ -4,9 +4,10 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray, Float64Array, RecordBatch, UInt32Array, UInt64Array};
+use datafusion::arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, UInt32Array, UInt64Array};
 use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::{Int64Type, UInt32Type};
+use datafusion::common::ScalarValue;
 use datafusion::error::Result;
 use datafusion::execution::SessionStateBuilder;
 
@@ -15,16 +16,18 @@ use datafusion::functions_aggregate::count::{count, count_distinct};
 use datafusion::logical_expr::{Operator, binary_expr};
 use datafusion::prelude::{DataFrame, Expr, JoinType, SessionConfig, SessionContext, ident, lit};
 use hornet_logic::query::{Answer, Cell, Count};
-use hornet_logic::{Atom, Comparison, Counts, Literal, Op, Operand, RelationId, Tally, Term, TypeId, Var};
+use hornet_logic::{
+    Atom, Comparison, Counts, Literal, Op, Operand, RelationId, Tally, Term, TypeId, Var, canonical_integer,
+};
 
 use crate::kernel::View;
-use crate::slice::{Id, NULL};
+use crate::slice::{Id, NULL, sort_key};
 
 /// A column that is 0 in every table, on which an atom with no old variable joins.
 const UNIT: &str = "unit";
 
 /// A table of bindings has the columns `example`, `v0`, `v1`… with ids, and `nI` beside each `vI`
-/// that is a number. A relation's columns are named after the literal and the column.
+/// that is ordered, with its sort key. A relation's columns are named after the literal and the column.
 pub(crate) struct Stock<'a> {
     view: &'a View,
     context: SessionContext,
@@ -76,8 +79,8 @@ impl<'a> Stock<'a> {
                 let mut rows = self.group(frame).await?;
                 let is_threshold = matches!(candidate, Literal::Compare(Comparison { op, right: Operand::Hole, .. }) if *op != Op::Equal);
                 if is_threshold {
-                    let value = |row: &Group| self.view.slice.numbers[row.filling[0] as usize];
-                    rows.sort_by(|a, b| a.example.cmp(&b.example).then(value(a).total_cmp(&value(b))));
+                    let value = |row: &Group| self.view.slice.sort_keys(holes[0])[row.filling[0] as usize];
+                    rows.sort_by(|a, b| a.example.cmp(&b.example).then(value(a).cmp(&value(b))));
                 }
                 for (at, row) in rows.iter().enumerate() {
                     let mut tally = Tally::of_one(row.covered, row.bindings, totals[&row.example]);
@@ -113,15 +116,15 @@ impl<'a> Stock<'a> {
         Ok(Frame { rows, bound: (0..types.len() as u8).map(Var).collect(), holes: Vec::new() })
     }
 
-    /// Rows of ids as Arrow columns, with the numbers beside theirs.
+    /// Rows of ids as Arrow columns, with the sort keys beside those that are ordered.
     fn columns(&self, cells: &[Id], types: &[TypeId], [ids, numbers]: [&str; 2]) -> Vec<(String, ArrayRef)> {
         let mut columns: Vec<(String, ArrayRef)> = Vec::new();
         for (index, &ty) in types.iter().enumerate() {
             let column = || cells.chunks_exact(types.len()).map(|row| Some(row[index]).filter(|&id| id != NULL));
             columns.push((format!("{ids}{index}"), Arc::new(column().collect::<UInt32Array>())));
-            if ty == TypeId::NUMBER {
-                let values = column().map(|id| id.map(|id| self.view.slice.numbers[id as usize]));
-                columns.push((format!("{numbers}{index}"), Arc::new(values.collect::<Float64Array>())));
+            if self.view.slice.schema().is_ordered(ty) {
+                let values = column().map(|id| id.map(|id| self.view.slice.sort_keys(ty)[id as usize]));
+                columns.push((format!("{numbers}{index}"), Arc::new(values.collect::<Int64Array>())));
             }
         }
         columns
@@ -145,11 +148,12 @@ impl<'a> Stock<'a> {
             Literal::Atom(atom) => self.join(frame, atom, JoinType::Inner),
             Literal::Not(atom) => self.join(frame, atom, JoinType::LeftAnti),
             Literal::Compare(Comparison { left, op, right }) => {
-                let ty = types[left.index()];
-                let value = |var: &Var| ident(format!("{}{}", if ty == TypeId::NUMBER { "n" } else { "v" }, var.0));
+                let (ty, schema) = (types[left.index()], self.view.slice.schema());
+                let value = |var: &Var| ident(format!("{}{}", if schema.is_ordered(ty) { "n" } else { "v" }, var.0));
                 let right = match right {
                     Operand::Var(var) => value(var),
-                    Operand::Number(threshold) => lit(threshold.get()),
+                    Operand::Number(threshold) => lit(sort_key(threshold.get())),
+                    Operand::Constant(text) if schema.is_time(ty) => lit(ScalarValue::Int64(canonical_integer(text))),
                     Operand::Constant(text) => lit(self.view.slice.dictionary(ty).find(text)),
                     Operand::Hole => {
                         frame.holes.push((ident(format!("v{}", left.0)), ty));
@@ -199,7 +203,7 @@ impl<'a> Stock<'a> {
             rows.join(table, kind, &left, &right, in_time.into_iter().chain(not_itself).reduce(Expr::and))?;
         for (var, column) in new {
             rows = rows.with_column(&format!("v{}", var.0), cell(column))?;
-            if columns[column].ty == TypeId::NUMBER {
+            if self.view.slice.schema().is_ordered(columns[column].ty) {
                 rows = rows.with_column(&format!("n{}", var.0), ident(format!("m{column}")))?;
             }
             bound.push(var);
@@ -209,7 +213,10 @@ impl<'a> Stock<'a> {
 
     /// Runs a plan and keeps its bindings as a table, each with a number in `binding`.
     async fn store(&self, rows: DataFrame, bound: &[Var], types: &[TypeId]) -> Result<DataFrame> {
-        let numbers = bound.iter().filter(|var| types[var.index()] == TypeId::NUMBER).map(|var| format!("n{}", var.0));
+        let numbers = bound
+            .iter()
+            .filter(|var| self.view.slice.schema().is_ordered(types[var.index()]))
+            .map(|var| format!("n{}", var.0));
         let names =
             bound.iter().map(|var| format!("v{}", var.0)).chain(numbers).chain(["example".to_owned(), UNIT.to_owned()]);
         let rows = rows.select(names.map(ident).collect::<Vec<_>>())?;

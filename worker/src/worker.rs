@@ -131,7 +131,7 @@ impl Worker {
                     };
                     return decode_answer(&self.in_turns(&session, extent, query).await?);
                 }
-                examples.census(examples.ranks(&request.shards))
+                examples.census(&session.dataset.schema, examples.ranks(&request.shards))
             }
         };
         Ok(answer)

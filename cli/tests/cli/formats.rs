@@ -43,3 +43,12 @@ fn a_finished_job_gives_its_result_and_a_queued_one_runs() {
     model_of(&scratch, queued);
     assert_eq!(scratch.ok("evaluate job.json v1/task.toml --json").json()["f1"], 1.0);
 }
+
+#[test]
+fn a_model_that_names_an_instant() {
+    let scratch = Scratch::new();
+    scratch.copy("cli/tests/fixtures/v2");
+    let score = scratch.ok("evaluate v2/model.json v2/task.toml --json").json();
+    assert_eq!([&score["tp"], &score["fp"], &score["fn"], &score["tn"]], [8, 0, 0, 8]);
+    assert!(scratch.ok("export v2/model.json --to prolog").stdout.contains("B @>= '2024-03-01T10:00:00.500'"));
+}

@@ -37,6 +37,7 @@ pub(crate) struct Trial {
 }
 
 pub(crate) async fn evaluate(job: &Job<'_>, model: &Model) -> Result<Evaluation> {
+    let job = &super::for_model(job, model)?;
     Ok(Evaluation::pooled(&Trial::run(job, model.clone(), super::usual_split(job)).await?, &[]))
 }
 

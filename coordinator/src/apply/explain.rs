@@ -36,6 +36,7 @@ pub struct Trace {
 }
 
 pub(crate) async fn explain(job: &Job<'_>, model: &Model, example: &[String]) -> Result<Explained> {
+    let job = &super::for_model(job, model)?;
     let schema = &job.dataset.schema;
     let rules = model.clauses(&job.dataset.schema)?;
     let target = &schema.target().name;

@@ -2,7 +2,7 @@
 
 use hornet_data::Algorithm;
 use hornet_logic::export::needed_relations;
-use hornet_logic::model::{Confusion, FORMAT, Model, Rule, Stop};
+use hornet_logic::model::{Confusion, Model, Rule, Stop};
 use hornet_logic::probability::{Group, Probabilities};
 use hornet_logic::query::{Selection, Split};
 use hornet_logic::{Clause, Error, PerClass, Result};
@@ -24,6 +24,7 @@ pub(crate) fn fitter(algorithm: Algorithm) -> Option<Fitter> {
 
 /// The same rules, with probabilities.
 pub(crate) async fn fit(job: &Job<'_>, model: &Model, naive_bayes: bool) -> Result<Model> {
+    let job = &super::for_model(job, model)?;
     let theory = model.clauses(&job.dataset.schema)?;
     let census = Census::take(job.counter(), Split::Train).await?;
     if census.examples.pos == 0 || census.examples.neg == 0 {
@@ -51,7 +52,7 @@ pub(crate) async fn describe(
         covers: patterns.sum(|pattern| pattern[index]),
     };
     let model = Model {
-        format: FORMAT,
+        format: Model::format_for(schema, theory),
         algorithm: job.settings.algorithm.to_string(),
         target: schema.target().name.clone(),
         predicates: job.dataset.signatures(needed_relations(schema, theory)),

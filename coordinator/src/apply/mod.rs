@@ -15,6 +15,8 @@ pub use predict::Predicted;
 pub(crate) use predict::predict;
 pub(crate) use report::report;
 
+use hornet_logic::Result;
+use hornet_logic::model::Model;
 use hornet_logic::query::Split;
 
 use crate::job::Job;
@@ -22,4 +24,14 @@ use crate::job::Job;
 /// The test examples, or the training examples if there are none.
 fn usual_split(job: &Job<'_>) -> Split {
     if job.dataset.test.is_some() { Split::Test } else { Split::Train }
+}
+
+/// The job on its data as a model's rules need it read: see [`Model::needs_dates_as_numbers`].
+fn for_model<'a>(job: &Job<'a>, model: &Model) -> Result<Job<'a>> {
+    let dataset = &job.dataset;
+    job.on(if model.needs_dates_as_numbers(&dataset.schema) {
+        dataset.with_dates_as_numbers()
+    } else {
+        dataset.clone()
+    })
 }

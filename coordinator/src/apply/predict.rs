@@ -38,6 +38,7 @@ pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict)
         None if request.all || is_unlabelled => (job.on(job.dataset.unlabelled())?, false),
         None => (job.on(job.dataset.clone())?, true),
     };
+    let job = super::for_model(&job, model)?;
     let split = super::usual_split(&job);
     let rules = model.clauses(&job.dataset.schema)?;
     let output = place(&request.output)?;

@@ -14,6 +14,7 @@ use crate::job::Job;
 const SEARCHED: u64 = 5000;
 
 pub(crate) async fn report(job: &Job<'_>, model: &Model, structure: bool) -> Result<String> {
+    let job = &super::for_model(job, model)?;
     let split = usual_split(job);
     let schema = &job.dataset.schema;
     let rules = model.clauses(schema)?;
@@ -21,7 +22,13 @@ pub(crate) async fn report(job: &Job<'_>, model: &Model, structure: bool) -> Res
     let sample = Sample::ALL.thinned(patterns.sum(|_| true), PerClass::from_fn(|_| SEARCHED));
     let judged = judge(job, Selection { split, pool: sample, sample, ..Selection::default() }, &rules).await?;
     let shown = |(arguments, fired, labels): Judged| {
-        let arguments: Vec<&str> = arguments.iter().map(|value| value.as_deref().unwrap_or("NULL")).collect();
+        let arguments: Vec<String> = arguments
+            .iter()
+            .zip(&schema.target().columns)
+            .map(|(value, column)| {
+                value.as_ref().map_or_else(|| "NULL".to_owned(), |value| schema.spelled(column.ty, value))
+            })
+            .collect();
         (arguments.join(", "), if labels.pos > 0 { Class::Positive } else { Class::Negative }, fired)
     };
     let report = Report {

@@ -63,6 +63,7 @@ pub(crate) async fn learn(
     if job.dataset.train.positive.rows() == 0 {
         return Err(Error::input(format!("{}: there are no positive examples", job.dataset.train.positive.location)));
     }
+    checkpoint.theory = checkpoint.theory.into_iter().map(|rule| rule.with_instants(&job.dataset.schema)).collect();
     let census = Census::take(job.counter(), Split::Train).await?;
     let search = Search::new(job, &census)?;
     let mut loaded = None;

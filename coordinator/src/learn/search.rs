@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use hornet_data::{Algorithm, Settings};
-use hornet_logic::candidates::{Counted, Language, counted};
+use hornet_logic::candidates::{Counted, Language, expand};
 use hornet_logic::containment::subsumes;
 use hornet_logic::query::{Answer, Batch, Cell, Count, MAX_CANDIDATES, Method, Query, Sample, Selection, Work};
 use hornet_logic::{Clause, Counts, Error, Literal, PerClass, Printer, RelationId, Result, Schema, Term};
@@ -268,11 +268,12 @@ impl<'a> Search<'a> {
             let answer = self.ask(examples.clone(), Work::Count(count)).await?;
             for (index, batch) in part.iter().enumerate() {
                 let (rows, overflow) = (answer.get(Cell::Rows(index as u32)), answer.get(Cell::Overflow(index as u32)));
+                let extended = Clause { arity: clause.arity, body: [&clause.body[..], &batch.prefix].concat() };
                 tallies.push(Tallied {
                     clause: answer.get(Cell::Clause(index as u32)),
                     rows: rows.pos.bindings + rows.neg.bindings,
                     overflow: overflow.pos.examples + overflow.neg.examples,
-                    literals: counted(&answer, index, &batch.candidates, self.settings.negation),
+                    literals: expand(self.schema, &extended, &answer, index, &batch.candidates, self.settings.negation),
                 });
             }
         }

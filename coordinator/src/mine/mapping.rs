@@ -6,7 +6,7 @@ use hornet_logic::structure::Question;
 use hornet_logic::{Error, Predicate, RelationId, Result, Role, Schema, nearest};
 use hornet_proto::v1;
 
-use crate::discover::ask;
+use crate::discover::{ask, intervals};
 use crate::job::Job;
 
 const USUAL_GAPS: usize = 3;
@@ -51,7 +51,7 @@ pub(super) async fn map<'a>(job: &Job<'a>, request: &v1::Mine) -> Result<Mapped<
         for (relation, predicate) in job.dataset.schema.relations().filter(|(_, predicate)| !is_label(&predicate.name))
         {
             for column in with_role(predicate, Role::Number) {
-                let tree = ask(&job, Question::Intervals { relation, column, gaps }).await?.intervals;
+                let tree = intervals(&job, relation, column, gaps).await?;
                 let mut around = Vec::new();
                 for node in tree.iter().filter(|node| node.depth > 0) {
                     let Some(derived) = job.task.interval(&job.dataset, relation, column, [node.from, node.to]) else {

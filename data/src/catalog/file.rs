@@ -4,7 +4,7 @@ use datafusion::arrow::datatypes::DataType;
 use hornet_logic::{Error, Result, canonical_integer};
 use serde::{Deserialize, Serialize};
 
-use super::Footer;
+use super::{Dating, Footer};
 use crate::delimited::{self, Dialect, Profile, Spelling};
 use crate::errors::in_file;
 use crate::store::{BlockingReader, Object};
@@ -54,6 +54,7 @@ pub(crate) struct Described {
 pub(crate) struct FileColumn {
     pub(crate) name: String,
     pub(crate) stored: Stored,
+    pub(super) dating: Dating,
 }
 
 /// What a column holds.
@@ -97,7 +98,7 @@ impl Described {
             {
                 let value = (value != HIVE_NULL)
                     .then(|| percent_encoding::percent_decode_str(value).decode_utf8_lossy().into_owned());
-                file.columns.push(FileColumn { name: name.to_owned(), stored: Stored::Folder(value) });
+                file.columns.push(FileColumn::untyped(name.to_owned(), Stored::Folder(value)));
             }
         }
         Ok(file)
@@ -112,7 +113,7 @@ impl Described {
                 DataType::UInt64 if footer.fits_signed(column) => Stored::Integer,
                 other => Stored::of(other),
             };
-            FileColumn { name: field.name().clone(), stored }
+            FileColumn { name: field.name().clone(), stored, dating: Dating::of_parquet(&footer, column) }
         });
         let mut columns: Vec<FileColumn> = columns.collect();
         let owner = columns.pop_if(|last| last.name == OWNER).map(|_| columns.len());
@@ -126,13 +127,17 @@ impl Described {
         if let Some(warning) = survey.warning {
             tracing::warn!("{}: {warning}", object.location);
         }
-        let column = |(name, profile): (String, Profile)| FileColumn { name, stored: Stored::Cells(Box::new(profile)) };
+        let column = |(name, profile): (String, Profile)| FileColumn::untyped(name, Stored::Cells(Box::new(profile)));
         let columns = survey.names.into_iter().zip(survey.profiles).map(column).collect();
         Ok(Self { object, encoding: Encoding::Delimited(survey.format), rows: survey.rows, columns, owner: None })
     }
 }
 
 impl FileColumn {
+    fn untyped(name: String, stored: Stored) -> Self {
+        Self { name, dating: Dating::of_untyped(&stored), stored }
+    }
+
     pub(crate) fn is_partition(&self) -> bool {
         matches!(self.stored, Stored::Folder(_))
     }

@@ -34,6 +34,9 @@ const FOOTER_GUESS: usize = 8 * 1024;
 /// Column chunks closer than this are fetched in one request.
 const MAX_GAP: u64 = 16 * 1024;
 
+/// The bytes of an INT96 timestamp.
+const INT96_BYTES: i32 = 12;
+
 /// A file's metadata and schema.
 #[derive(Clone, Debug)]
 pub(crate) struct Footer {
@@ -71,6 +74,12 @@ impl Footer {
         Ok(Self { metadata, stated, decoded, leaves: leaves.into() })
     }
 
+    /// Whether a column holds INT96 timestamps, which are decoded as their bytes.
+    pub(crate) fn is_int96(&self, column: usize) -> bool {
+        let first = self.leaves[column].zip(self.metadata.row_groups().first());
+        first.is_some_and(|(leaf, group)| group.column(leaf).column_type() == PhysicalType::INT96)
+    }
+
     /// The least and the greatest value of a column in each of some row groups, NULL where the file does
     /// not say. None if its statistics may be in another order than its values.
     pub(crate) fn extremes(&self, column: usize, groups: Range<usize>) -> Option<[ArrayRef; 2]> {
@@ -86,7 +95,7 @@ impl Footer {
                 .iter()
                 .filter_map(|group| group.column(leaf).statistics())
                 .all(|own| !own.is_min_max_deprecated());
-        if !(is_signed_integer || is_in_type_order) {
+        if self.is_int96(column) || !(is_signed_integer || is_in_type_order) {
             return None;
         }
         let converter =
@@ -101,6 +110,19 @@ impl Footer {
             let Some(Statistics::Int64(range)) = chunk.statistics() else { return false };
             [range.min_opt(), range.max_opt()].iter().all(|end| end.is_some_and(|&end| end >= 0))
         })
+    }
+
+    /// Whether the statistics show that a column holds only NULL.
+    pub(super) fn is_all_null(&self, column: usize) -> bool {
+        self.every_chunk(column, |chunk| {
+            chunk.statistics().and_then(Statistics::null_count_opt) == Some(chunk.num_values().cast_unsigned())
+        })
+    }
+
+    /// One value of a column of text, or a prefix of one, if the statistics give any.
+    pub(super) fn sample(&self, column: usize) -> Option<&str> {
+        let (leaf, groups) = (self.leaves[column]?, self.metadata.row_groups());
+        std::str::from_utf8(groups.iter().find_map(|group| group.column(leaf).statistics()?.min_bytes_opt())?).ok()
     }
 
     fn every_chunk(&self, column: usize, test: impl Fn(&ColumnChunkMetaData) -> bool) -> bool {
@@ -130,17 +152,23 @@ fn arrow_schema(metadata: &ParquetMetaData) -> Result<SchemaRef, ParquetError> {
 
 /// The metadata with another schema for the same chunks, if DataFusion would misread the file's own.
 ///
-/// It finds columns by name, so each is named by its position.
+/// It finds columns by name, so each is named by its position. And it decodes INT96 to 64 bits, which lose
+/// either the year 9999 or the nanoseconds, so those are declared as 12 bytes, which are encoded alike.
 fn decodable(metadata: &ParquetMetaData, stated: &Schema) -> Result<Option<ParquetMetaData>, ParquetError> {
     let file = metadata.file_metadata();
     let (columns, mut names) = (file.schema().get_fields(), HashSet::new());
-    if columns.iter().all(|column| names.insert(column.name())) {
+    let is_int96 = |column: &Type| column.is_primitive() && column.get_physical_type() == PhysicalType::INT96;
+    if columns.iter().all(|column| names.insert(column.name()) && !is_int96(column)) {
         return Ok(None);
     }
     let redeclare = |(position, column): (usize, &Arc<Type>)| {
         let (name, info) = (position.to_string(), column.get_basic_info());
         let repetition = if info.has_repetition() { info.repetition() } else { Repetition::REQUIRED };
         match column.as_ref() {
+            _ if is_int96(column) => Type::primitive_type_builder(&name, PhysicalType::FIXED_LEN_BYTE_ARRAY)
+                .with_repetition(repetition)
+                .with_length(INT96_BYTES)
+                .build(),
             &Type::PrimitiveType { physical_type, type_length, scale, precision, .. } => {
                 Type::primitive_type_builder(&name, physical_type)
                     .with_repetition(repetition)
@@ -161,8 +189,11 @@ fn decodable(metadata: &ParquetMetaData, stated: &Schema) -> Result<Option<Parqu
         .map(Arc::new)
     };
     // The Arrow schema in the footer must match, and may be all that says that integers are dates.
-    let hint = |(position, field): (usize, &Arc<Field>)| field.as_ref().clone().with_name(position.to_string());
-    let hints = Schema::new(stated.fields().iter().enumerate().map(hint).collect::<Vec<_>>());
+    let hint = |(position, (field, column)): (usize, (&Arc<Field>, &Arc<Type>))| {
+        let field = field.as_ref().clone().with_name(position.to_string());
+        if is_int96(column) { field.with_data_type(DataType::FixedSizeBinary(INT96_BYTES)) } else { field }
+    };
+    let hints = Schema::new(stated.fields().iter().zip(columns).enumerate().map(hint).collect::<Vec<_>>());
     let columns = columns.iter().enumerate().map(redeclare).collect::<Result<_, _>>()?;
     let root = Type::group_type_builder(file.schema().name()).with_fields(columns).build()?;
     let file = FileMetaData::new(

@@ -10,11 +10,11 @@ use crate::delimited::Spelling;
 /// How the values of a type are held, whatever each file stores.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Kind {
-    /// As 64-bit integers.
+    /// As 64-bit integers; instants as their ticks.
     Integer,
     /// As text; dates in ISO 8601.
     Text,
-    /// As 64-bit floats; dates as `yyyymmdd.hhmmss`.
+    /// As 64-bit floats; dates that must be compared with plain numbers as `yyyymmdd.hhmmss`.
     Number,
 }
 

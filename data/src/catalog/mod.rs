@@ -1,6 +1,7 @@
 //! A task resolved to files of known versions and columns of known kinds. The coordinator makes
 //! one for a job and sends it to the workers, so that all of them read the same data in the same way.
 
+mod dates;
 mod file;
 mod footer;
 mod keys;
@@ -16,6 +17,7 @@ use hornet_logic::statistics::Statistics;
 use hornet_logic::{Error, RelationId, Result, Role, Schema, TypeId};
 use serde::{Deserialize, Serialize};
 
+pub(crate) use dates::Dating;
 pub(crate) use file::{Described, Encoding, File, FileColumn, OWNER, Origin, Stored};
 pub(crate) use footer::Footer;
 pub use kinds::Kind;
@@ -80,8 +82,8 @@ pub struct Source {
     pub names: Vec<String>,
     /// Its name in the user's database, if the task says.
     pub table: Option<String>,
-    /// The declared columns that hold dates and are read as numbers.
-    dates: Vec<usize>,
+    /// For each declared column, whether it holds dates.
+    dating: Vec<Dating>,
     pub(crate) files: Vec<File>,
     /// Each file then has one more origin, for the filter's column.
     pub(crate) filter: Option<Filter>,
@@ -137,15 +139,14 @@ impl Dataset {
     /// What a model records of these predicates.
     pub fn signatures(&self, relations: impl IntoIterator<Item = RelationId>) -> BTreeMap<String, Signature> {
         let entry = |relation: RelationId| {
-            let (predicate, Source { names, table, dates, filter, .. }) =
-                (&self.schema[relation], self.source(relation));
+            let (predicate, Source { names, table, filter, .. }) = (&self.schema[relation], self.source(relation));
             let (types, filter) = (predicate.declared.clone(), filter.as_ref().map(Filter::condition));
             (
                 predicate.name.clone(),
-                Signature { types, columns: names.clone(), table: table.clone(), dates: dates.clone(), filter },
+                Signature { types, columns: names.clone(), table: table.clone(), dates: self.dates(relation), filter },
             )
         };
-        relations.into_iter().map(entry).collect()
+        relations.into_iter().chain(self.relation_with_plain_times()).map(entry).collect()
     }
 
     /// This data set with these tuples, given as text, as its only test examples.

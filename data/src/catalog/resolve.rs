@@ -8,7 +8,7 @@ use hornet_logic::{Error, Predicate, RelationId, Result, Schema, TypeId, nearest
 
 use super::keys::declared_fan_outs;
 use super::kinds::{self, Sighting};
-use super::{Dataset, Described, Examples, File, Source};
+use super::{Dataset, Dating, Described, Examples, File, Source};
 use crate::delimited::Dialect;
 use crate::task::RelationTable;
 use crate::{Location, Storage, Task};
@@ -42,7 +42,8 @@ impl Dataset {
                 statistics.set(source.relation, fan_outs);
             }
         }
-        Ok(Self { schema, kinds, train, test: tests.pop(), folds, holdout: None, relations, statistics, seed })
+        Ok(Self { schema, kinds, train, test: tests.pop(), folds, holdout: None, relations, statistics, seed }
+            .with_times())
     }
 }
 
@@ -69,9 +70,16 @@ impl Resolver<'_> {
                     .iter()
                     .map(|ty| ty.trim_start_matches(['#', '@']).to_owned())
                     .collect();
-                let (location, (table, dates, files, filter, inline)) =
-                    (self.task.location.clone(), Default::default());
-                Source { location, relation: RelationId::TARGET, names, table, dates, files, filter, inline }
+                Source {
+                    location: self.task.location.clone(),
+                    relation: RelationId::TARGET,
+                    names,
+                    table: None,
+                    dating: Vec::new(),
+                    files: Vec::new(),
+                    filter: None,
+                    inline: Vec::new(),
+                }
             }
         };
         let negative = match negative {
@@ -120,16 +128,13 @@ impl Resolver<'_> {
             });
         }
         let first = &described[0].columns;
-        let dates = predicate
-            .columns
-            .iter()
-            .filter(|column| column.ty == TypeId::NUMBER && first[column.position].stored.is_date());
+        let dating = |position: usize| Dating::of_parts(described.iter().map(|file| file.columns[position].dating));
         Ok(Source {
             location,
             relation,
             names: first.iter().take(predicate.declared.len()).map(|column| column.name.clone()).collect(),
             table: table.table.clone(),
-            dates: dates.map(|column| column.position).collect(),
+            dating: (0..predicate.declared.len()).map(dating).collect(),
             files,
             filter: table.filter.clone(),
             inline: Vec::new(),
@@ -141,6 +146,9 @@ impl Described {
     /// The position of the column with this name.
     pub(crate) fn column(&self, name: &str) -> Result<usize> {
         let names = || self.columns.iter().map(|column| column.name.as_str());
+        if names().filter(|other| *other == name).count() > 1 {
+            return Err(Error::input(format!("{} has several columns named `{name}`", self.object.location)));
+        }
         names().position(|other| other == name).ok_or_else(|| {
             Error::input(format!(
                 "{} has no column `{name}`; did you mean `{}`?",

@@ -211,7 +211,7 @@ fn role(column: &Column, name: &str, is_lookup: bool) -> (Option<String>, String
     let number = |reason: &str| (Some("number".to_owned()), reason.to_owned());
     match column.contents {
         Contents::Nothing => (None, "holds nothing that a rule can use".to_owned()),
-        Contents::Dates => number("holds dates, which rules compare as yyyymmdd"),
+        Contents::Dates => number("holds dates"),
         Contents::Integers if values <= 2 => constant(),
         Contents::Integers if super::names::identifies(&column.name).is_some() && values * REPEATS <= filled => {
             constant()

@@ -17,7 +17,8 @@ impl Filter {
     pub(super) fn apply(&self, mut batch: Vec<Values>) -> Result<Vec<Values>> {
         let passes: Vec<bool> = match batch.pop() {
             Some(Values::Number(numbers)) => {
-                let interval = self.from.unwrap_or(f64::NEG_INFINITY)..=self.to.unwrap_or(f64::INFINITY);
+                let [from, to] = self.numbers();
+                let interval = from.unwrap_or(f64::NEG_INFINITY)..=to.unwrap_or(f64::INFINITY);
                 numbers.iter().map(|number| number.is_some_and(|number| interval.contains(&number))).collect()
             }
             Some(Values::Text(texts)) => {

@@ -2,13 +2,15 @@
 
 mod filter;
 mod parquet;
+mod reading;
+pub(crate) mod time;
 mod values;
 
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, StringViewArray};
+use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions, StringViewArray};
 use datafusion::arrow::datatypes::{DataType, Field, Schema};
 use datafusion::error::DataFusionError;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
@@ -18,6 +20,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use hornet_logic::{Error, Result};
 use parking_lot::Mutex;
 
+use reading::Reading;
 pub use values::{Bounds, Values};
 
 use crate::catalog::{Encoding, File, Footer, Origin};
@@ -44,7 +47,7 @@ pub struct Scanner {
 #[derive(Clone)]
 pub struct Piece {
     file: Arc<File>,
-    kinds: Vec<Kind>,
+    readings: Vec<Reading>,
     filter: Option<Arc<Filter>>,
     row_groups: Option<(Footer, Range<usize>)>,
     /// Its rows.
@@ -63,33 +66,45 @@ impl Scanner {
 
     /// The pieces of one of a data set's tables.
     pub async fn pieces(&self, dataset: &Dataset, source: &Source) -> Result<Vec<Piece>> {
-        let mut kinds = dataset.kinds_of(source.relation);
-        kinds.extend(source.filter.as_ref().map(Filter::kind).transpose()?);
+        let mut readings = Reading::of_arguments(dataset, source.relation);
+        readings.extend(source.filter.as_ref().map(Filter::kind).transpose()?.map(Reading::Plain));
         let (owner, filter) =
             (dataset.owner_type().map(|ty| dataset.kinds[ty.index()]), source.filter.clone().map(Arc::new));
-        let pieces = self.pieces_of(&source.files, &kinds, owner).await?;
+        let pieces = self.split_all(&source.files, &readings, owner).await?;
         Ok(pieces.into_iter().map(|piece| Piece { filter: filter.clone(), ..piece }).collect())
     }
 
     pub(crate) async fn pieces_of(&self, files: &[File], kinds: &[Kind], owner: Option<Kind>) -> Result<Vec<Piece>> {
+        self.split_all(files, &kinds.iter().copied().map(Reading::Plain).collect::<Vec<_>>(), owner).await
+    }
+
+    async fn split_all(&self, files: &[File], readings: &[Reading], owner: Option<Kind>) -> Result<Vec<Piece>> {
         let files: Vec<_> =
-            files.iter().filter(|file| file.rows > 0).map(|file| self.split(file, kinds, owner)).collect();
+            files.iter().filter(|file| file.rows > 0).map(|file| self.split(file, readings, owner)).collect();
         stream::iter(files).buffered(CONCURRENCY).try_concat().await
     }
 
-    async fn split(&self, file: &File, kinds: &[Kind], owner: Option<Kind>) -> Result<Vec<Piece>> {
+    async fn split(&self, file: &File, readings: &[Reading], owner: Option<Kind>) -> Result<Vec<Piece>> {
         let shared = Arc::new(file.clone());
         let piece = |row_groups: Option<(Footer, Range<usize>)>, rows: u64| {
-            let of = |column: usize, kind: Kind| {
-                row_groups.as_ref().and_then(|(footer, groups)| footer.bounds(column, groups.clone(), kind))
+            let of = |column: usize, reading: Reading| {
+                row_groups.as_ref().and_then(|(footer, groups)| footer.bounds(column, groups.clone(), reading))
             };
-            let bounds = file.origins.iter().zip(kinds).map(|(origin, &kind)| match origin {
-                Origin::Partition(value) => Bounds::of_text(value.as_deref()?, kind),
-                Origin::Column(column, _) => of(*column, kind),
+            let bounds = file.origins.iter().zip(readings).map(|(origin, &reading)| match origin {
+                Origin::Partition(value) => Bounds::of_text(value.as_deref()?, reading),
+                Origin::Column(column, _) => of(*column, reading),
             });
             let (bounds, owners) =
-                (bounds.collect(), file.owner.zip(owner).and_then(|(column, kind)| of(column, kind)));
-            Piece { bounds, owners, file: Arc::clone(&shared), kinds: kinds.to_vec(), filter: None, row_groups, rows }
+                (bounds.collect(), file.owner.zip(owner).and_then(|(column, kind)| of(column, Reading::Plain(kind))));
+            Piece {
+                bounds,
+                owners,
+                file: Arc::clone(&shared),
+                readings: readings.to_vec(),
+                filter: None,
+                row_groups,
+                rows,
+            }
         };
         if file.encoding != Encoding::Parquet {
             return Ok(vec![piece(None, file.rows)]);
@@ -113,7 +128,8 @@ impl Scanner {
 
     /// The rows of a piece, in batches of one [`Values`] for each column.
     pub fn read(&self, piece: &Piece) -> Result<BoxStream<'static, Result<Vec<Values>>>> {
-        let (file, kinds, filter) = (Arc::clone(&piece.file), piece.kinds.clone(), piece.filter.clone());
+        let (file, readings, filter) = (Arc::clone(&piece.file), piece.readings.clone(), piece.filter.clone());
+        let footer = piece.row_groups.as_ref().map(|(footer, _)| footer.clone());
         let own = file.origins.iter().filter_map(|origin| match origin {
             Origin::Column(column, spelling) => Some((*column, *spelling)),
             Origin::Partition(_) => None,
@@ -130,7 +146,7 @@ impl Scanner {
             (None, Encoding::Parquet) => return Err(Error::internal("a Parquet piece has no footer")),
         };
         let convert = move |batch: Result<RecordBatch, DataFusionError>| {
-            let values = batch.map_err(unreadable).and_then(|batch| columns(&batch, &file, &kinds));
+            let values = batch.map_err(unreadable).and_then(|batch| columns(&batch, &file, footer.as_ref(), &readings));
             let values =
                 values.and_then(|values| if let Some(filter) = &filter { filter.apply(values) } else { Ok(values) });
             values.map_err(|error| in_file(error, &file.object.location))
@@ -144,12 +160,8 @@ impl Scanner {
         if source.inline.is_empty() {
             return self.read_pieces(&self.pieces(dataset, source).await?, &kinds).await;
         }
-        Ok((0..)
-            .zip(kinds)
-            .map(|(column, kind): (usize, _)| {
-                Values::parse(kind, source.inline.iter().map(|row| Some(row[column].as_str())))
-            })
-            .collect())
+        let readings = Reading::of_arguments(dataset, source.relation).into_iter().enumerate();
+        readings.map(|(column, reading)| reading.parse(source.inline.iter().map(|row| row[column].as_str()))).collect()
     }
 
     pub(crate) async fn read_pieces(&self, pieces: &[Piece], kinds: &[Kind]) -> Result<Vec<Values>> {
@@ -164,18 +176,22 @@ impl Scanner {
     }
 }
 
-fn columns(batch: &RecordBatch, file: &File, kinds: &[Kind]) -> Result<Vec<Values>> {
+fn columns(batch: &RecordBatch, file: &File, footer: Option<&Footer>, readings: &[Reading]) -> Result<Vec<Values>> {
     let mut own = batch.columns().iter();
-    let column = |(origin, &kind): (&Origin, &Kind)| match origin {
-        Origin::Column(..) => {
-            Values::from_arrow(own.next().ok_or_else(|| Error::internal("a column is missing"))?, kind)
+    let column = |(origin, reading): (&Origin, &Reading)| match origin {
+        Origin::Column(column, _) => {
+            let array = own.next().ok_or_else(|| Error::internal("a column is missing"))?;
+            match array.as_fixed_size_binary_opt() {
+                Some(bytes) if footer.is_some_and(|footer| footer.is_int96(*column)) => reading.read_int96(bytes),
+                _ => reading.read(array),
+            }
         }
         Origin::Partition(value) => {
             let repeated: StringViewArray = std::iter::repeat_n(value.as_deref(), batch.num_rows()).collect();
-            Values::from_arrow(&(Arc::new(repeated) as ArrayRef), kind)
+            reading.read(&(Arc::new(repeated) as ArrayRef))
         }
     };
-    file.origins.iter().zip(kinds).map(column).collect()
+    file.origins.iter().zip(readings).map(column).collect()
 }
 
 fn text_stream(

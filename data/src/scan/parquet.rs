@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use datafusion::arrow::datatypes::DataType;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::parquet::ParquetAccessPlan;
 use datafusion::datasource::physical_plan::{FileScanConfigBuilder, ParquetSource};
@@ -12,10 +11,10 @@ use datafusion::error::DataFusionError;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::physical_plan::ExecutionPlan;
 
-use super::{Bounds, Values};
+use super::{Bounds, Reading};
+use crate::Storage;
 use crate::catalog::Footer;
 use crate::store::Object;
-use crate::{Kind, Storage};
 
 /// Small enough that a batch and its ids stay in the second-level cache.
 const BATCH_ROWS: usize = 16 * 1024;
@@ -23,17 +22,12 @@ const BATCH_ROWS: usize = 16 * 1024;
 impl Footer {
     /// What the statistics say of one column in some row groups. They are of use only where
     /// Parquet orders the values as we do.
-    pub(super) fn bounds(&self, column: usize, groups: Range<usize>, kind: Kind) -> Option<Bounds> {
-        let field = self.decoded.field(column);
-        let is_ordered = match kind {
-            Kind::Text => *field.data_type() == DataType::Utf8View,
-            _ => kind == Kind::Integer && field.data_type().is_integer(),
-        };
-        if !is_ordered {
+    pub(super) fn bounds(&self, column: usize, groups: Range<usize>, reading: Reading) -> Option<Bounds> {
+        if !reading.keeps_order(self.decoded.field(column).data_type()) {
             return None;
         }
         let [least, greatest] = self.extremes(column, groups)?;
-        Bounds::spanning(&Values::from_arrow(&least, kind).ok()?, &Values::from_arrow(&greatest, kind).ok()?)
+        Bounds::spanning(&reading.read(&least).ok()?, &reading.read(&greatest).ok()?)
     }
 
     pub(super) fn plan(

@@ -3,15 +3,16 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use chrono::{Datelike, NaiveDate, NaiveDateTime, Timelike};
 use datafusion::arrow::array::{
     Array, ArrayRef, AsArray, Float64Array, Int64Array, StringViewArray, UInt32Array, new_null_array,
 };
 use datafusion::arrow::compute::{CastOptions, cast_with_options, concat, take};
-use datafusion::arrow::datatypes::{DataType, Int32Type, TimeUnit, TimestampMicrosecondType};
+use datafusion::arrow::datatypes::{DataType, Int32Type};
 use hornet_logic::hash::{mix, mix_text};
+use hornet_logic::time::Instant;
 use hornet_logic::{Error, Result, canonical_integer};
 
+use super::{Reading, time};
 use crate::Kind;
 
 /// A column of one [`Kind`]. Among numbers, NaN has become NULL and -0.0 has become 0.0.
@@ -39,9 +40,7 @@ impl Values {
             (_, T::Dictionary(_, values)) => Self::from_arrow(&cast(array, values)?, kind)?,
             (Kind::Integer, T::Int32) => Self::Integer(array.as_primitive::<Int32Type>().unary(i64::from)),
             (Kind::Integer, _) => Self::Integer(cast(array, &T::Int64)?.as_primitive().clone()),
-            (Kind::Text, T::Date32 | T::Date64 | T::Timestamp(..)) => {
-                Self::Text(moments(array)?.map(|moment| moment.map(iso_8601)).collect())
-            }
+            (Kind::Text, T::Date32 | T::Date64 | T::Timestamp(..)) => Self::Text(time::texts(&time::ticks(array)?)),
             (Kind::Text, T::Float16 | T::Float32 | T::Float64) => {
                 Self::Text(numbers(array)?.iter().map(|number| number.map(|number| number.to_string())).collect())
             }
@@ -148,8 +147,9 @@ impl Values {
 }
 
 impl Bounds {
-    pub(super) fn of_text(value: &str, kind: Kind) -> Option<Self> {
-        let values = Values::parse(kind, [Some(value)]);
+    /// The bounds of a column that holds only this value.
+    pub(super) fn of_text(value: &str, reading: Reading) -> Option<Self> {
+        let values = reading.parse(std::iter::once(value)).ok()?;
         Self::spanning(&values, &values)
     }
 
@@ -166,7 +166,7 @@ impl Bounds {
     }
 }
 
-fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
+pub(super) fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() })
         .map_err(|cause| Error::input(cause.to_string()))
 }
@@ -174,7 +174,9 @@ fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
 fn numbers(array: &ArrayRef) -> Result<Float64Array> {
     use DataType as T;
     let numbers: Float64Array = match array.data_type() {
-        T::Date32 | T::Date64 | T::Timestamp(..) => moments(array)?.map(|moment| moment.map(date_number)).collect(),
+        T::Date32 | T::Date64 | T::Timestamp(..) => {
+            time::ticks(array)?.unary_opt(|ticks| Instant::from_ticks(ticks).to_number())
+        }
         // A float widens by its shortest digits, so that 0.1 stays 0.1.
         T::Utf8 | T::LargeUtf8 | T::Utf8View | T::Float16 | T::Float32 => cast(array, &T::Utf8View)?
             .as_string_view()
@@ -192,37 +194,11 @@ fn normal(number: f64) -> Option<f64> {
 }
 
 fn parse_number(text: &str) -> Result<f64> {
-    let date = || {
-        text.replacen(' ', "T", 1)
-            .parse()
-            .or_else(|_| text.parse::<NaiveDate>().map(NaiveDateTime::from))
-            .ok()
-            .map(date_number)
-    };
     text.trim()
         .parse()
         .ok()
-        .or_else(date)
+        .or_else(|| Instant::parse(text)?.to_number())
         .ok_or_else(|| Error::input(format!("`{text}` is not a number, but its column has the type `number`")))
-}
-
-/// Dates and timestamps, in UTC.
-fn moments(array: &ArrayRef) -> Result<impl Iterator<Item = Option<NaiveDateTime>>> {
-    let zone = if let DataType::Timestamp(_, zone) = array.data_type() { zone.clone() } else { None };
-    let micros = cast(array, &DataType::Timestamp(TimeUnit::Microsecond, zone))?
-        .as_primitive::<TimestampMicrosecondType>()
-        .clone();
-    Ok((0..micros.len()).map(move |row| micros.is_valid(row).then(|| micros.value_as_datetime(row)).flatten()))
-}
-
-fn iso_8601(moment: NaiveDateTime) -> String {
-    if moment == moment.date().into() { moment.date().to_string() } else { format!("{moment:?}") }
-}
-
-/// `yyyymmdd.hhmmss`, which orders as dates do and which a person can read in a rule.
-fn date_number(moment: NaiveDateTime) -> f64 {
-    let day = i64::from(moment.year()) * 10_000 + i64::from(moment.month() * 100 + moment.day());
-    (day * 1_000_000 + i64::from(moment.hour() * 10_000 + moment.minute() * 100 + moment.second())) as f64 / 1e6
 }
 
 /// Sixteen bytes are taken to be a UUID, and are grouped like one.

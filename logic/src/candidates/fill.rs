@@ -1,7 +1,12 @@
 //! Reads an answer back as literals: fills holes with constants and thresholds, and adds negations.
 
+use std::cmp::Ordering;
+
 use crate::query::{Answer, Cell};
-use crate::{Atom, Class, Comparison, Constant, Counts, Literal, Op, Operand, RelationId, Term, Threshold, Var};
+use crate::time::Instant;
+use crate::{
+    Atom, Class, Clause, Comparison, Constant, Counts, Literal, Op, Operand, RelationId, Schema, Term, Threshold, Var,
+};
 
 /// A literal without holes, and its counts.
 #[derive(Clone, Debug, PartialEq)]
@@ -12,8 +17,26 @@ pub struct Counted {
     pub counts: Counts,
 }
 
-/// Every literal that the candidates of one batch stand for.
-pub fn counted(answer: &Answer, batch: usize, candidates: &[Literal], negation: bool) -> Vec<Counted> {
+/// Every literal that the candidates of one batch stand for. `clause` is what they would be added to.
+pub fn expand(
+    schema: &Schema,
+    clause: &Clause,
+    answer: &Answer,
+    batch: usize,
+    candidates: &[Literal],
+    negation: bool,
+) -> Vec<Counted> {
+    let types = clause.variable_types(schema);
+    expand_with(|var| schema.is_time(types[var.index()]), answer, batch, candidates, negation)
+}
+
+pub(crate) fn expand_with(
+    is_time: impl Fn(Var) -> bool,
+    answer: &Answer,
+    batch: usize,
+    candidates: &[Literal],
+    negation: bool,
+) -> Vec<Counted> {
     let clause = answer.get(Cell::Clause(batch as u32));
     let mut literals = Vec::new();
     for (index, candidate) in candidates.iter().enumerate() {
@@ -38,7 +61,10 @@ pub fn counted(answer: &Answer, batch: usize, candidates: &[Literal], negation: 
                     push(Literal::compare(*left, Op::Equal, Operand::Constant(values[0].clone())), counts);
                 })
             }
-            Literal::Compare(Comparison { left, .. }) => literals.extend(thresholds(*left, answer.values(cell))),
+            Literal::Compare(Comparison { left, .. }) if is_time(*left) => {
+                literals.extend(thresholds::<Instant>(*left, answer.values(cell)));
+            }
+            Literal::Compare(Comparison { left, .. }) => literals.extend(thresholds::<f64>(*left, answer.values(cell))),
         }
     }
     literals
@@ -52,27 +78,67 @@ fn filled(atom: &Atom, values: &[Constant]) -> Atom {
     atom
 }
 
-/// `V =< t` and `V >= t` for a `t` in each gap between values, by running sums from either end.
+/// The values of a type that has thresholds.
+trait Ordered: Copy {
+    fn read(constant: &str) -> Option<Self>;
+
+    fn compare(&self, other: &Self) -> Ordering;
+
+    /// A test that `kept` passes and its neighbour `cut` fails.
+    fn separate(kept: Self, cut: Self) -> Option<(Op, Operand)>;
+}
+
+impl Ordered for f64 {
+    fn read(constant: &str) -> Option<Self> {
+        constant.parse().ok()
+    }
+
+    fn compare(&self, other: &Self) -> Ordering {
+        self.total_cmp(other)
+    }
+
+    fn separate(kept: Self, cut: Self) -> Option<(Op, Operand)> {
+        Some((if kept < cut { Op::AtMost } else { Op::AtLeast }, Operand::Number(simplest(kept, cut)?)))
+    }
+}
+
+impl Ordered for Instant {
+    fn read(constant: &str) -> Option<Self> {
+        Self::from_constant(constant)
+    }
+
+    fn compare(&self, other: &Self) -> Ordering {
+        self.cmp(other)
+    }
+
+    /// A round instant begins a period, so it belongs to the later side.
+    fn separate(kept: Self, cut: Self) -> Option<(Op, Operand)> {
+        let threshold = Self::roundest_between(kept.min(cut), kept.max(cut));
+        Some((if kept < cut { Op::Less } else { Op::AtLeast }, Operand::Constant(threshold.to_constant())))
+    }
+}
+
+/// An upper and a lower limit in each gap between values, by running sums from either end.
 /// Their `always` is left at 0: a threshold is never negated.
-fn thresholds<'a>(var: Var, rows: impl Iterator<Item = (&'a [Constant], Counts)>) -> Vec<Counted> {
-    let mut histogram: Vec<(f64, Counts)> =
-        rows.filter_map(|(values, counts)| Some((values[0].parse().ok()?, counts))).collect();
-    histogram.sort_by(|a, b| a.0.total_cmp(&b.0));
+fn thresholds<'a, T: Ordered>(var: Var, rows: impl Iterator<Item = (&'a [Constant], Counts)>) -> Vec<Counted> {
+    let mut histogram: Vec<(T, Counts)> =
+        rows.filter_map(|(values, counts)| Some((T::read(&values[0])?, counts))).collect();
+    histogram.sort_by(|a, b| a.0.compare(&b.0));
     let mut literals = Vec::new();
-    for op in [Op::AtMost, Op::AtLeast] {
+    for is_upper_limit in [true, false] {
         let mut sum = Counts::default();
         for pair in histogram.windows(2) {
             let ((kept, mut counts), (cut, next)) = (pair[0], pair[1]);
             for class in Class::BOTH {
                 let tally = &mut counts[class];
-                tally.examples = if op == Op::AtMost { tally.examples } else { tally.always };
+                tally.examples = if is_upper_limit { tally.examples } else { tally.always };
                 tally.always = 0;
             }
             sum += counts;
             // A cut between values that hold one and the same class is never the best.
             let inside_a_run = Class::BOTH.iter().any(|&class| counts[class].covered == 0 && next[class].covered == 0);
-            if let Some(threshold) = simplest(kept, cut).filter(|_| !inside_a_run) {
-                literals.push(Counted { literal: Literal::compare(var, op, Operand::Number(threshold)), counts: sum });
+            if !inside_a_run && let Some((op, threshold)) = T::separate(kept, cut) {
+                literals.push(Counted { literal: Literal::compare(var, op, threshold), counts: sum });
             }
         }
         histogram.reverse();

@@ -3,9 +3,13 @@
 mod fill;
 mod grammar;
 
-pub use fill::{Counted, counted};
+pub(crate) use fill::expand_with;
+pub use fill::{Counted, expand};
 #[doc(hidden)]
 pub use grammar::{Candidates, Grammar};
+
+#[expect(deprecated, reason = "it keeps its released path")]
+pub use crate::released::counted;
 
 use crate::containment::is_replaceable_duplicate;
 use crate::{Atom, Clause, Literal, Op, Operand, Predicate, RelationId, Role, Schema, Term, TypeId, Var};
@@ -27,7 +31,7 @@ pub struct Language {
 }
 
 /// Every literal that fits the types and modes and shares a key with the clause, duplicates
-/// included. Constants and thresholds are left as holes, and negations are left to [`counted`].
+/// included. Constants and thresholds are left as holes, and negations are left to [`expand`].
 pub fn all(schema: &Schema, clause: &Clause, language: &Language) -> Vec<Literal> {
     using(schema, clause, language, 0)
 }
@@ -91,7 +95,7 @@ fn generate(
                 [Op::Equal, Op::Differs].map(|op| Literal::compare(left, op, Operand::Constant(value.clone()))),
             );
         }
-        if ty == TypeId::NUMBER {
+        if schema.is_ordered(ty) {
             literals.push(Literal::compare(left, Op::AtMost, Operand::Hole));
         }
         if schema.target().columns.get(left.index()).is_some_and(|column| column.role == Role::Constant) {
@@ -99,7 +103,7 @@ fn generate(
         }
         let ops: &[Op] = match ty {
             _ if !language.comparisons => &[],
-            TypeId::NUMBER => &[Op::Equal, Op::Differs, Op::Less, Op::AtMost, Op::Greater, Op::AtLeast],
+            _ if schema.is_ordered(ty) => &[Op::Equal, Op::Differs, Op::Less, Op::AtMost, Op::Greater, Op::AtLeast],
             _ if left.index() < clause.arity => &[Op::Equal, Op::Differs],
             // In the body, using one variable twice says as much.
             _ => &[Op::Differs],

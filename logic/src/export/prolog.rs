@@ -2,6 +2,7 @@
 //!
 //! In facts, each NULL is a compound term of its own, `null(N)`, so that it unifies with no other
 //! cell. Where one cell could meet itself, or is compared, a rule checks `atomic` or `number` first.
+//! An instant is an atom in ISO 8601, so that the standard order of terms is the order of time.
 
 use std::fmt::Write;
 
@@ -9,9 +10,9 @@ use super::{Program, domain, domain_types};
 use crate::model::Model;
 use crate::print::{Written, constant, number, quoted, rule, symbol};
 use crate::probability::Probabilities;
+use crate::time::spelled;
 use crate::{
-    Atom, Clause, Comparison, Error, Literal, Op, Operand, Predicate, Printer, RelationId, Result, Schema, Term,
-    TypeId, Var,
+    Atom, Clause, Comparison, Error, Literal, Op, Predicate, Printer, RelationId, Result, Schema, Term, TypeId, Var,
 };
 
 /// Predicates that a Prolog system will not let a program define. A relation of such a name and
@@ -35,6 +36,7 @@ fn renamed(schema: &Schema) -> Schema {
 /// One row as a fact. `nulls` counts the NULLs written so far.
 pub fn prolog_fact(predicate: &Predicate, cells: impl Iterator<Item = Option<String>>, nulls: &mut u64) -> String {
     let cell = |(cell, column): (Option<String>, &crate::Column)| match cell {
+        Some(text) if column.is_time() => constant(&spelled(&text)),
         Some(text) if column.ty != TypeId::NUMBER => constant(&text),
         Some(text) => text.parse().map_or(text, |value: f64| {
             if value.is_finite() { number(value) } else { format!("{:?}Inf", value.signum()) }
@@ -129,7 +131,7 @@ fn guarded(schema: &Schema, clause: &Clause) -> String {
     };
     for (index, literal) in body.iter().enumerate() {
         if let Literal::Atom(atom) = literal {
-            conditions.push(in_time(&printer, atom, index));
+            conditions.push(in_time(schema, &printer, atom, index));
             bound.extend(atom.variables());
             for (column, term) in atom.args.iter().enumerate() {
                 if let (Term::Var(var), true) = (term, cells.contains(&(atom.relation, column, term))) {
@@ -154,7 +156,8 @@ fn guarded(schema: &Schema, clause: &Clause) -> String {
                         (Op::Differs, true) => "=\\=",
                         _ => symbol(*op),
                     };
-                    format!("{} {symbol} {}", printer.operand(&Operand::Var(*left)), printer.operand(right))
+                    let order = if op.is_ordering() && !is_number { "@" } else { "" };
+                    format!("{} {order}{symbol} {}", printer.variable(*left), printer.operand(*left, *op, right))
                 }
                 Literal::Atom(atom) | Literal::Not(atom) => {
                     let meets_itself = |(column, term): (usize, &Term)| match term {
@@ -164,7 +167,7 @@ fn guarded(schema: &Schema, clause: &Clause) -> String {
                         _ => None,
                     };
                     let (call, guards) = (
-                        in_time(&printer, atom, index),
+                        in_time(schema, &printer, atom, index),
                         atom.args.iter().enumerate().filter_map(meets_itself).collect::<String>(),
                     );
                     if guards.is_empty() && atom.cutoff().is_none() {
@@ -187,13 +190,14 @@ fn guarded(schema: &Schema, clause: &Clause) -> String {
 }
 
 /// An atom, with each `until(T)` spelled out as a variable of its own and a comparison.
-fn in_time(printer: &Printer, atom: &Atom, index: usize) -> String {
+fn in_time(schema: &Schema, printer: &Printer, atom: &Atom, index: usize) -> String {
     let (mut printer, mut atom, mut tests) = (printer.clone(), atom.clone(), Vec::new());
-    for term in &mut atom.args {
+    for (term, column) in atom.args.iter_mut().zip(&schema[atom.relation].columns) {
         let Term::Until(cutoff) = *term else { continue };
         let time = if tests.is_empty() { format!("Time{index}") } else { format!("Time{index}_{}", tests.len()) };
         let spare = Var((crate::MAX_VARIABLES + tests.len()) as u8);
-        tests.push(format!(", number({time}), {time} =< {}", printer.variable(cutoff)));
+        let (guard, at_most) = if column.is_time() { ("atomic", "@=<") } else { ("number", "=<") };
+        tests.push(format!(", {guard}({time}), {time} {at_most} {}", printer.variable(cutoff)));
         (printer, *term) = (printer.with_name(spare, time), Term::Var(spare));
     }
     printer.literal(&Literal::Atom(atom)) + &tests.concat()

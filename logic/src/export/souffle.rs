@@ -1,4 +1,5 @@
 //! Datalog for Soufflé, which has no NULL: rows with one must be left out of the input.
+//! An instant is a symbol in ISO 8601, and Soufflé orders symbols as text.
 
 use std::fmt::Write;
 
@@ -51,7 +52,7 @@ fn rule(schema: &Schema, clause: &Clause) -> String {
         let args = atom.args.iter().zip(&schema[atom.relation].columns).map(|(term, column)| match term {
             Term::Var(var) if is_shared(var.index()) => format!("v{}", var.0),
             Term::Constant(text) if column.ty == TypeId::NUMBER => text.parse().map_or_else(|_| string(text), float),
-            Term::Constant(text) => string(text),
+            Term::Constant(text) => string(&schema.spelled(column.ty, text)),
             _ => "_".to_owned(),
         });
         format!("{}({})", name(schema, atom.relation), args.collect::<Vec<_>>().join(", "))
@@ -63,7 +64,7 @@ fn rule(schema: &Schema, clause: &Clause) -> String {
         Literal::Compare(Comparison { left, op, right }) => {
             let right = match right {
                 Operand::Var(var) => format!("v{}", var.0),
-                Operand::Constant(text) => string(text),
+                Operand::Constant(text) => string(&schema.spelled(types[left.index()], text)),
                 Operand::Number(threshold) => float(threshold.get()),
                 Operand::Hole => "_".to_owned(),
             };

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use super::{Program, domain};
 use crate::model::{Condition, Model};
 use crate::probability::{Probabilities, log_ratio};
+use crate::time::{Instant, MICROSECOND};
 use crate::{Atom, Clause, Comparison, Error, Literal, Op, Operand, RelationId, Result, Term, TypeId, Var};
 
 /// The table of derived tuples, within a recursive query. Its columns are `c0`, `c1` and so on.
@@ -25,6 +26,12 @@ pub fn sql(model: &Model, dialect: SqlDialect, source_tables: bool) -> Result<St
     let Program { schema, rules, .. } = writer.program;
     if rules.is_empty() {
         return Err(Error::input("the model has no rules"));
+    }
+    let mut instants = rules.iter().flat_map(|rule| rule.instants(schema));
+    if dialect == SqlDialect::Postgres
+        && let Some(instant) = instants.find(|instant| instant.nanoseconds().is_some_and(|own| own % MICROSECOND != 0))
+    {
+        return Err(Error::input(format!("a rule names {instant}, and PostgreSQL would round it to a microsecond")));
     }
     let names = &writer.program.signature(RelationId::TARGET).columns;
     let outputs = schema
@@ -190,12 +197,15 @@ impl Writer<'_> {
 
     fn join(&self, atom: &Atom, alias: &str, select: &mut Select) {
         for (column, term) in atom.args.iter().enumerate() {
-            let cell = self.cell(atom.relation, column, alias);
+            let (cell, ty) =
+                (self.cell(atom.relation, column, alias), self.program.schema[atom.relation].columns[column].ty);
             match term {
                 Term::Var(var) if !select.values.contains_key(var) => _ = select.values.insert(*var, cell),
-                Term::Var(var) => select.conditions.push(format!("{cell} = {}", select.values[var])),
-                Term::Until(var) => select.conditions.push(format!("{cell} <= {}", select.values[var])),
-                Term::Constant(text) => select.conditions.push(format!("{cell} = {}", self.string(text))),
+                Term::Var(var) => select.conditions.push(self.compare(ty, &cell, Op::Equal, &select.values[var])),
+                Term::Until(var) => select.conditions.push(self.compare(ty, &cell, Op::AtMost, &select.values[var])),
+                Term::Constant(text) => {
+                    select.conditions.push(self.compare(ty, &cell, Op::Equal, &self.constant(ty, text)))
+                }
                 Term::Any | Term::Hole => {}
             }
         }
@@ -205,9 +215,10 @@ impl Writer<'_> {
     /// Gives the head variables that no atom binds their values, and adds negations and comparisons.
     fn tests(&self, rule: &Clause, select: &mut Select) -> Result<()> {
         let schema = &self.program.schema;
-        let operand = |operand: &Operand, select: &Select| match operand {
+        let types = rule.variable_types(schema);
+        let operand = |left: Var, operand: &Operand, select: &Select| match operand {
             Operand::Var(var) => select.values.get(var).cloned(),
-            Operand::Constant(text) => Some(self.string(text)),
+            Operand::Constant(text) => Some(self.constant(types[left.index()], text)),
             Operand::Number(threshold) => Some(double(threshold.get())),
             Operand::Hole => None,
         };
@@ -227,7 +238,7 @@ impl Writer<'_> {
             let equal = sides
                 .flatten()
                 .filter(|(var, _)| !select.values.contains_key(var))
-                .find_map(|(var, other)| Some((var, operand(&other, select)?)));
+                .find_map(|(var, other)| Some((var, operand(var, &other, select)?)));
             let (var, value) = match equal {
                 Some(found) => found,
                 None => {
@@ -242,12 +253,8 @@ impl Writer<'_> {
             select.values.insert(var, value);
         }
         for Comparison { left, op, right } in comparisons() {
-            select.conditions.push(format!(
-                "{} {} {}",
-                select.values[left],
-                symbol(*op),
-                operand(right, select).unwrap_or_default()
-            ));
+            let right = operand(*left, right, select).unwrap_or_default();
+            select.conditions.push(self.compare(types[left.index()], &select.values[left], *op, &right));
         }
         for literal in &rule.body {
             if let Literal::Not(atom) = literal {
@@ -311,9 +318,13 @@ impl Writer<'_> {
             format!("{alias}.{}", identifier(column)),
             signature.dates.iter().any(|&position| signature.columns.get(position) == Some(column)),
         );
-        let ends = [(">=", from), ("<=", to)]
-            .into_iter()
-            .filter_map(|(op, end)| Some(format!("{} {op} {}", numeric(&cell, is_date), double((*end)?))));
+        let ends = [(Op::AtLeast, from), (Op::AtMost, to)].into_iter().filter_map(|(op, end)| {
+            if !is_date {
+                return Some(format!("{} {} {}", numeric(&cell, false), symbol(op), double((*end)?)));
+            }
+            let (op, instant) = Instant::comparison(op, (*end)?)?;
+            Some(self.compare_instants(&cell, op, &self.string(&instant.to_string())))
+        });
         ends.chain(values.iter().map(|values| {
             format!(
                 "{cell} IN ({})",
@@ -321,6 +332,30 @@ impl Writer<'_> {
             )
         }))
         .collect()
+    }
+
+    fn compare(&self, ty: TypeId, left: &str, op: Op, right: &str) -> String {
+        if self.program.schema.is_time(ty) {
+            self.compare_instants(left, op, right)
+        } else {
+            format!("{left} {} {right}", symbol(op))
+        }
+    }
+
+    /// Either side may be a date, text, or a timestamp of any precision. No one type holds both nanoseconds
+    /// and the year 9999, so they are compared as nanoseconds if they fit, and else as microseconds.
+    fn compare_instants(&self, left: &str, op: Op, right: &str) -> String {
+        let test = |cast: &str, ty: &str| format!("{cast}({left} AS {ty}) {} {cast}({right} AS {ty})", symbol(op));
+        let (nanoseconds, microseconds) = match self.dialect {
+            SqlDialect::Postgres => return test("CAST", "TIMESTAMP"),
+            SqlDialect::DuckDb => ("TIMESTAMP_NS", "TIMESTAMP"),
+            SqlDialect::DataFusion => ("TIMESTAMP(9)", "TIMESTAMP(6)"),
+        };
+        format!("COALESCE({}, {})", test("TRY_CAST", nanoseconds), test("CAST", microseconds))
+    }
+
+    fn constant(&self, ty: TypeId, text: &str) -> String {
+        self.string(&self.program.schema.spelled(ty, text))
     }
 
     /// A literal without a type, so that it compares with a column of any.
@@ -342,7 +377,7 @@ impl Select {
     }
 }
 
-/// A column as rules see it: NaN is NULL, and a date is `yyyymmdd.hhmmss`.
+/// A column of the type `number` as rules see it: NaN is NULL, and a date is `yyyymmdd.hhmmss`.
 fn numeric(cell: &str, is_date: bool) -> String {
     if !is_date {
         return format!("NULLIF(CAST({cell} AS DOUBLE PRECISION), CAST('NaN' AS DOUBLE PRECISION))");

@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use super::schemata::{Argument, Pattern, RuleSchema};
 use crate::containment::subsumes;
 use crate::print::rule;
+use crate::time::Instant;
 use crate::{
     Atom, Clause, Constant, Error, Literal, MAX_VARIABLES, Printer, RelationId, Result, Role, Schema, Term, TypeId,
     Var, nearest,
@@ -163,6 +164,9 @@ impl<'a> Filler<'a> {
                 .position(|&other| other == c)
                 .map(|position| &pattern.args[position])
             {
+                Some(Argument::Constant(text)) if column.is_time() => Term::Constant(
+                    Instant::parse_date_or_number(text).map_or_else(|| text.clone(), Instant::to_constant),
+                ),
                 Some(Argument::Constant(text)) => Term::Constant(text.clone()),
                 Some(arg @ Argument::Variable(_)) if is_bound(arg) => Term::Var(number(&mut names, Some(arg))),
                 Some(Argument::Variable(_) | Argument::Any) => Term::Any,

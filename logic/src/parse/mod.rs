@@ -62,10 +62,10 @@ fn goal(tree: &Tree) -> Result<Goal, Mistake> {
         Some(("\\+" | "not", [negated])) => return call(negated).map(Goal::Not),
         Some(("=" | "==" | "=:=", [_, _])) => Op::Equal,
         Some(("\\=" | "\\==" | "=\\=", [_, _])) => Op::Differs,
-        Some(("<", [_, _])) => Op::Less,
-        Some(("=<" | "<=", [_, _])) => Op::AtMost,
-        Some((">", [_, _])) => Op::Greater,
-        Some((">=", [_, _])) => Op::AtLeast,
+        Some(("<" | "@<", [_, _])) => Op::Less,
+        Some(("=<" | "<=" | "@=<", [_, _])) => Op::AtMost,
+        Some((">" | "@>", [_, _])) => Op::Greater,
+        Some((">=" | "@>=", [_, _])) => Op::AtLeast,
         _ => return call(tree).map(Goal::Call),
     };
     let Call { mut args, .. } = call(tree)?;
@@ -104,7 +104,7 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::fixtures::{clause, schema};
+    use crate::fixtures::{clause, dated_schema, schema};
     use crate::{Atom, Literal, Operand, RelationId, Term, Threshold, Var};
 
     fn example() -> Schema {
@@ -132,13 +132,35 @@ mod tests {
     }
 
     #[test]
+    fn instants_print_as_dates_however_they_were_written() {
+        let schema = dated_schema("t:a,@time born:a,number size:a,number");
+        for (written, printed) in [
+            ("B >= '2024-03-01'", "B >= '2024-03-01'"),
+            ("'2024-03-01 10:00:00.5' @> B", "B < '2024-03-01T10:00:00.500'"),
+            ("B >= 20240000", "B >= '2024-01-01'"),
+            ("B =< 20240315.12", "B < '2024-03-15T12:00:01'"),
+            (r"B \= 20240315", r"B \= '2024-03-15'"),
+            (r"\+ born(A,20240315), born(_,B)", r"\+ born(A,'2024-03-15'), born(_,B)"),
+            ("size(A,C), C < '2024-03-01', born(_,B)", "size(A,C), C < 20240301, born(_,B)"),
+        ] {
+            let [written, printed] = [written, printed].map(|test| format!("t(A,_) :- born(A,B), {test}."));
+            assert_eq!(clause(&schema, &written).to_prolog(&schema), printed);
+            assert_eq!(clause(&schema, &printed), clause(&schema, &written));
+        }
+        let fact = "t(A,'2024-03-01') :- born(A,_).";
+        assert_eq!(clause(&schema, fact).to_prolog(&schema), fact);
+        let error = parse_clause(&schema, "t(A,T) :- born(A,B), B > '2024-02-30'").unwrap_err();
+        assert_eq!(error.message, "at character 26: `2024-02-30` is not a date; write one as '2024-03-01'");
+    }
+
+    #[test]
     fn mistakes_are_named_and_placed() {
         let schema = example();
         for (text, message) in [
             ("t(A,B) :- sise(A,N)", "at character 11: unknown relation `sise`; did you mean `size`?"),
             ("t(A,B) :- r(A)", "at character 11: `r` takes 2 arguments, not 1"),
             ("t(A,B) :- size(A,B)", "at character 18: `B` has the type a, but this column has the type number"),
-            ("t(A,B) :- A < B", "at character 11: only numbers are ordered, and `A` has the type a"),
+            ("t(A,B) :- A < B", "at character 11: only numbers and dates are ordered, and `A` has the type a"),
             ("t(A,B) :- A = C", "at character 15: no relation binds `C`"),
             ("t(A,until(B))", "at character 11: `until` can only be an argument of a relation in the body"),
             ("r(A,B)", "at character 1: the head must be the target, `t`"),

@@ -1,9 +1,10 @@
 //! Turns the names in a parsed clause into relations and typed variables.
 
 use super::{Call, Goal, NamedClause, Word};
+use crate::time::Instant;
 use crate::{
-    Atom, Clause, Error, Literal, MAX_VARIABLES, Op, Operand, RelationId, Result, Schema, Term, Threshold, TypeId, Var,
-    nearest,
+    Atom, Clause, Constant, Error, Literal, MAX_VARIABLES, Op, Operand, RelationId, Result, Schema, Term, Threshold,
+    TypeId, Var, nearest,
 };
 
 pub(super) fn resolve(schema: &Schema, head: &Call, goals: &[Goal]) -> Result<NamedClause> {
@@ -61,9 +62,9 @@ impl Scope<'_> {
             if word.is_variable && self.find(word).is_none() {
                 self.declare(word, ty)?;
             } else {
-                let right = self.operand(word, ty)?;
+                let (op, right) = self.test(Op::Equal, word, ty)?;
                 let left = self.declare(&Word { text: "_".to_owned(), ..word.clone() }, ty)?;
-                equalities.push(Literal::compare(left, Op::Equal, right));
+                equalities.push(Literal::compare(left, op, right));
             }
         }
         Ok(equalities)
@@ -93,7 +94,7 @@ impl Scope<'_> {
         for (word, ty) in self.arguments(call, relation)? {
             let alone = call.args.iter().filter(|other| other.is_variable && other.text == word.text).count() == 1;
             args.push(match self.find(word) {
-                _ if !word.is_variable => Term::Constant(word.text.as_str().into()),
+                _ if !word.is_variable => Term::Constant(self.constant(word, ty)?),
                 Some(var) if word.is_cutoff && Some(var) == self.schema.cutoff() => {
                     Term::Until(self.check(word, var, ty)?)
                 }
@@ -134,23 +135,46 @@ impl Scope<'_> {
         }
         let var = self.find(left).ok_or_else(|| unbound(left))?;
         let ty = self.types[var.index()];
-        if ty != TypeId::NUMBER && !matches!(op, Op::Equal | Op::Differs) {
-            let cause = format!("only numbers are ordered, and `{}` has the type {}", left.text, self.type_name(ty));
+        if op.is_ordering() && !self.schema.is_ordered(ty) {
+            let cause =
+                format!("only numbers and dates are ordered, and `{}` has the type {}", left.text, self.type_name(ty));
             return Err(mistake(left, cause));
         }
-        Ok(Literal::compare(var, op, self.operand(right, ty)?))
+        let (op, right) = self.test(op, right, ty)?;
+        Ok(Literal::compare(var, op, right))
     }
 
-    fn operand(&self, word: &Word, ty: TypeId) -> Result<Operand> {
+    /// The operator and the right side of a comparison. A date and the number `yyyymmdd.hhmmss` stand for
+    /// each other, so that rules and prepared data of format 1 work with later ones.
+    fn test(&self, op: Op, word: &Word, ty: TypeId) -> Result<(Op, Operand)> {
         if word.is_variable {
             let var = self.find(word).ok_or_else(|| unbound(word))?;
-            return self.check(word, var, ty).map(Operand::Var);
-        }
-        if ty != TypeId::NUMBER {
-            return Ok(Operand::Constant(word.text.as_str().into()));
+            return Ok((op, Operand::Var(self.check(word, var, ty)?)));
         }
         let number = word.text.parse().ok().and_then(Threshold::new);
-        number.map(Operand::Number).ok_or_else(|| mistake(word, format!("`{}` is not a finite number", word.text)))
+        if ty == TypeId::NUMBER {
+            let number = number.or_else(|| Threshold::new(Instant::parse(&word.text)?.to_number()?));
+            let number = number.ok_or_else(|| mistake(word, format!("`{}` is not a finite number", word.text)))?;
+            return Ok((op, Operand::Number(number)));
+        }
+        if self.schema.is_time(ty)
+            && let Some((op, instant)) = number.and_then(|number| Instant::comparison(op, number.get()))
+        {
+            return Ok((op, Operand::Constant(instant.to_constant())));
+        }
+        Ok((op, Operand::Constant(self.constant(word, ty)?)))
+    }
+
+    fn constant(&self, word: &Word, ty: TypeId) -> Result<Constant> {
+        if self.schema.is_time(ty) {
+            return Instant::parse_date_or_number(&word.text)
+                .map(Instant::to_constant)
+                .ok_or_else(|| mistake(word, format!("`{}` is not a date; write one as '2024-03-01'", word.text)));
+        }
+        Ok(match Instant::parse(&word.text).and_then(Instant::to_number) {
+            Some(number) if ty == TypeId::NUMBER => number.to_string().into(),
+            _ => word.text.as_str().into(),
+        })
     }
 
     fn find(&self, word: &Word) -> Option<Var> {

@@ -2,7 +2,7 @@
 
 use crate::graph::Graph;
 use crate::print::Written;
-use crate::{Atom, Clause, Comparison, Literal, Op, Operand, Printer, Role, Schema, Term, TypeId, Var};
+use crate::{Atom, Clause, Comparison, Literal, Op, Operand, Printer, Role, Schema, Term, Var};
 
 /// The conclusion, and then one sentence for each condition.
 pub(super) fn sentences(schema: &Schema, clause: &Clause) -> (String, Vec<String>) {
@@ -10,14 +10,14 @@ pub(super) fn sentences(schema: &Schema, clause: &Clause) -> (String, Vec<String
     let types = clause.variable_types(schema);
     let name = |var: Var| match (printer.variable(var), &schema.types()[types[var.index()].index()]) {
         ("_", ty) => format!("some {ty}"),
-        (letter, _) if types[var.index()] == TypeId::NUMBER => letter.to_owned(),
+        (letter, _) if schema.is_ordered(types[var.index()]) => letter.to_owned(),
         (letter, ty) => format!("{ty} {letter}"),
     };
     let atom = |atom: &Atom, is_negated: bool| {
         let predicate = &schema[atom.relation];
         let words = atom.args.iter().zip(&predicate.columns).map(|(term, column)| match term {
             Term::Var(var) => name(*var),
-            Term::Constant(text) => format!("“{text}”"),
+            Term::Constant(text) => format!("“{}”", schema.spelled(column.ty, text)),
             Term::Until(var) => format!("a time up to {}", name(*var)),
             Term::Any | Term::Hole => {
                 format!("{} {}", if is_negated { "any" } else { "some" }, schema.types()[column.ty.index()])
@@ -40,7 +40,12 @@ pub(super) fn sentences(schema: &Schema, clause: &Clause) -> (String, Vec<String
         Literal::Atom(inner) => atom(inner, false),
         Literal::Not(inner) => atom(inner, true),
         Literal::Compare(Comparison { left, op, right }) => {
+            let is_time = schema.is_time(types[left.index()]);
             let verb = match op {
+                Op::Less if is_time => "is before",
+                Op::AtMost if is_time => "is no later than",
+                Op::Greater if is_time => "is after",
+                Op::AtLeast if is_time => "is no earlier than",
                 Op::Equal => "is",
                 Op::Differs => "is not",
                 Op::Less => "is less than",
@@ -48,11 +53,12 @@ pub(super) fn sentences(schema: &Schema, clause: &Clause) -> (String, Vec<String
                 Op::Greater => "is more than",
                 Op::AtLeast => "is at least",
             };
-            format!(
-                "{} {verb} {}",
-                name(*left),
-                if let Operand::Var(var) = right { name(*var) } else { printer.operand(right) }
-            )
+            let right = match right {
+                Operand::Var(var) => name(*var),
+                Operand::Constant(text) if is_time => crate::time::spelled(text),
+                _ => printer.operand(*left, *op, right),
+            };
+            format!("{} {verb} {right}", name(*left))
         }
     };
     (format!("{head} holds if"), body.iter().map(sentence).collect())

@@ -10,7 +10,7 @@ use hashbrown::HashSet;
 use hornet_data::{Dataset, Examples, Holdout, Scanner, Values};
 use hornet_logic::hash::mix;
 use hornet_logic::query::{Answer, Cell, SHARDS, Split};
-use hornet_logic::{Class, Constant, Counts, Error, Result, Tally};
+use hornet_logic::{Class, Constant, Counts, Error, Result, Schema, Tally};
 
 use crate::memory::Account;
 
@@ -121,7 +121,7 @@ impl ExampleSet {
     }
 
     /// Counts the examples of these ranks. One with both labels is a conflict where its negative is.
-    pub(crate) fn census(&self, ranks: Range<usize>) -> Answer {
+    pub(crate) fn census(&self, schema: &Schema, ranks: Range<usize>) -> Answer {
         let mut answer = Answer::default();
         let sizes = Counts::from_fn(|class| {
             Tally::of_examples(self.classes[ranks.clone()].iter().filter(|&&other| other == class).count() as u64)
@@ -132,8 +132,9 @@ impl ExampleSet {
         }
         let turns = (ranks.start.max(1)..ranks.end).filter(|&rank| self.classes[rank - 1] < self.classes[rank]);
         let conflicts = turns.filter(|&rank| compare(&self.columns, rank - 1, rank).is_eq());
-        let constant = |text: Option<String>| Constant::from(text.unwrap_or_default());
-        answer.add_conflicts(conflicts.map(|rank| self.tuple(rank).into_iter().map(constant).collect()));
+        let types = || schema.target().columns.iter().map(|column| column.ty);
+        let constant = |(text, ty): (Option<String>, _)| Constant::from(schema.spelled(ty, &text.unwrap_or_default()));
+        answer.add_conflicts(conflicts.map(|rank| self.tuple(rank).into_iter().zip(types()).map(constant).collect()));
         answer
     }
 }

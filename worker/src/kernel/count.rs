@@ -295,7 +295,8 @@ impl Sorter<'_> {
             return Err(Error::internal("a candidate has more than two holes"));
         }
         let step = self.planner.step(candidate, Vars::first(types.len()))?;
-        let mut probe = Probe::new(step, parts, holes, is_threshold.then(|| Arc::clone(&slice.numbers)));
+        let sort_keys = is_threshold.then(|| Arc::clone(slice.sort_keys(holes[0])));
+        let mut probe = Probe::new(step, parts, holes, sort_keys);
         probe.stops_at_first = !self.multiplicity && candidate.atom().is_none() && !candidate.has_hole();
         if let Literal::Atom(atom) = candidate {
             let old = self.old_variables(atom);

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use hornet_logic::{Atom, Clause, Comparison, Literal, Op, Operand, RelationId, Result, Term, TypeId, Var};
+use hornet_logic::time::Instant;
+use hornet_logic::{Atom, Clause, Comparison, Error, Literal, Op, Operand, RelationId, Result, Term, TypeId, Var};
 
 use super::step::{Access, Binding, Cutoff, Join, Limit, Slot, Source, Step};
 use super::{Halt, View};
-use crate::slice::Index;
+use crate::slice::{Index, sort_key};
 
 /// The share of bindings guessed to pass a test of which nothing is known.
 const SELECTIVITY: f64 = 0.4;
@@ -169,21 +170,25 @@ impl<'a> Planner<'a> {
         Ok(match literal {
             Literal::Atom(atom) => self.join(atom, bound)?,
             Literal::Not(atom) => Step::Absent(Box::new(self.join(atom, bound)?)),
-            Literal::Compare(comparison) => self.comparison(comparison),
+            Literal::Compare(comparison) => self.comparison(comparison)?,
         })
     }
 
-    fn comparison(&self, &Comparison { left, op, ref right }: &Comparison) -> Step {
+    fn comparison(&self, &Comparison { left, op, ref right }: &Comparison) -> Result<Step> {
         let (ty, slice) = (self.types[left.index()], &self.view.slice);
-        let numbers = |right| Step::Numbers { numbers: Arc::clone(&slice.numbers), left, op, right };
+        let ordered = |right| Step::Ordered { sort_keys: Arc::clone(slice.sort_keys(ty)), left, op, right };
         let keys = |right| Step::Keys { left, same: op == Op::Equal, right };
-        match right {
+        Ok(match right {
             Operand::Hole => Step::Copy(left, Binding::hole(0)),
-            Operand::Number(threshold) => numbers(Limit::Threshold(threshold.get())),
-            Operand::Var(var) if ty == TypeId::NUMBER => numbers(Limit::Var(*var)),
+            Operand::Var(var) if slice.schema().is_ordered(ty) => ordered(Limit::Var(*var)),
             Operand::Var(var) => keys(Source::Var(*var)),
-            Operand::Constant(text) => keys(Source::Id(slice.dictionary(ty).find(text))),
-        }
+            Operand::Number(threshold) if ty == TypeId::NUMBER => ordered(Limit::Threshold(sort_key(threshold.get()))),
+            Operand::Number(_) => return Err(Error::input("only a number can be compared with a number")),
+            Operand::Constant(text) => match Instant::from_constant(text) {
+                Some(instant) if slice.schema().is_time(ty) => ordered(Limit::Threshold(instant.ticks())),
+                _ => keys(Source::Id(slice.dictionary(ty).find(text))),
+            },
+        })
     }
 
     fn join(&self, atom: &Atom, mut bound: Vars) -> Result<Step> {
@@ -196,7 +201,7 @@ impl<'a> Planner<'a> {
             var,
             limits_key: is_timed(&key),
             slots: others().enumerate().filter(|(_, column)| is_timed(column)).map(|(slot, _)| slot).collect(),
-            numbers: Arc::clone(&self.view.slice.numbers),
+            sort_keys: Arc::clone(self.view.slice.sort_keys(self.types[var.index()])),
         });
         let mut holes = (0..).map(Binding::hole);
         let mut slot = |column: usize| match &atom.args[column] {

@@ -25,8 +25,8 @@ pub(super) struct Probe {
     pub(super) gates: Vec<(usize, usize)>,
     /// Whether one covered binding is all that has to be found.
     pub(super) stops_at_first: bool,
-    /// The numbers behind the ids, if the hole is a threshold.
-    numbers: Option<Arc<[f64]>>,
+    /// The order of the ids, if the hole is a threshold.
+    sort_keys: Option<Arc<[i64]>>,
     entries: Vec<Entry>,
     places: HashMap<Filling, u32>,
     /// The entries that the current example has matched.
@@ -45,7 +45,12 @@ struct Entry {
 }
 
 impl Probe {
-    pub(super) fn new(step: Step, parts: Vec<(usize, Vars)>, holes: Vec<TypeId>, numbers: Option<Arc<[f64]>>) -> Self {
+    pub(super) fn new(
+        step: Step,
+        parts: Vec<(usize, Vars)>,
+        holes: Vec<TypeId>,
+        sort_keys: Option<Arc<[i64]>>,
+    ) -> Self {
         let (factors, variables) = parts.into_iter().unzip();
         let entries = if holes.is_empty() { vec![Entry::default()] } else { Vec::new() };
         Self {
@@ -55,7 +60,7 @@ impl Probe {
             holes,
             gates: Vec::new(),
             stops_at_first: false,
-            numbers,
+            sort_keys,
             entries,
             places: HashMap::new(),
             touched: Vec::new(),
@@ -72,10 +77,10 @@ impl Probe {
         self.project(0, bindings, binding, bindings.weight_beside(&self.factors));
 
         let value = |entry: &&u32| {
-            self.numbers.as_ref().map_or(0.0, |numbers| numbers[self.entries[**entry as usize].filling[0] as usize])
+            self.sort_keys.as_ref().map_or(0, |keys| keys[self.entries[**entry as usize].filling[0] as usize])
         };
-        let extremes = self.numbers.is_some().then(|| {
-            let order = |a: &&u32, b: &&u32| value(a).total_cmp(&value(b));
+        let extremes = self.sort_keys.is_some().then(|| {
+            let order = |a: &&u32, b: &&u32| value(a).cmp(&value(b));
             (self.touched.iter().min_by(order).copied(), self.touched.iter().max_by(order).copied())
         });
         for index in self.touched.drain(..) {

@@ -29,8 +29,8 @@ pub(super) enum Step {
     Absent(Box<Step>),
     /// Two keys are, or are not, the same. Neither is NULL.
     Keys { left: Var, same: bool, right: Source },
-    /// Two numbers are in order.
-    Numbers { numbers: Arc<[f64]>, left: Var, op: Op, right: Limit },
+    /// Two numbers or two instants are in order. Neither is NULL.
+    Ordered { sort_keys: Arc<[i64]>, left: Var, op: Op, right: Limit },
     /// Binds the second variable to the value of the first.
     Copy(Var, Var),
     /// Binds the variable to each id below this.
@@ -44,11 +44,12 @@ pub(super) enum Source {
     Id(Id),
 }
 
-/// What a number is compared with.
+/// What a number or an instant is compared with.
 #[derive(Clone, Copy)]
 pub(super) enum Limit {
     Var(Var),
-    Threshold(f64),
+    /// A value, as its sort key.
+    Threshold(i64),
 }
 
 /// How a join finds its rows in the index.
@@ -67,8 +68,7 @@ pub(super) struct Cutoff {
     pub(super) limits_key: bool,
     /// The others, as positions in [`Join::slots`].
     pub(super) slots: Vec<usize>,
-    /// The numbers behind the ids.
-    pub(super) numbers: Arc<[f64]>,
+    pub(super) sort_keys: Arc<[i64]>,
 }
 
 pub(super) struct Join {
@@ -108,13 +108,13 @@ impl Step {
                 let is_null = left == NULL || (other == NULL && matches!(right, Source::Var(_)));
                 !is_null && (left == other) == *same && then(binding)
             }
-            Self::Numbers { numbers, left, op, right } => {
+            Self::Ordered { sort_keys, left, op, right } => {
                 let right = match *right {
-                    Limit::Var(var) => numbers[binding[var] as usize],
-                    Limit::Threshold(number) => number,
+                    Limit::Var(var) => sort_key_of(sort_keys, binding[var]),
+                    Limit::Threshold(key) => Some(key),
                 };
-                numbers[binding[*left] as usize].partial_cmp(&right).is_some_and(|ordering| op.holds(ordering))
-                    && then(binding)
+                let sides = sort_key_of(sort_keys, binding[*left]).zip(right);
+                sides.is_some_and(|(left, right)| op.holds(left.cmp(&right))) && then(binding)
             }
             Self::Copy(from, to) => {
                 binding[*to] = binding[*from];
@@ -130,6 +130,11 @@ impl Step {
     pub(super) fn holds(&self, binding: &mut Binding) -> bool {
         self.any(binding, |_| true)
     }
+}
+
+#[inline]
+fn sort_key_of(sort_keys: &[i64], id: Id) -> Option<i64> {
+    (id != NULL).then(|| sort_keys[id as usize])
 }
 
 #[inline]
@@ -197,8 +202,9 @@ impl Join {
 
     #[inline]
     fn is_in_time(&self, key: Id, others: &[Id], binding: &Binding) -> bool {
-        self.cutoff.as_ref().is_none_or(|Cutoff { var, limits_key, slots, numbers }| {
-            let is_in_time = |id: Id| numbers[id as usize] <= numbers[binding[*var] as usize];
+        self.cutoff.as_ref().is_none_or(|Cutoff { var, limits_key, slots, sort_keys }| {
+            let Some(cutoff) = sort_key_of(sort_keys, binding[*var]) else { return false };
+            let is_in_time = |id: Id| sort_key_of(sort_keys, id).is_some_and(|time| time <= cutoff);
             (!limits_key || is_in_time(key)) && slots.iter().all(|&slot| is_in_time(others[slot]))
         })
     }

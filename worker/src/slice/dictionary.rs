@@ -146,11 +146,22 @@ impl Dictionary {
         }
     }
 
-    /// The number that each id stands for, with NaN for NULL.
-    pub(crate) fn numbers(&self) -> Vec<f64> {
-        let Store::Integers(store) = &self.store else { return Vec::new() };
-        std::iter::once(f64::NAN).chain(store.values()[1..].iter().map(|&value| number(value))).collect()
+    /// For each id of a number or an instant, an integer that orders as the values do. That of NULL means nothing.
+    pub(crate) fn sort_keys(&self) -> Vec<i64> {
+        match (&self.store, self.kind) {
+            (Store::Texts(_), _) => Vec::new(),
+            (Store::Integers(store), Kind::Number) => {
+                store.values().iter().map(|&value| sort_key(number(value))).collect()
+            }
+            (Store::Integers(store), _) => store.values().to_vec(),
+        }
     }
+}
+
+/// An integer that orders as the number does, by the method of [`f64::total_cmp`].
+pub(crate) fn sort_key(number: f64) -> i64 {
+    let bits = bits(number);
+    if bits < 0 { bits ^ i64::MAX } else { bits }
 }
 
 fn bits(number: f64) -> i64 {
@@ -192,6 +203,11 @@ mod tests {
         assert_eq!(ids, [1, 2, 3, 4, 5, 2, 4, 1]);
         assert_eq!(dictionary.intern_all(&values).unwrap(), ids);
         assert_eq!(dictionary.values(ids.into_iter()), values);
+    }
+
+    #[test]
+    fn sort_keys_order_as_numbers_do() {
+        assert!([f64::NEG_INFINITY, -2.5, -1e-300, 0.0, 1e-300, 7.0, f64::INFINITY].map(sort_key).is_sorted());
     }
 
     #[test]

@@ -21,7 +21,7 @@ use hornet_logic::query::{Sample, Split};
 use hornet_logic::{Class, RelationId, Result, Schema, TypeId};
 use parking_lot::{Mutex, RwLock};
 
-pub(crate) use dictionary::{Dictionary, Id, NULL};
+pub(crate) use dictionary::{Dictionary, Id, NULL, sort_key};
 pub(crate) use index::{Index, Rows};
 pub(crate) use masks::{PairMasks, Pattern, ValueMasks, pair_patterns, value_patterns};
 pub(crate) use reach::Reach;
@@ -49,8 +49,8 @@ pub(crate) struct Slice {
     pub(crate) examples: Vec<Example>,
     /// The arguments of each example, row by row.
     heads: Vec<Id>,
-    /// The number that each id of the type `number` stands for.
-    pub(crate) numbers: Arc<[f64]>,
+    /// For each type, [`Dictionary::sort_keys`] if it is ordered.
+    sort_keys: Vec<Arc<[i64]>>,
     dictionaries: Vec<Dictionary>,
     tables: Vec<Arc<Table>>,
     value_masks: Mutex<HashMap<Vec<Pattern<1>>, Arc<ValueMasks>>>,
@@ -130,13 +130,17 @@ impl Slice {
         }
         .load(&extent.reach, positives)
         .await?;
-        account.reserve::<f64>(dictionaries[TypeId::NUMBER.index()].size() as usize)?;
+        let mut sort_keys = vec![Arc::default(); dictionaries.len()];
+        for (ty, dictionary) in (0..).map(TypeId).zip(&dictionaries).filter(|(ty, _)| schema.is_ordered(*ty)) {
+            account.reserve::<i64>(dictionary.size() as usize)?;
+            sort_keys[ty.index()] = dictionary.sort_keys().into();
+        }
         Ok(Self {
             extent,
             dataset: Arc::clone(dataset),
             examples,
             heads,
-            numbers: dictionaries[TypeId::NUMBER.index()].numbers().into(),
+            sort_keys,
             dictionaries,
             tables,
             value_masks: Mutex::default(),
@@ -159,6 +163,11 @@ impl Slice {
 
     pub(crate) fn dictionary(&self, ty: TypeId) -> &Dictionary {
         &self.dictionaries[ty.index()]
+    }
+
+    /// For each id of an ordered type, an integer that orders as its value does.
+    pub(crate) fn sort_keys(&self, ty: TypeId) -> &Arc<[i64]> {
+        &self.sort_keys[ty.index()]
     }
 
     /// A relation's rows. The target's are the split's positive examples, if the reach has it.

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, Float64Array, Int64Array};
+use datafusion::arrow::array::{ArrayRef, Float64Array, Int64Array, TimestampNanosecondArray};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::DataType;
 use hornet_data::{Dataset, Location, Storage, TableWriter, Task};
@@ -46,6 +46,8 @@ impl World {
         let folder = tempfile::tempdir().unwrap();
         let (storage, root) = (Storage::default(), Location::from_path(folder.path()).unwrap());
         let values = 3 + random.below(10);
+        // So few nanoseconds after 1970 are their own ticks.
+        let dated = random.pick(&[&[][..], &["@time"], &["@time", "number"]]);
         let table = async |random: &mut Random, name: &str, types: &[&str], count: usize| {
             let mut cell = || (random.below(8) > 0).then(|| random.below(values) as i64);
             let mut rows: Vec<Row> = (0..count).map(|_| types.iter().map(|_| cell()).collect()).collect();
@@ -53,6 +55,7 @@ impl World {
             let column = |(index, ty): (usize, &&str)| {
                 let cells = rows.iter().map(|row| row[index]);
                 let array: ArrayRef = match *ty {
+                    ty if dated.contains(&ty) => Arc::new(cells.collect::<TimestampNanosecondArray>()),
                     "number" | "@time" => Arc::new(
                         cells.map(|cell| cell.map_or(f64::NAN, |value| value as f64)).collect::<Float64Array>(),
                     ),
@@ -148,6 +151,15 @@ impl World {
                         random.pick(&[Op::Equal, Op::Differs]),
                         Operand::Constant(value.to_string().into()),
                     ),
+                    (Operand::Hole, _)
+                        if self.schema.is_time(clause.variable_types(&self.schema)[comparison.left.index()]) =>
+                    {
+                        Literal::compare(
+                            comparison.left,
+                            random.pick(&[Op::Less, Op::AtLeast]),
+                            Operand::Constant(value.to_string().into()),
+                        )
+                    }
                     (Operand::Hole, _) => Literal::compare(
                         comparison.left,
                         Op::AtLeast,

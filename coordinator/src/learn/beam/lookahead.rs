@@ -4,7 +4,7 @@
 use hornet_logic::candidates::{self, Counted};
 use hornet_logic::query::{Batch, Method};
 use hornet_logic::score::evidence;
-use hornet_logic::{Clause, Comparison, Literal, Op, Operand, PerClass, Result, Role, Term, TypeId, Var};
+use hornet_logic::{Clause, Comparison, Literal, Op, Operand, PerClass, Result, Role, Term, Var};
 
 use super::arena::{Arena, Node};
 use super::{length, literal_length};
@@ -62,7 +62,7 @@ impl Bridge {
         // The distinct form of the bridge stands in for `\=` on its keys.
         candidates.retain(|literal| {
             !matches!(literal, Literal::Compare(test) if test.left.index() >= base.variable_count()
-            && matches!(test.right, Operand::Var(_)) && types[test.left.index()] != TypeId::NUMBER)
+            && matches!(test.right, Operand::Var(_)) && !schema.is_ordered(types[test.left.index()]))
         });
         Batch { prefix: self.clause.body[base.body.len()..].to_vec(), candidates }
     }
@@ -195,7 +195,9 @@ fn leads_on(arena: &Arena<'_>, literal: &Literal, first_new: usize) -> bool {
             atom.variables().any(|var| var.index() >= first_new)
                 && columns.any(|(term, column)| *term == Term::Any && column.role != Role::Constant)
         }
-        Literal::Compare(comparison) => first_new == 0 && matches!(comparison.right, Operand::Constant(_)),
+        Literal::Compare(comparison) => {
+            first_new == 0 && !comparison.op.is_ordering() && matches!(comparison.right, Operand::Constant(_))
+        }
         Literal::Not(_) => false,
     }
 }
@@ -234,7 +236,7 @@ fn forms(arena: &Arena<'_>, stem: &Clause, literal: &Literal) -> Vec<Bridge> {
     near.sort_unstable();
     near.dedup();
     let mut distinct = plain.clone();
-    for new in (old..types.len()).filter(|&new| types[new] != TypeId::NUMBER) {
+    for new in (old..types.len()).filter(|&new| !arena.search.schema.is_ordered(types[new])) {
         let is_rival = |var: &&Var| {
             var.index() < old && types[var.index()] == types[new] && literal.variables().all(|own| own != **var)
         };

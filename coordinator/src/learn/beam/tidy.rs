@@ -96,7 +96,10 @@ async fn retuned(
 ) -> Result<Clause> {
     let others = search.selection(&[&theory[..index], &theory[index + 1..]].concat());
     for at in (0..rule.body.len()).filter(|_| search.settings.min_precision.is_none()) {
-        let Literal::Compare(Comparison { left, op, right: Operand::Number(_) }) = rule.body[at] else { continue };
+        let Literal::Compare(Comparison { left, op, ref right }) = rule.body[at] else { continue };
+        if !op.is_ordering() || matches!(right, Operand::Var(_)) {
+            continue;
+        }
         let rest = Clause { arity: rule.arity, body: [&rule.body[..at], &rule.body[at + 1..]].concat() };
         let batch = Batch { prefix: Vec::new(), candidates: vec![Literal::compare(left, Op::AtMost, Operand::Hole)] };
         let tallied = search.count(others.clone(), &rest, &[batch], Method::Examples, u64::MAX).await?.remove(0);
