@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hornet_data::{Dataset, Options, Settings, Storage, Task};
 use hornet_logic::Result;
-use hornet_logic::hash::mix_text;
+use hornet_logic::hash::{mix, mix_text};
 use hornet_logic::query::{Answer, Operation};
 use hornet_proto::v1::JobSpec;
 
@@ -53,7 +53,7 @@ impl<'a> Job<'a> {
             pool: &cluster.pool,
             observer,
             job: id.to_owned(),
-            dataset_id: mix_text(0, &dataset.to_json()?),
+            dataset_id: dataset_id(&dataset)?,
             dataset: Arc::new(dataset.clone()),
             threads: options.threads,
             memory_limit: options.memory_limit.map(|size| size.0),
@@ -63,11 +63,8 @@ impl<'a> Job<'a> {
 
     /// The same job on a variant of its data set.
     pub(crate) fn on(&self, dataset: Dataset) -> Result<Self> {
-        let client = Client {
-            dataset_id: mix_text(0, &dataset.to_json()?),
-            dataset: Arc::new(dataset.clone()),
-            ..self.client.clone()
-        };
+        let client =
+            Client { dataset_id: dataset_id(&dataset)?, dataset: Arc::new(dataset.clone()), ..self.client.clone() };
         Ok(Self { task: self.task.clone(), dataset, settings: self.settings.clone(), client, ..*self })
     }
 
@@ -85,4 +82,9 @@ impl<'a> Job<'a> {
     pub(crate) fn counter(&self) -> &dyn Counter {
         &self.client
     }
+}
+
+/// A hash of all that a worker is sent of a data set.
+fn dataset_id(dataset: &Dataset) -> Result<u64> {
+    Ok(dataset.to_protobuf()?.into_iter().fold(0, |hash, byte| mix(hash, byte.into())))
 }

@@ -6,6 +6,7 @@ mod file;
 mod footer;
 mod keys;
 mod kinds;
+mod message;
 mod resolve;
 
 use std::collections::BTreeMap;
@@ -97,7 +98,7 @@ impl Dataset {
         serde_json::from_str(text).map_err(Error::internal)
     }
 
-    /// The form in which it goes to a worker.
+    /// The data set as JSON.
     pub fn to_json(&self) -> Result<String> {
         serde_json::to_string(self).map_err(Error::internal)
     }

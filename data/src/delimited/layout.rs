@@ -12,10 +12,10 @@ const MAX_TITLE_LINES: usize = 10;
 const SAMPLE_ROWS: usize = 200;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Layout {
-    pub(super) delimiter: u8,
+pub(crate) struct Layout {
+    pub(crate) delimiter: u8,
     /// The lines above the header.
-    pub(super) skip_lines: usize,
+    pub(crate) skip_lines: usize,
 }
 
 impl Layout {

@@ -13,7 +13,7 @@ use datafusion::arrow::array::{ArrayRef, StringViewBuilder};
 use hornet_logic::{Error, Result};
 use serde::{Deserialize, Serialize};
 
-use layout::Layout;
+pub(crate) use layout::Layout;
 use records::{Record, Records};
 pub(crate) use spelling::{DateOrder, Decimal, Profile, Spelling};
 pub use text::decode_text;
@@ -43,9 +43,9 @@ pub struct Dialect {
 /// How one file is written.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Format {
-    encoding: String,
-    layout: Layout,
-    nulls: Vec<String>,
+    pub(crate) encoding: String,
+    pub(crate) layout: Layout,
+    pub(crate) nulls: Vec<String>,
 }
 
 /// What the first pass finds.

@@ -40,8 +40,8 @@ pub struct Object {
     pub location: Location,
     /// Its length in bytes.
     pub size: u64,
-    e_tag: Option<String>,
-    modified: i64,
+    pub(crate) e_tag: Option<String>,
+    pub(crate) modified: i64,
 }
 
 impl Storage {

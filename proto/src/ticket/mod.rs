@@ -40,7 +40,7 @@ impl ShardRequest {
         let message = pb::Request {
             job: job.clone(),
             dataset_id: *dataset_id,
-            dataset: dataset.as_ref().map(|dataset| dataset.to_json()).transpose()?.map(String::into_bytes),
+            dataset: dataset.as_ref().map(|dataset| dataset.to_protobuf()).transpose()?,
             threads: threads.map(|threads| threads as u64),
             memory_limit: *memory_limit,
             shards: Some(shards.write()),
@@ -59,7 +59,7 @@ impl ShardRequest {
             )));
         };
         let message = pb::Request::decode(bytes).map_err(malformed)?;
-        let dataset = message.dataset.map(|bytes| Dataset::from_json(&String::from_utf8_lossy(&bytes)));
+        let dataset = message.dataset.map(|bytes| Dataset::from_protobuf(&bytes));
         Ok(Self {
             job: message.job,
             dataset_id: message.dataset_id,
