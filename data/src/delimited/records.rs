@@ -108,6 +108,13 @@ impl<R: Read> Records<R> {
                     State::Bare
                 }
             };
+            if state == State::Bare {
+                // Most bytes are within bare cells, where none of these can be special.
+                let is_plain = |byte: &&u8| **byte > 0x1a && **byte != self.delimiter;
+                let length = self.source.buffer().iter().take_while(is_plain).count();
+                text.extend_from_slice(&self.source.buffer()[..length]);
+                self.source.consume(length);
+            }
             if text.len() + record.cells.len() > MAX_RECORD {
                 return mistake(record.line, "the row is longer than 16 MiB; is a quote left open?");
             }
