@@ -158,7 +158,14 @@ fn simplest(kept: f64, cut: f64) -> Option<Threshold> {
     let fits = |t: &f64| if kept < cut { kept <= *t && *t < cut } else { cut < *t && *t <= kept };
     // Rounding leans towards `kept`, so that between 2 and 3 it gives one of them.
     let middle = if kept.is_finite() { middle + (kept - middle) * 1e-6 } else { middle };
-    let rounded = (0..17).filter_map(|digits| format!("{middle:.digits$e}").parse::<f64>().ok());
+    // Printing rounds exactly but slowly, so it is not tried where no multiple of the last digit is near the gap.
+    let (magnitude, error) = (middle.abs().log10().floor() as i32, middle.abs() * 1e-13);
+    let misses_gap = |digits: usize| {
+        let unit = 10f64.powi(magnitude.saturating_sub(digits as i32));
+        unit.is_normal() && ((kept.min(cut) - error) / unit).ceil() > ((kept.max(cut) + error) / unit).floor()
+    };
+    let digits = (0..17).filter(|&digits| !misses_gap(digits));
+    let rounded = digits.filter_map(|digits| format!("{middle:.digits$e}").parse::<f64>().ok());
     Threshold::new([0.0].into_iter().chain(rounded).find(fits).unwrap_or(kept))
 }
 
