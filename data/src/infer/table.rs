@@ -12,8 +12,10 @@ use crate::catalog::{Described, File, Stored, describe};
 use crate::csv_out::push_line;
 use crate::{Dialect, Kind, Location, Scanner, Storage, Values};
 
-/// The rows of each table that are looked at.
-const SAMPLE_ROWS: usize = 2_000_000;
+/// A table with up to this many rows is looked at whole, so that its keys are known for certain.
+const WHOLE_ROWS: u64 = 2_000_000;
+/// The rows that are looked at of a larger table.
+const SAMPLE_ROWS: usize = 200_000;
 const EXTENSIONS: [&str; 9] = ["parquet", "pq", "csv", "tsv", "tab", "psv", "asc", "dat", "txt"];
 /// What may stand for a missing value in a column of numbers.
 const MISSING: [&str; 10] = ["?", "NA", "#N/A", "N/A", "n/a", "-", "NULL", "null", "\\N", "None"];
@@ -209,7 +211,9 @@ impl Reader<'_> {
         let first = files.iter().find(|file| file.rows > 0).unwrap_or(&files[0]);
         let contents: Vec<Contents> =
             (0..first.columns.len()).map(|column| contents(first, column)).collect::<Result<_>>()?;
-        let (all, mut batches, mut rows) = ((0..contents.len()).collect::<Vec<_>>(), Vec::new(), 0);
+        let all: Vec<usize> = (0..contents.len()).collect();
+        let is_whole = files.iter().map(|file| file.rows).sum::<u64>() <= WHOLE_ROWS;
+        let (mut batches, mut rows) = (Vec::new(), 0);
         self.each_batch(
             &files,
             &all,
@@ -217,7 +221,7 @@ impl Reader<'_> {
             |batch| {
                 rows += batch[0].rows();
                 batches.push(batch);
-                rows < SAMPLE_ROWS
+                is_whole || rows < SAMPLE_ROWS
             },
         )
         .await?;
@@ -259,7 +263,6 @@ impl Reader<'_> {
                 }
             }
         }
-        let is_whole = rows as u64 == files.iter().map(|file| file.rows).sum::<u64>();
         Ok(Table { name, location, columns, rows, is_whole, primary_key: Vec::new(), foreign_keys: None, files })
     }
 }
