@@ -82,7 +82,10 @@ impl Export {
 /// Gives the model a task's tables, and returns their rows as facts if these are wanted.
 async fn bind(model: &mut Model, task: &Location, with_facts: bool) -> Result<String> {
     let storage = Storage::default();
-    let dataset = Dataset::resolve(&storage, &Task::open(&storage, task).await?, 0).await?;
+    let mut dataset = Dataset::resolve(&storage, &Task::open(&storage, task).await?, 0).await?;
+    if model.needs_dates_as_numbers(&dataset.schema) {
+        dataset = dataset.with_dates_as_numbers();
+    }
     let relations = needed_relations(&dataset.schema, &model.clauses(&dataset.schema)?);
     model.predicates = dataset.signatures(relations.iter().copied());
     let scanner = Scanner::new(storage);
