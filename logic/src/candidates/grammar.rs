@@ -54,11 +54,12 @@ impl<'a> Grammar<'a> {
                 });
                 is_whole.then_some(kept)
             };
-            kept(Width::ANY, MAX_PER_RELATION).unwrap_or_else(|| {
+            let width = |joins, holes| Width { joins, holes, tries: 10 * MAX_PER_RELATION };
+            kept(width(usize::MAX, 2), MAX_PER_RELATION).unwrap_or_else(|| {
                 narrowed.push(relation);
-                let widths = [Width { joins: 3, holes: 2 }, Width { joins: 2, holes: 2 }, Width { joins: 2, holes: 1 }];
+                let widths = [width(3, 2), width(2, 2), width(2, 1)];
                 let fitting = widths.into_iter().find_map(|width| kept(width, MAX_PER_RELATION));
-                fitting.or_else(|| kept(Width { joins: 1, holes: 1 }, usize::MAX)).unwrap_or_default()
+                fitting.or_else(|| kept(Width { joins: 1, holes: 1, ..Width::ANY }, usize::MAX)).unwrap_or_default()
             })
         });
         literals.extend(self.constants_of_known_rows(clause, first));
@@ -71,6 +72,11 @@ impl<'a> Grammar<'a> {
         let is_new = |literal: &Literal| literal.has_hole() || !is_replaceable_duplicate(self.schema, clause, literal);
         candidates.literals.retain(is_new);
         candidates
+    }
+
+    /// Whether some arguments identify each row of a relation.
+    pub fn has_key(&self, relation: RelationId) -> bool {
+        !self.keys[relation.index()].is_empty()
     }
 
     /// The atom of a clause that a key makes the same row as this one, if there is one.
@@ -180,6 +186,7 @@ mod tests {
     use crate::Printer;
     use crate::fixtures::{clause, schema};
     use crate::links::tests::shop;
+    use crate::statistics::FanOuts;
 
     const PLAIN: Language = Language { comparisons: false, negation: false, recursion: false, max_variables: 32 };
 
@@ -215,5 +222,14 @@ mod tests {
         let candidates = Grammar::new(&schema, &Statistics::default()).using(&clause, &PLAIN, 0);
         assert_eq!(candidates.narrowed, [RelationId(1)]);
         assert_eq!(candidates.literals.len(), 9 * 9 + (10 * 10 - 1));
+    }
+
+    #[test]
+    fn a_wide_relation_is_not_gone_through_for_the_few_candidates_that_its_keys_leave() {
+        let (schema, mut statistics) = (schema("t:a wide:a,a,a,a,a,a,a,a,a,a,a,a"), Statistics::default());
+        statistics.set(RelationId(1), FanOuts { columns: vec![1; 12], key: Vec::new() });
+        let clause = clause(&schema, "t(A) :- wide(A,B,C,D,E,F,G,H,I,J,K,L)");
+        let candidates = Grammar::new(&schema, &statistics).using(&clause, &PLAIN, 0);
+        assert_eq!((candidates.narrowed, candidates.literals.len()), (vec![RelationId(1)], 12 * 11));
     }
 }

@@ -59,11 +59,13 @@ struct Width {
     /// The arguments that are old variables. A mode may ask for more.
     joins: usize,
     holes: usize,
+    /// The atoms that are looked at before the visit is given up, wanted or not.
+    tries: usize,
 }
 
 impl Width {
     /// Past two holes, the fillings are as many as the rows and none is general.
-    const ANY: Self = Self { joins: usize::MAX, holes: 2 };
+    const ANY: Self = Self { joins: usize::MAX, holes: 2, tries: usize::MAX };
 }
 
 /// The atoms that `choose` takes from each relation, and then the comparisons.
@@ -83,8 +85,10 @@ fn generate(
                 let joins = predicate.modes.iter().map(Vec::len).fold(width.joins, usize::max);
                 let width = Width { joins, ..width };
                 let scope = Scope { types: &types, arity: clause.arity, room, width, cutoff: schema.cutoff() };
+                let mut tries = 0..width.tries;
                 complete(predicate, &scope, &mut Atom { relation, args: Vec::new() }, &mut |atom| {
-                    !(atom.variables().any(|var| var.index() >= first) && is_allowed(predicate, atom)) || visit(atom)
+                    let is_wanted = atom.variables().any(|var| var.index() >= first) && is_allowed(predicate, atom);
+                    tries.next().is_some() && (!is_wanted || visit(atom))
                 })
             }));
         }
