@@ -5,6 +5,11 @@ use hornet_logic::{Error, ErrorKind};
 
 use crate::Location;
 
+/// Wraps an error of ours, to travel through DataFusion.
+pub fn to_datafusion(error: Error) -> DataFusionError {
+    DataFusionError::External(Box::new(error))
+}
+
 /// Recovers an error of ours that travelled through DataFusion; any other is a bug.
 pub fn from_datafusion(cause: DataFusionError) -> Error {
     match cause.find_root() {

@@ -18,6 +18,7 @@ mod released;
 mod scan;
 mod settings;
 mod store;
+mod table;
 mod task;
 mod write;
 
@@ -25,9 +26,13 @@ pub use catalog::{Dataset, Examples, Holdout, Kind, Source};
 pub use delimited::{Dialect, decode_text};
 pub use derived::Derived;
 pub use errors::from_datafusion;
+#[doc(hidden)]
+pub use errors::to_datafusion;
 pub use predictions::{Prediction, Predictions};
 pub use scan::{Bounds, Piece, Scanner, Values};
 pub use settings::{Algorithm, Options, Settings, Size, Span};
 pub use store::{Location, Storage};
+#[doc(hidden)]
+pub use table::{Table, TableColumn};
 pub use task::Task;
 pub use write::TableWriter;

@@ -25,7 +25,7 @@ pub use values::{Bounds, Values};
 
 use crate::catalog::{Encoding, File, Footer, Origin};
 use crate::delimited::{self, Spelling};
-use crate::errors::{from_datafusion, in_file, unreadable};
+use crate::errors::{from_datafusion, in_file, to_datafusion, unreadable};
 use crate::filter::Filter;
 use crate::store::BlockingReader;
 use crate::{Dataset, Kind, Location, Source, Storage};
@@ -160,8 +160,7 @@ impl Scanner {
         if source.inline.is_empty() {
             return self.read_pieces(&self.pieces(dataset, source).await?, &kinds).await;
         }
-        let readings = Reading::of_arguments(dataset, source.relation).into_iter().enumerate();
-        readings.map(|(column, reading)| reading.parse(source.inline.iter().map(|row| row[column].as_str()))).collect()
+        inline_values(dataset, source)
     }
 
     pub(crate) async fn read_pieces(&self, pieces: &[Piece], kinds: &[Kind]) -> Result<Vec<Values>> {
@@ -174,6 +173,62 @@ impl Scanner {
             .map(|(column, &kind): (usize, _)| Values::concat(kind, batches.iter().map(|batch| &batch[column])))
             .collect()
     }
+}
+
+impl Piece {
+    /// One piece with a column from each of several, which are the same rows of the same file.
+    pub(crate) fn of_columns(columns: &[(&Self, usize)]) -> Self {
+        let first = columns[0].0;
+        // A filter's column comes last.
+        let all = || columns.iter().copied().chain(first.filter.as_ref().map(|_| (first, first.readings.len() - 1)));
+        let origins = all().map(|(piece, column)| piece.file.origins[column].clone()).collect();
+        Self {
+            file: Arc::new(File { origins, ..File::clone(&first.file) }),
+            readings: all().map(|(piece, column)| piece.readings[column]).collect(),
+            bounds: columns.iter().map(|(piece, column)| piece.bounds[*column].clone()).collect(),
+            ..first.clone()
+        }
+    }
+
+    /// Some columns of a piece that [`Piece::of_columns`] made. Any past its last is the owner, of this kind.
+    pub(crate) fn project(&self, columns: &[usize], owner: Kind) -> Self {
+        let origin = self.file.owner.map_or(Origin::Partition(None), |column| Origin::Column(column, Spelling::Text));
+        let file = Arc::new(File { origins: vec![origin], ..File::clone(&self.file) });
+        let owners = Self {
+            file,
+            readings: vec![Reading::Plain(owner)],
+            bounds: vec![self.owners.clone()],
+            filter: None,
+            ..self.clone()
+        };
+        let column = |&column: &usize| if column < self.bounds.len() { (self, column) } else { (&owners, 0) };
+        Self::of_columns(&columns.iter().map(column).collect::<Vec<_>>())
+    }
+
+    /// The most bytes of the file that reading it holds at once.
+    pub(crate) fn fetched_bytes(&self) -> usize {
+        let Some((footer, groups)) = &self.row_groups else { return 0 };
+        let columns = || {
+            self.file
+                .origins
+                .iter()
+                .filter_map(|origin| if let Origin::Column(column, _) = origin { Some(*column) } else { None })
+        };
+        let schema = footer.metadata.file_metadata().schema_descr();
+        let leaves: Vec<usize> = (0..schema.num_columns())
+            .filter(|&leaf| columns().any(|column| column == schema.get_column_root_idx(leaf)))
+            .collect();
+        let bytes = groups.clone().map(|group| {
+            leaves.iter().map(|&leaf| footer.metadata.row_group(group).column(leaf).compressed_size()).sum::<i64>()
+        });
+        usize::try_from(bytes.max().unwrap_or(0)).unwrap_or(0)
+    }
+}
+
+/// The rows that a source gives as text.
+pub(crate) fn inline_values(dataset: &Dataset, source: &Source) -> Result<Vec<Values>> {
+    let readings = Reading::of_arguments(dataset, source.relation).into_iter().enumerate();
+    readings.map(|(column, reading)| reading.parse(source.inline.iter().map(|row| row[column].as_str()))).collect()
 }
 
 fn columns(batch: &RecordBatch, file: &File, footer: Option<&Footer>, readings: &[Reading]) -> Result<Vec<Values>> {
@@ -213,7 +268,7 @@ fn text_stream(
             );
             sender.blocking_send(batch.map_err(Into::into)).is_ok()
         };
-        delimited::read(reader, &format, &columns, emit).map_err(|error| DataFusionError::External(Box::new(error)))
+        delimited::read(reader, &format, &columns, emit).map_err(to_datafusion)
     });
     builder.build()
 }
