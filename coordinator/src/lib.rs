@@ -10,6 +10,7 @@ mod discover;
 mod dispatch;
 mod job;
 mod learn;
+mod measure;
 mod mine;
 mod observer;
 mod pool;

@@ -1,18 +1,27 @@
 //! Rewrites a task as Parquet that is clustered by example.
 
-use hornet_data::{Location, prepared};
-use hornet_logic::query::{Query, Split, Work};
+use std::sync::Arc;
+
+use hornet_data::Location;
+use hornet_data::prepared::Layout;
+use hornet_logic::query::{Operation, Rows};
 use hornet_logic::{Error, Result};
 
 use crate::job::Job;
+use crate::measure::measured;
 
 /// Returns where the new task file is.
 pub(crate) async fn prepare(job: &Job<'_>, output: &Location) -> Result<Location> {
-    if output.join("task.toml")? == job.task.location {
+    let location = output.join("task.toml")?;
+    if location == job.task.location {
         return Err(Error::input(format!("{output}: the prepared task would replace this one; name another folder")));
     }
-    job.observer.progress(format!("writing the tables to {output}"));
-    let answer = job.ask(Query::all(Split::Train, Work::Prepare(output.to_string()))).await?;
+    let (job, folder) = (measured(job).await?, output.join(&format!("data-{}", hornet_proto::unique_id()))?);
+    for (rows, what) in [(Rows::Owned, "the rows that examples own"), (Rows::Others, "the rows that they share")] {
+        job.observer.progress(format!("writing {what} to {output}"));
+        job.ask(Operation::Prepare { folder: folder.to_string(), rows }).await?;
+    }
     job.dataset.verify(job.storage).await?;
-    prepared::write_task(job.storage, &job.task, output, answer.text()).await
+    Layout::new(job.storage.clone(), folder, Arc::new(job.dataset.clone())).finish(&job.task).await?;
+    Ok(location)
 }

@@ -13,7 +13,6 @@ pub mod import;
 pub mod infer;
 mod predictions;
 pub mod prepared;
-#[cfg(feature = "clap")]
 mod released;
 mod scan;
 mod settings;

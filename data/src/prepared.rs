@@ -1,36 +1,50 @@
 //! The files of a prepared task.
 //!
-//! Each table is a folder of Parquet files with its declared columns, the ignored ones left NULL.
-//! A relation has one more, [`OWNER`]: the only value of the target's type that is linked to the
-//! row, or NULL. Tables go into a folder that is new for each run, and `task.toml` is written last,
-//! so a run that fails or is repeated spoils nothing.
+//! Each table is a folder of Parquet files with its declared columns, those that no relation uses
+//! left NULL, and one more: [`OWNER`]. A row has an owner if each of its keys of an owned type belongs
+//! to that value of the target's type, and to no other. Rows with an owner and rows without are in
+//! different files. The task declares the fan-outs from which the owned types follow.
+//!
+//! Format 1 has a folder for each relation, and an owner only for a row that no other example is
+//! linked to at all. That says more, so it is read in the same way.
+//!
+//! Tables go into a folder that is new for each run, and `task.toml` is written last, so a run that
+//! fails or is repeated spoils nothing.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::arrow::array::new_null_array;
 use datafusion::arrow::datatypes::DataType;
 use futures::TryStreamExt;
+use hornet_logic::statistics::FanOuts;
 use hornet_logic::{RelationId, Result};
 
 use crate::catalog::OWNER;
-use crate::task::PreparedTable;
-use crate::{Dataset, Kind, Location, Scanner, Storage, TableWriter, Task, Values};
+use crate::task::{PreparedTable, TaskFile};
+use crate::{Dataset, Location, Scanner, Source, Storage, Table, TableWriter, Task, Values};
+
+#[expect(deprecated, reason = "it keeps its released path")]
+pub use crate::released::prepared::write_task;
 
 /// A file has about this many row groups, so that a worker's share of it is several.
 const ROW_GROUPS: u64 = 64;
+/// The folder, within a run's, of the marks that its first round leaves for its second.
+const MARKS: &str = "marks";
 
 /// Where the tables of one run go.
 pub struct Layout {
     storage: Storage,
     folder: Location,
-    dataset: Arc<Dataset>,
+    pub(crate) dataset: Arc<Dataset>,
 }
 
 /// One file of a prepared table.
 pub struct PartWriter {
     writer: TableWriter,
     dataset: Arc<Dataset>,
-    relation: RelationId,
+    /// For each column that is given before the owner, a predicate and the argument of it that it is.
+    given: Vec<(RelationId, usize)>,
     /// For each column of the file, its type, and which of the given columns it is.
     columns: Vec<(DataType, Option<usize>)>,
 }
@@ -41,10 +55,14 @@ impl Layout {
         Self { storage, folder, dataset }
     }
 
-    /// Starts a file of about this many rows of a relation.
-    pub fn writer(&self, relation: RelationId, name: &str, rows: u64) -> Result<PartWriter> {
-        let owner = self.dataset.owner_type().map(|ty| self.dataset.kinds[ty.index()]);
-        self.part(relation, &format!("{}/{name}.parquet", relation_folder(relation)), rows, owner)
+    /// Starts a file of about this many rows of a table.
+    #[doc(hidden)]
+    pub fn table_writer(&self, table: &Table, name: &str, rows: u64) -> Result<PartWriter> {
+        let mut given = vec![(RelationId::TARGET, 0); table.columns.len()];
+        for (relation, view) in &table.views {
+            view.iter().enumerate().for_each(|(argument, &column)| given[column] = (*relation, argument));
+        }
+        self.part(given, &format!("{}/{name}.parquet", table_folder(table.views[0].0)), rows)
     }
 
     /// Copies every table of examples.
@@ -52,50 +70,110 @@ impl Layout {
         let sources: Vec<_> =
             self.dataset.sources().into_iter().filter(|source| source.relation == RelationId::TARGET).collect();
         for (index, source) in sources.into_iter().enumerate() {
-            let mut writer = self.part(RelationId::TARGET, &examples_file(index), u64::MAX, None)?;
-            for piece in scanner.pieces(&self.dataset, source).await? {
-                let mut batches = scanner.read(&piece)?;
-                while let Some(batch) = batches.try_next().await? {
-                    writer.write(batch).await?;
-                }
-            }
-            writer.finish().await?;
+            self.copy(scanner, source, self.part(self.arguments(RelationId::TARGET), &examples_file(index), u64::MAX)?)
+                .await?;
         }
         Ok(())
     }
 
-    fn part(&self, relation: RelationId, path: &str, rows: u64, owner: Option<Kind>) -> Result<PartWriter> {
-        let (predicate, names) = (&self.dataset.schema[relation], &self.dataset.source(relation).names);
-        let column = |position: usize| match predicate.columns.iter().position(|column| column.position == position) {
-            Some(index) => (self.dataset.arrow_type(relation, index), Some(index)),
+    /// Keeps a bit for each row of a table, which says whether it is in the file of this name.
+    #[doc(hidden)]
+    pub async fn write_marks(&self, table: &Table, name: &str, marks: Vec<u8>) -> Result<()> {
+        self.storage.write(&self.marks_of(table)?.join(name)?, marks).await
+    }
+
+    /// Some bytes of the union of all marks of a table.
+    #[doc(hidden)]
+    pub async fn read_marks(&self, table: &Table, bytes: Range<u64>) -> Result<Vec<u8>> {
+        let mut union = vec![0; (bytes.end - bytes.start) as usize];
+        for object in self.storage.list(&self.marks_of(table)?).await? {
+            let marks = self.storage.read_range(&object, bytes.clone()).await?;
+            union.iter_mut().zip(marks).for_each(|(all, these)| *all |= these);
+        }
+        Ok(union)
+    }
+
+    /// Removes the marks, and writes the task file beside the run's folder. The data set must have been measured.
+    #[doc(hidden)]
+    pub async fn finish(&self, task: &Task) -> Result<()> {
+        for object in self.storage.list(&self.folder.join(MARKS)?).await? {
+            self.storage.delete(&object.location).await?;
+        }
+        let tables = self.dataset.tables();
+        let first_of_table = |relation| {
+            let table = tables.iter().find(|sources| sources.iter().any(|source| source.relation == relation));
+            table.map_or(relation, |sources| sources[0].relation)
+        };
+        let mut file = relocated(task, &self.folder.name(), first_of_table);
+        for (relation, table) in (1..).map(RelationId).zip(file.relations.values_mut()) {
+            let (names, columns) = (&self.dataset.source(relation).names, &self.dataset.schema[relation].columns);
+            let name = |argument: usize| names[columns[argument].position].clone();
+            // Columns of one name cannot be told apart in a task, so such a relation is measured again.
+            let has_names = (0..columns.len()).all(|one| (0..one).all(|other| name(one) != name(other)));
+            if let Some(FanOuts { columns, key }) = self.dataset.statistics().of(relation).filter(|_| has_names) {
+                table.key = key.iter().map(|&argument| name(argument)).collect();
+                table.fan_out = (0..)
+                    .zip(columns)
+                    .filter(|(_, rows)| **rows > 0)
+                    .map(|(argument, &rows)| (name(argument), rows))
+                    .collect();
+            }
+        }
+        let links = file.links(PreparedTable::FORMAT, &self.dataset.schema, self.dataset.statistics());
+        file.prepared = Some(PreparedTable { format: PreparedTable::FORMAT, links });
+        self.storage.write(&self.folder.parent().join("task.toml")?, file.to_toml()?).await
+    }
+
+    pub(crate) async fn copy(&self, scanner: &Scanner, source: &Source, mut writer: PartWriter) -> Result<()> {
+        for piece in scanner.pieces(&self.dataset, source).await? {
+            let mut batches = scanner.read(&piece)?;
+            while let Some(batch) = batches.try_next().await? {
+                writer.write(batch).await?;
+            }
+        }
+        writer.finish().await
+    }
+
+    pub(crate) fn arguments(&self, relation: RelationId) -> Vec<(RelationId, usize)> {
+        (0..self.dataset.schema[relation].columns.len()).map(|argument| (relation, argument)).collect()
+    }
+
+    pub(crate) fn part(&self, given: Vec<(RelationId, usize)>, path: &str, rows: u64) -> Result<PartWriter> {
+        let (dataset, first) = (&self.dataset, given[0].0);
+        let column = |position: usize| match given
+            .iter()
+            .position(|&(relation, argument)| dataset.schema[relation].columns[argument].position == position)
+        {
+            Some(index) => (dataset.arrow_type(given[index].0, given[index].1), Some(index)),
             None => (DataType::Boolean, None),
         };
-        let columns: Vec<_> = (0..names.len())
-            .map(column)
-            .chain(owner.map(|kind| (kind.data_type(), Some(predicate.columns.len()))))
-            .collect();
+        let owner = dataset.owner_type().filter(|_| first != RelationId::TARGET);
+        let owner = owner.map(|ty| (dataset.kinds[ty.index()].data_type(), Some(given.len())));
+        let names = &dataset.source(first).names;
+        let columns: Vec<_> = (0..names.len()).map(column).chain(owner).collect();
         let fields = names.iter().cloned().chain([OWNER.to_owned()]).zip(columns.iter().map(|(ty, _)| ty.clone()));
-        Ok(PartWriter {
-            writer: TableWriter::with_row_groups(
-                &self.storage,
-                &self.folder.join(path)?,
-                fields,
-                (rows / ROW_GROUPS).max(2048),
-            )?,
-            dataset: Arc::clone(&self.dataset),
-            relation,
-            columns,
-        })
+        let writer = TableWriter::with_row_groups(
+            &self.storage,
+            &self.folder.join(path)?,
+            fields,
+            (rows / ROW_GROUPS).max(2048),
+        )?;
+        Ok(PartWriter { writer, dataset: Arc::clone(dataset), given, columns })
+    }
+
+    fn marks_of(&self, table: &Table) -> Result<Location> {
+        self.folder.join(MARKS)?.join(&table_folder(table.views[0].0))
     }
 }
 
 impl PartWriter {
-    /// Adds rows: the predicate's arguments, and then the owner if they have one.
+    /// Adds rows: their columns, and then the owner if they have one.
     pub async fn write(&mut self, given: Vec<Values>) -> Result<()> {
-        let arity = self.dataset.schema[self.relation].columns.len();
         let array = |(ty, index): &(DataType, Option<usize>)| match index.filter(|&index| index < given.len()) {
-            Some(index) if index < arity => self.dataset.to_arrow(self.relation, index, given[index].clone()),
-            Some(owner) => Ok(given[owner].clone().into_array()),
+            Some(index) => match self.given.get(index) {
+                Some(&(relation, argument)) => self.dataset.to_arrow(relation, argument, given[index].clone()),
+                None => Ok(given[index].clone().into_array()),
+            },
             None => Ok(new_null_array(ty, given[0].rows())),
         };
         self.writer.write(self.columns.iter().map(array).collect::<Result<_>>()?).await
@@ -107,25 +185,21 @@ impl PartWriter {
     }
 }
 
-/// Writes the task file for the tables that a run has put into `output/run`, and says where it is.
-pub async fn write_task(storage: &Storage, task: &Task, output: &Location, run: &str) -> Result<Location> {
-    let mut file = task.file.clone();
+/// A task's file with its tables in a run's folder, each relation in the folder of `first_of_table`.
+pub(crate) fn relocated(task: &Task, run: &str, first_of_table: impl Fn(RelationId) -> RelationId) -> TaskFile {
+    let mut file = TaskFile { csv: Default::default(), ..task.file.clone() };
     (0..).zip(file.example_paths()).for_each(|(index, path)| *path = format!("{run}/{}", examples_file(index)));
     for (relation, table) in (1..).map(RelationId).zip(file.relations.values_mut()) {
-        table.path = format!("{run}/{}", relation_folder(relation));
+        table.path = format!("{run}/{}", table_folder(first_of_table(relation)));
         // Once a filter has been applied, the relation is no longer the table of that name.
         table.table = table.table.take().filter(|_| table.filter.is_none());
         (table.csv, table.filter) = Default::default();
     }
-    (file.csv, file.prepared) =
-        (Default::default(), Some(PreparedTable { format: PreparedTable::FORMAT, links: file.links() }));
-    let location = output.join("task.toml")?;
-    storage.write(&location, file.to_toml()?).await?;
-    Ok(location)
+    file
 }
 
-/// A relation's name may be any text, so its folder goes by its number.
-fn relation_folder(relation: RelationId) -> String {
+/// A name may be any text, so a table's folder goes by the number of its first relation.
+pub(crate) fn table_folder(relation: RelationId) -> String {
     format!("relation-{}", relation.0)
 }
 

@@ -2,7 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use hornet_logic::hash::mix_text;
+use hornet_logic::hash::{mix, mix_text};
+use hornet_logic::links::Links;
+use hornet_logic::statistics::Statistics;
 use hornet_logic::{Error, RelationId, Result, Schema, nearest};
 use serde::{Deserialize, Serialize};
 
@@ -51,8 +53,8 @@ pub(crate) struct PreparedTable {
 }
 
 impl PreparedTable {
-    /// The version of the layout of prepared data.
-    pub(crate) const FORMAT: u32 = 1;
+    /// The version of the layout of prepared data that this release writes.
+    pub(crate) const FORMAT: u32 = 2;
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -156,10 +158,10 @@ impl TaskFile {
             return Err(Error::input("each of [[folds]] needs `negative` as well as `positive`"));
         }
         if let Some(PreparedTable { format, .. }) =
-            file.prepared.as_ref().filter(|table| table.format != PreparedTable::FORMAT)
+            file.prepared.as_ref().filter(|table| !(1..=PreparedTable::FORMAT).contains(&table.format))
         {
             return Err(Error::input(format!(
-                "the prepared data has format {format} and this Hornet reads format {}; upgrade Hornet",
+                "the prepared data has format {format} and this Hornet reads up to format {}; upgrade Hornet",
                 PreparedTable::FORMAT
             )));
         }
@@ -178,9 +180,14 @@ impl TaskFile {
 
     /// A hash of all that decides which rows are linked. The owners in prepared data are trusted only
     /// while it is unchanged, so that editing a prepared task can cost speed, and never a row.
-    pub(crate) fn links(&self) -> String {
+    pub(crate) fn links(&self, format: u32, schema: &Schema, statistics: &Statistics) -> String {
         let relations = self.relations.values().flat_map(|table| table.types.iter().chain([&table.path]));
-        format!("{:016x}", relations.chain(&self.target.types).fold(0, |hash, word| mix_text(hash, word)))
+        let hash = relations.chain(&self.target.types).fold(0, |hash, word| mix_text(hash, word));
+        // From format 2 on, keys get their owners through the parent relations.
+        let parents = if format == 1 { Vec::new() } else { Links::new(schema, statistics).parents().to_vec() };
+        let numbers =
+            parents.iter().flat_map(|parent| [parent.link.relation.index(), parent.link.column, parent.child]);
+        format!("{:016x}", numbers.fold(hash, |hash, number| mix(hash, number as u64)))
     }
 
     pub(crate) fn to_toml(&self) -> Result<String> {

@@ -2,28 +2,30 @@
 
 use std::collections::BTreeMap;
 
-use futures::TryStreamExt;
 use hornet_data::Values;
 use hornet_logic::query::{Found, Sample, Split};
 use hornet_logic::structure::{self, Extension, Lattice, Question};
 use hornet_logic::{Constant, Error, RelationId, Result, Role};
 
+use crate::columns;
+use crate::context::Context;
+use crate::examples::ALL_SHARDS;
 use crate::kernel::{Halt, HaltOnDrop};
-use crate::memory::Account;
+use crate::memory::Reservation;
 use crate::session::Session;
-use crate::slice::{Dictionary, Extent, Id, NULL, Reach, Slice};
+use crate::slice::{ALL_RANKS, Dictionary, Extent, Id, NULL, Reach, Slice};
 
 /// A column with more constants than this is not split into one sort for each.
 const MAX_CONSTANTS: usize = 1000;
 const MAX_SORTS: usize = 20_000;
 const SAMPLE: usize = 5;
 
-pub(crate) async fn discover(session: &Session, question: &Question) -> Result<Found> {
-    let (account, guard) = (Account::new(&session.pool), HaltOnDrop(Halt::default()));
+pub(crate) async fn discover(session: &Session, context: &Context, question: &Question) -> Result<Found> {
+    let (reservation, guard) = (Reservation::new(context, "discover"), HaltOnDrop(Halt::default()));
     let halt = guard.0.clone();
     match *question {
         Question::Dependencies { relation, distinct_nulls, unary } => {
-            let columns = encoded(session, relation, distinct_nulls, &account).await?;
+            let columns = encoded(context, relation, distinct_nulls, &reservation).await?;
             compute(move || {
                 let dependencies = if unary {
                     structure::unary_dependencies(&columns)
@@ -36,11 +38,11 @@ pub(crate) async fn discover(session: &Session, question: &Question) -> Result<F
         }
         Question::Intervals { relation, column, gaps } => {
             let mut numbers = Vec::new();
-            for_each_batch(session, relation, |batch| {
+            for_each_batch(context, relation, |batch| {
                 if let Values::Number(array) = &batch[column] {
                     numbers.extend(array.iter().flatten().filter(|number| number.is_finite()));
                 }
-                account.settle(size_of_val(&numbers[..]))
+                reservation.try_resize(size_of_val(&numbers[..]))
             })
             .await?;
             compute(move || {
@@ -50,7 +52,7 @@ pub(crate) async fn discover(session: &Session, question: &Question) -> Result<F
             .await
         }
         Question::Distinct(relation) => {
-            let columns = encoded(session, relation, false, &account).await?;
+            let columns = encoded(context, relation, false, &reservation).await?;
             compute(move || {
                 let distinct = columns.into_iter().map(|ids| ids.into_iter().max().unwrap_or(NULL).into()).collect();
                 Ok(Found { distinct, ..Found::default() })
@@ -58,45 +60,48 @@ pub(crate) async fn discover(session: &Session, question: &Question) -> Result<F
             .await
         }
         Question::Sorts => {
-            let reach = Reach::Whole(session.dataset.schema.relations().map(|(relation, _)| relation).collect());
-            let slice = session.slice(Extent { split: Split::Train, ranks: 0..0, pool: Sample::ALL, reach }).await?;
+            let extent = Extent {
+                split: Split::Train,
+                shards: ALL_SHARDS,
+                ranks: ALL_RANKS,
+                pool: Sample::ALL,
+                reach: Reach::Whole,
+            };
+            let slice =
+                session.slice(context, &*session.examples(context, Split::Train, &ALL_SHARDS).await?, extent).await?;
             compute(move || Ok(Found { sorts: sorts(&slice)?.0, ..Found::default() })).await
         }
     }
 }
 
+/// It may take long and cannot pause, so it runs beside the kernel's cores and leaves them to other requests.
 async fn compute(work: impl FnOnce() -> Result<Found> + Send + 'static) -> Result<Found> {
     tokio::task::spawn_blocking(work).await.map_err(Error::internal)?
 }
 
 async fn for_each_batch(
-    session: &Session,
+    context: &Context,
     relation: RelationId,
-    mut visit: impl FnMut(Vec<Values>) -> Result<()>,
+    visit: impl FnMut(Vec<Values>) -> Result<()>,
 ) -> Result<()> {
-    for piece in session.scanner.pieces(&session.dataset, session.dataset.source(relation)).await? {
-        let mut batches = session.scanner.read(&piece)?;
-        while let Some(batch) = batches.try_next().await? {
-            visit(batch)?;
-        }
-    }
-    Ok(())
+    let table = context.database.open(context.dataset().source(relation))?;
+    columns::for_each_batch(context, &table, &table.views[0].1, visit).await
 }
 
 /// Each column as dense ids.
 async fn encoded(
-    session: &Session,
+    context: &Context,
     relation: RelationId,
     distinct_nulls: bool,
-    account: &Account,
+    reservation: &Reservation,
 ) -> Result<Vec<Vec<Id>>> {
-    let dictionary = |kind| Ok(Dictionary::new(kind, 0, account.open::<u8>(0)?));
+    let dictionary = |kind| Ok(Dictionary::new(kind, 0, reservation.new_empty()));
     let mut dictionaries: Vec<Dictionary> =
-        session.dataset.kinds_of(relation).into_iter().map(dictionary).collect::<Result<_>>()?;
+        context.dataset().kinds_of(relation).into_iter().map(dictionary).collect::<Result<_>>()?;
     let mut columns = vec![Vec::new(); dictionaries.len()];
-    for_each_batch(session, relation, |batch| {
+    for_each_batch(context, relation, |batch| {
         // The search keeps the ids by column, by row and in clusters.
-        account.reserve::<Id>(4 * batch.len() * batch[0].rows())?;
+        reservation.try_grow_for::<Id>(4 * batch.len() * batch[0].rows())?;
         columns
             .iter_mut()
             .zip(&mut dictionaries)
@@ -111,14 +116,14 @@ async fn encoded(
 }
 
 fn sorts(slice: &Slice) -> Result<Lattice<Extension>> {
-    let (mut extensions, mut sets, account) = (Vec::new(), Vec::new(), slice.account.open::<u8>(0)?);
+    let (mut extensions, mut sets, reservation) = (Vec::new(), Vec::new(), slice.reservation.new_empty());
     for (relation, predicate) in slice.schema().relations() {
         let with_role =
             |role: Role| (0..predicate.columns.len()).filter(move |&column| predicate.columns[column].role == role);
         for (column, by) in with_role(Role::Key).flat_map(|column| {
             [None].into_iter().chain(with_role(Role::Constant).map(Some)).map(move |by| (column, by))
         }) {
-            account.reserve::<Id>(slice.table(relation).rows())?;
+            reservation.try_grow_for::<Id>(slice.table(relation).rows())?;
             let (ty, mut groups) = (predicate.columns[column].ty, BTreeMap::<Id, Vec<Id>>::new());
             slice.table(relation).for_each_row(|row| {
                 if row[column] != NULL && by.is_none_or(|by| row[by] != NULL) {

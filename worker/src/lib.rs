@@ -3,18 +3,25 @@
 //!
 //! This crate knows nothing of scores or of the search.
 
+mod admission;
+mod columns;
+mod context;
+mod cores;
 mod discover;
 mod examples;
 mod exec;
 mod kernel;
+mod measure;
 mod memory;
 mod plan;
 mod prepare;
+mod query;
+mod released;
+mod runtime;
 mod service;
 mod session;
 mod slice;
 mod stock;
-mod turns;
 mod worker;
 
 pub use memory::Limits;

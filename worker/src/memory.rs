@@ -1,13 +1,16 @@
-//! How much memory a worker may use, and the account that it keeps of it.
+//! How much memory a worker may use, as a DataFusion memory pool.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
-use datafusion::execution::memory_pool::{GreedyMemoryPool, MemoryConsumer, MemoryPool, MemoryReservation};
-use hornet_data::Size;
-use hornet_logic::{Error, ErrorKind, Result};
+use datafusion::error::DataFusionError;
+use datafusion::execution::memory_pool::{GreedyMemoryPool, MemoryLimit, MemoryPool, MemoryReservation};
+use hornet_data::{Size, from_datafusion};
+use hornet_logic::Result;
 
-/// The program itself, and each thread's buffers for decoding and counting, are not in the account.
+use crate::context::Context;
+
+const EXHAUSTED: &str = "the work does not fit in memory; raise --memory-limit";
+/// The program itself, and each thread's buffers for decoding and counting, are not in the pool.
 const FIXED_OVERHEAD: u64 = 48 << 20;
 const THREAD_OVERHEAD: u64 = 16 << 20;
 
@@ -101,84 +104,101 @@ pub(crate) fn trim() {
 
 /// The part of a worker's pool that one job may take.
 #[derive(Debug)]
-pub(crate) struct Share {
-    pool: Arc<dyn MemoryPool>,
+pub(crate) struct JobPool {
+    worker: Arc<dyn MemoryPool>,
+    job: GreedyMemoryPool,
     limit: usize,
-    used: AtomicUsize,
 }
 
-impl Share {
-    pub(crate) fn of(pool: &Arc<dyn MemoryPool>, limit: usize) -> Arc<dyn MemoryPool> {
-        Arc::new(Self { pool: Arc::clone(pool), limit, used: AtomicUsize::new(0) })
+impl JobPool {
+    pub(crate) fn new(worker: Arc<dyn MemoryPool>, limit: usize) -> Self {
+        Self { worker, job: GreedyMemoryPool::new(limit), limit }
     }
 }
 
-impl MemoryPool for Share {
+impl MemoryPool for JobPool {
     fn name(&self) -> &str {
-        "share"
+        "job"
     }
 
     fn grow(&self, reservation: &MemoryReservation, additional: usize) {
-        self.used.fetch_add(additional, Ordering::Relaxed);
-        self.pool.grow(reservation, additional);
+        self.job.grow(reservation, additional);
+        self.worker.grow(reservation, additional);
     }
 
     fn shrink(&self, reservation: &MemoryReservation, shrink: usize) {
-        self.used.fetch_sub(shrink, Ordering::Relaxed);
-        self.pool.shrink(reservation, shrink);
+        self.job.shrink(reservation, shrink);
+        self.worker.shrink(reservation, shrink);
     }
 
+    /// An operator that can spill does so at a third of the limit, and leaves the rest to those that cannot.
     fn try_grow(&self, reservation: &MemoryReservation, additional: usize) -> datafusion::error::Result<()> {
-        if self.reserved().saturating_add(additional) > self.limit {
-            return Err(datafusion::error::DataFusionError::ResourcesExhausted(exhausted().message));
-        }
-        self.pool.try_grow(reservation, additional)?;
-        self.used.fetch_add(additional, Ordering::Relaxed);
-        Ok(())
+        let must_spill = reservation.consumer().can_spill() && reservation.size() + additional > self.limit / 3;
+        let is_granted = !must_spill
+            && self.job.try_grow(reservation, additional).is_ok()
+            && self
+                .worker
+                .try_grow(reservation, additional)
+                .inspect_err(|_| self.job.shrink(reservation, additional))
+                .is_ok();
+        if is_granted { Ok(()) } else { Err(DataFusionError::ResourcesExhausted(EXHAUSTED.to_owned())) }
     }
 
+    /// What the job cannot have: its own reservations, or more if other jobs have filled the worker's pool.
     fn reserved(&self) -> usize {
-        self.used.load(Ordering::Relaxed)
+        let MemoryLimit::Finite(limit) = self.worker.memory_limit() else { return self.job.reserved() };
+        self.job.reserved().max(self.limit.saturating_sub(limit.saturating_sub(self.worker.reserved())))
+    }
+
+    fn memory_limit(&self) -> MemoryLimit {
+        MemoryLimit::Finite(self.limit)
     }
 }
 
-impl std::fmt::Display for Share {
+impl std::fmt::Display for JobPool {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "a share of {} bytes", self.limit)
+        write!(f, "a job's {} bytes", self.limit)
     }
 }
 
-/// Bytes reserved from DataFusion's pool, and returned to it on drop.
+/// DataFusion's reservation, in values and with our errors. Memory is reserved before it is allocated.
 #[derive(Debug)]
-pub(crate) struct Account(MemoryReservation, Arc<dyn MemoryPool>);
+pub(crate) struct Reservation(MemoryReservation, Arc<dyn MemoryPool>);
 
-impl Account {
-    pub(crate) fn new(pool: &Arc<dyn MemoryPool>) -> Self {
-        Self(MemoryConsumer::new("hornet").register(pool), Arc::clone(pool))
+impl Reservation {
+    pub(crate) fn new(context: &Context, name: &str) -> Self {
+        Self(context.reservation(name), Arc::clone(&context.runtime.memory_pool))
     }
 
-    pub(crate) fn pool(&self) -> &Arc<dyn MemoryPool> {
-        &self.1
+    #[cfg(test)]
+    pub(crate) fn unlimited() -> Self {
+        let pool = Limits { threads: 1, memory: u64::MAX }.pool();
+        Self(datafusion::execution::memory_pool::MemoryConsumer::new("test").register(&pool), pool)
     }
 
-    /// Another account with the same pool, holding room for `count` values.
-    pub(crate) fn open<T>(&self, count: usize) -> Result<Self> {
-        let account = Self(self.0.new_empty(), Arc::clone(&self.1));
-        account.reserve::<T>(count)?;
-        Ok(account)
+    pub(crate) fn new_empty(&self) -> Self {
+        Self(self.0.new_empty(), Arc::clone(&self.1))
     }
 
-    /// Reserves room for `count` more values, before they are allocated.
-    pub(crate) fn reserve<T>(&self, count: usize) -> Result<()> {
-        self.0.try_grow(count.saturating_mul(size_of::<T>()).min(isize::MAX as usize)).map_err(|_| exhausted())
+    /// Another reservation, for `count` values.
+    pub(crate) fn try_new_for<T>(&self, count: usize) -> Result<Self> {
+        let other = self.new_empty();
+        other.try_grow_for::<T>(count).map(|()| other)
     }
 
-    /// Sets the reservation to what a structure that grows by itself now holds.
-    pub(crate) fn settle(&self, bytes: usize) -> Result<()> {
-        self.0.try_resize(bytes).map_err(|_| exhausted())
+    /// The same for a cache that work can do without. It never takes more than a quarter of what is free.
+    pub(crate) fn new_if_spare<T>(&self, count: usize) -> Option<Self> {
+        let MemoryLimit::Finite(limit) = self.1.memory_limit() else { return self.try_new_for::<T>(count).ok() };
+        let is_spare = count.saturating_mul(size_of::<T>()) <= limit.saturating_sub(self.1.reserved()) / 4;
+        is_spare.then(|| self.try_new_for::<T>(count).ok()).flatten()
     }
-}
 
-fn exhausted() -> Error {
-    Error::new(ErrorKind::Memory, "the work does not fit in memory; raise --memory-limit")
+    pub(crate) fn try_grow_for<T>(&self, count: usize) -> Result<()> {
+        self.0.try_grow(count.saturating_mul(size_of::<T>()).min(isize::MAX as usize)).map_err(from_datafusion)
+    }
+
+    /// Follows a structure that grows by itself.
+    pub(crate) fn try_resize(&self, bytes: usize) -> Result<()> {
+        self.0.try_resize(bytes).map_err(from_datafusion)
+    }
 }

@@ -25,6 +25,7 @@ use tonic::service::interceptor::InterceptedService;
 use tonic::{Request, Response, Status, Streaming};
 
 use crate::Worker;
+use crate::runtime::PlanRuntime;
 
 const RETRY_INTERVAL: Duration = Duration::from_millis(250);
 const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(5);
@@ -49,6 +50,7 @@ pub struct Node {
 
 /// Serves until `drain` is cancelled, and then finishes the requests that it has.
 pub async fn serve(worker: Worker, node: Node, drain: CancellationToken) -> Result<()> {
+    let plans = PlanRuntime::new(worker.threads())?;
     let worker = Arc::new(worker);
     let permitted = node.token.is_some() || node.insecure;
     let (incoming, address) = hornet_proto::bind(node.listen, permitted)?;
@@ -61,7 +63,8 @@ pub async fn serve(worker: Worker, node: Node, drain: CancellationToken) -> Resu
     };
     tracing::info!(id = heartbeats.id, %address, metrics = metrics.as_ref().map(|(_, address)| address.to_string()), "worker listening");
 
-    let flight = FlightServiceServer::new(Flight(Arc::clone(&worker))).max_decoding_message_size(MAX_FLIGHT_MESSAGE);
+    let flight = FlightServiceServer::new(Flight { worker: Arc::clone(&worker), plans })
+        .max_decoding_message_size(MAX_FLIGHT_MESSAGE);
     let (_, health) = tonic_health::server::health_reporter();
     let server = node.tls.server()?.add_service(health).add_service(InterceptedService::new(flight, Guard(node.token)));
     let closed = CancellationToken::new();
@@ -132,7 +135,10 @@ impl Heartbeats {
     }
 }
 
-struct Flight(Arc<Worker>);
+struct Flight {
+    worker: Arc<Worker>,
+    plans: PlanRuntime,
+}
 
 type Reply<T> = Result<Response<T>, Status>;
 type Stream<T> = BoxStream<'static, Result<T, Status>>;
@@ -153,7 +159,9 @@ impl FlightService for Flight {
 
     async fn do_get(&self, request: Request<Ticket>) -> Reply<Self::DoGetStream> {
         let request = ShardRequest::from_ticket(request.get_ref()).map_err(to_status)?;
-        let batches = hornet_proto::encode_answer(&self.0.ask(&request).await.map_err(to_status)?);
+        let worker = Arc::clone(&self.worker);
+        let answering = async move { Ok(hornet_proto::encode_answer(&worker.ask(&request).await?)) };
+        let batches = self.plans.run(answering).await.map_err(to_status)?;
         let encoder = FlightDataEncoderBuilder::new();
         Ok(Response::new(encoder.build(stream::iter(batches).map(Ok)).map_err(Status::from).boxed()))
     }
@@ -162,7 +170,7 @@ impl FlightService for Flight {
         if request.get_ref().r#type != RELEASE {
             return unused();
         }
-        self.0.release(&String::from_utf8_lossy(&request.get_ref().body)).await;
+        self.worker.release(&String::from_utf8_lossy(&request.get_ref().body)).await;
         Ok(Response::new(stream::empty().boxed()))
     }
 

@@ -1,43 +1,50 @@
-//! What a worker holds for one job: its examples and the slices that have been loaded.
+//! What a worker holds for one job. All of it is a cache.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::execution::memory_pool::MemoryPool;
-use hornet_data::{Dataset, Scanner, Storage};
+use hornet_data::{Dataset, Storage, from_datafusion};
+use hornet_logic::Result;
 use hornet_logic::query::{Sample, Split};
-use hornet_logic::{Class, Result};
 use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 
-use crate::examples::ExampleSet;
-use crate::memory::{Account, Limits, Share};
-use crate::slice::{Extent, Reach, Slice};
+use crate::context::{Context, Database};
+use crate::cores::Cores;
+use crate::examples::{ALL_SHARDS, Boundaries, Examples, Interval};
+use crate::memory::{JobPool, Limits};
+use crate::slice::{Extent, Slice};
 
-/// Bytes for each cell of a table while it is loaded and indexed, with its share of the dictionary.
-const BYTES_PER_CELL: f64 = 8.0;
-const MAX_SLICES: usize = 8;
+/// Slices are dropped when memory runs short. This only keeps a long job from collecting them.
+const MAX_SLICES: usize = 32;
+
+type HeldExamples = (Range<u32>, Arc<Examples>);
 
 pub(crate) struct Session {
-    pub(crate) dataset: Arc<Dataset>,
     pub(crate) dataset_id: u64,
-    pub(crate) scanner: Arc<Scanner>,
-    pub(crate) limits: Limits,
-    pub(crate) pool: Arc<dyn MemoryPool>,
-    examples: [OnceCell<ExampleSet>; 2],
+    database: Arc<Database>,
+    limits: Limits,
+    pool: Arc<dyn MemoryPool>,
+    /// By split.
+    boundaries: [OnceCell<Boundaries>; 2],
+    /// By split, the shards that were last asked for, and their examples.
+    examples: [Mutex<Option<HeldExamples>>; 2],
     /// The most recently used first.
     slices: Mutex<Vec<Arc<Slice>>>,
     /// Held while a slice is loaded, so that two queries do not load the same one.
     loading: tokio::sync::Mutex<()>,
-    turns: Mutex<HashMap<(Split, Sample), Turn>>,
+    pub(crate) fits: Mutex<Fits>,
 }
 
-/// How much is loaded at once, after less would not fit.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Turn {
-    pub(crate) examples: usize,
-    /// Whether only the rows that each query joins with are kept.
-    pub(crate) streams: bool,
+/// How much is taken on at once, where more did not fit in memory.
+#[derive(Default)]
+pub(crate) struct Fits {
+    /// The shards whose examples are held.
+    pub(crate) shards: HashMap<Split, usize>,
+    /// The examples whose rows are held, for each sample. Where there is an entry, only the rows of one query are.
+    pub(crate) examples: HashMap<(Split, Sample), usize>,
 }
 
 impl Session {
@@ -47,52 +54,79 @@ impl Session {
         storage: Storage,
         limits: Limits,
         pool: &Arc<dyn MemoryPool>,
-    ) -> Self {
-        let (scanner, pool) = (Arc::new(Scanner::new(storage)), Share::of(pool, limits.budget()));
-        Self {
-            dataset,
+    ) -> Result<Self> {
+        Ok(Self {
             dataset_id,
-            scanner,
+            database: Arc::new(Database::new(dataset, storage)?),
             limits,
-            pool,
+            pool: Arc::new(JobPool::new(Arc::clone(pool), limits.budget())),
+            boundaries: Default::default(),
             examples: Default::default(),
             slices: Mutex::default(),
             loading: tokio::sync::Mutex::default(),
-            turns: Mutex::default(),
+            fits: Mutex::default(),
+        })
+    }
+
+    /// A context for one request.
+    pub(crate) fn context(&self, cores: &Arc<Cores>) -> Result<Context> {
+        let (database, pool) = (Arc::clone(&self.database), Arc::clone(&self.pool));
+        Context::new(database, Arc::clone(cores), pool, self.limits.threads, self.limits.budget())
+            .map_err(from_datafusion)
+    }
+
+    /// The examples of some shards.
+    pub(crate) async fn examples(&self, context: &Context, split: Split, shards: &Range<u32>) -> Result<Arc<Examples>> {
+        let slot = &self.examples[split as usize];
+        slot.lock().take_if(|(held, _)| held != shards);
+        if let Some((_, examples)) = slot.lock().clone().filter(|(held, _)| held == shards) {
+            return Ok(examples);
         }
+        let examples = Arc::new(match Examples::files(context, split) {
+            Some(files) => {
+                Examples::within(context, files, &self.interval(context, split, shards, None).await?).await?
+            }
+            None if *shards == ALL_SHARDS => Examples::all(context, split).await?,
+            None => {
+                let all = Examples::all(context, split).await?;
+                all.keeping(all.ranks(&self.interval(context, split, shards, Some(&all)).await?))?
+            }
+        });
+        *slot.lock() = Some((shards.clone(), Arc::clone(&examples)));
+        Ok(examples)
     }
 
-    pub(crate) async fn examples(&self, split: Split) -> Result<&ExampleSet> {
-        self.examples[split as usize]
-            .get_or_try_init(|| ExampleSet::load(&self.dataset, &self.scanner, split, Account::new(&self.pool)))
-            .await
+    /// The values that the examples of some shards lie between. `all` spares reading them, and is
+    /// needed if they are not just what files list.
+    pub(crate) async fn interval(
+        &self,
+        context: &Context,
+        split: Split,
+        shards: &Range<u32>,
+        all: Option<&Examples>,
+    ) -> Result<Interval> {
+        if *shards == ALL_SHARDS {
+            return Ok(Interval::ALL);
+        }
+        let find = async || match all {
+            Some(all) => Boundaries::of_examples(context, all),
+            None => Boundaries::of_files(context, Examples::files(context, split).into_iter().flatten()).await,
+        };
+        self.boundaries[split as usize].get_or_try_init(find).await?.interval(shards)
     }
 
-    /// A slice that includes this extent.
-    pub(crate) async fn slice(&self, mut extent: Extent) -> Result<Arc<Slice>> {
+    /// A slice that includes this extent, which is kept.
+    pub(crate) async fn slice(&self, context: &Context, examples: &Examples, extent: Extent) -> Result<Arc<Slice>> {
         let _loading = self.loading.lock().await;
         if let Some(slice) = self.cached(&extent) {
             return Ok(slice);
         }
-        if matches!(extent.reach, Reach::Whole(_)) {
-            // The domain of a head variable includes the examples' values, whoever counts them.
-            (extent.ranks, extent.pool) = (0..self.examples(extent.split).await?.len(), Sample::ALL);
-        }
-        self.slices
-            .lock()
-            .retain(|slice| !extent.includes(&slice.extent) && !matches!(slice.extent.reach, Reach::Joins(_)));
-        let slice = self.load(extent, self.limits.threads, f64::INFINITY).await?;
+        self.slices.lock().retain(|slice| !extent.replaces(&slice.extent));
+        let slice = Arc::new(Slice::load(context, examples, extent, None).await?);
         let mut slices = self.slices.lock();
         slices.truncate(MAX_SLICES - 1);
         slices.insert(0, Arc::clone(&slice));
         Ok(slice)
-    }
-
-    /// A slice that is not kept. Loading it fails, as if for want of memory, before a scan reads more
-    /// than `max_waste` times its examples' share of the rows.
-    pub(crate) async fn load(&self, extent: Extent, threads: usize, max_waste: f64) -> Result<Arc<Slice>> {
-        let (examples, account) = (self.examples(extent.split).await?, Account::new(&self.pool));
-        Slice::load(&self.dataset, &self.scanner, examples, extent, (threads, max_waste), account).await.map(Arc::new)
     }
 
     pub(crate) fn cached(&self, extent: &Extent) -> Option<Arc<Slice>> {
@@ -102,34 +136,14 @@ impl Session {
         Some(Arc::clone(&slices[0]))
     }
 
-    /// Whether it has slices that this extent has no use for.
-    pub(crate) fn holds_others(&self, extent: &Extent) -> bool {
-        self.slices.lock().iter().any(|slice| !slice.extent.includes(extent))
+    /// Whether it has some rows of this extent's examples, as it does during a search.
+    pub(crate) fn has_rows_of(&self, extent: &Extent) -> bool {
+        self.slices.lock().iter().any(|slice| slice.extent.has_examples_of(extent))
     }
 
+    /// Drops the examples and the slices.
     pub(crate) fn evict(&self) {
         self.slices.lock().clear();
-    }
-
-    /// The turn that last worked, or else one that the tables' sizes suggest.
-    pub(crate) fn turn(&self, extent: &Extent, examples: usize) -> Turn {
-        self.turns.lock().get(&(extent.split, extent.pool)).copied().unwrap_or_else(|| {
-            let cells = |relation| {
-                self.dataset.source(relation).rows() as f64 * self.dataset.schema[relation].columns.len() as f64
-            };
-            let sampled =
-                Class::BOTH.map(|class| extent.pool.0[class] as f64 / u64::MAX as f64).iter().sum::<f64>() / 2.0;
-            let bytes = extent.reach.relations().into_iter().map(cells).sum::<f64>() * sampled * BYTES_PER_CELL;
-            let fitting = if matches!(extent.reach, Reach::Whole(_)) {
-                f64::INFINITY
-            } else {
-                examples as f64 * self.limits.budget() as f64 / bytes.max(1.0)
-            };
-            Turn { examples: (fitting as usize).max(1), streams: false }
-        })
-    }
-
-    pub(crate) fn remember(&self, extent: &Extent, turn: Turn) {
-        self.turns.lock().insert((extent.split, extent.pool), turn);
+        self.examples.iter().for_each(|slot| *slot.lock() = None);
     }
 }

@@ -5,49 +5,68 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use datafusion::arrow::array::RecordBatch;
-use datafusion::execution::memory_pool::MemoryPool;
+use datafusion::execution::memory_pool::{MemoryPool, PeakRecordingPool};
+use futures::FutureExt;
 use hornet_data::prepared::Layout;
 use hornet_data::{Location, Storage};
-use hornet_logic::query::{Answer, Operation, Work};
+use hornet_logic::query::{Answer, Operation, Rows, Work};
 use hornet_logic::{Error, ErrorKind, Result};
-use hornet_proto::{ShardRequest, Transport, Usage, decode_answer};
+use hornet_proto::{ShardRequest, Transport, Usage};
 use parking_lot::Mutex;
-use tokio::sync::RwLock;
 
+use crate::admission::Admission;
+use crate::context::Context;
+use crate::cores::Cores;
 use crate::discover::discover;
+use crate::measure::measure;
 use crate::memory::{self, Limits};
-use crate::plan::Cores;
-use crate::prepare::prepare;
+use crate::query::Run;
 use crate::session::Session;
-use crate::slice::{Extent, Reach};
+use crate::{prepare, released};
 
 /// Counts for any number of jobs, within one set of limits.
 pub struct Worker {
     storage: Storage,
     limits: Limits,
     pool: Arc<dyn MemoryPool>,
-    pub(crate) cores: Arc<Cores>,
+    cores: Arc<Cores>,
     sessions: Mutex<HashMap<String, Arc<Session>>>,
-    /// Requests share this. One that runs out of memory takes it alone, and then has all there is.
-    pub(crate) floor: RwLock<()>,
+    admission: Admission,
     requests: AtomicU64,
-    peak: AtomicU64,
+    /// The plans of the last request, if they are kept.
+    plans: Option<Mutex<String>>,
 }
 
 impl Worker {
     /// A worker that holds nothing yet.
     pub fn new(storage: Storage, limits: Limits) -> Self {
-        let (sessions, floor, requests, peak) = Default::default();
         Self {
             storage,
             limits,
-            pool: limits.pool(),
+            pool: Arc::new(PeakRecordingPool::new(limits.pool())),
             cores: Arc::new(Cores::new(limits.threads)),
-            sessions,
-            floor,
-            requests,
-            peak,
+            sessions: Mutex::default(),
+            admission: Admission::default(),
+            requests: AtomicU64::new(0),
+            plans: None,
         }
+    }
+
+    /// The same worker, keeping the plans that it runs for [`Worker::last_plans`]. That holds on to their hash tables.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn keeping_plans(self) -> Self {
+        Self { plans: Some(Mutex::default()), ..self }
+    }
+
+    /// The DataFusion plans that answered the last request, with each operator's rows and time.
+    #[doc(hidden)]
+    pub fn last_plans(&self) -> String {
+        self.plans.as_ref().map(|plans| plans.lock().clone()).unwrap_or_default()
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        self.limits.threads
     }
 
     /// What it holds, and what it has done.
@@ -57,7 +76,7 @@ impl Worker {
             memory_limit: self.limits.memory,
             jobs: self.sessions.lock().len() as u32,
             held_bytes: self.pool.reserved() as u64,
-            peak_held_bytes: self.peak.load(Ordering::Relaxed),
+            peak_held_bytes: self.pool.downcast_ref().map_or(0, PeakRecordingPool::max_reserved) as u64,
             resident_bytes: memory::resident_bytes().unwrap_or(0),
             bytes_read: self.storage.bytes_read(),
             requests: self.requests.load(Ordering::Relaxed),
@@ -69,15 +88,22 @@ impl Worker {
         self.sessions.lock().keys().cloned().collect()
     }
 
-    pub(crate) fn note_peak(&self) {
-        self.peak.fetch_max(self.pool.reserved() as u64, Ordering::Relaxed);
+    pub(crate) fn note_plan(&self, describe: impl FnOnce() -> String) {
+        self.plans.iter().zip([describe]).for_each(|(plans, describe)| plans.lock().push_str(&describe()));
     }
 
-    /// Drops every job's slices.
-    pub(crate) fn evict(&self) {
-        let sessions: Vec<Arc<Session>> = self.sessions.lock().values().cloned().collect();
+    /// Does some work. If it does not fit, it is tried again alone and with nothing cached.
+    pub(crate) async fn with_room<T, F: Future<Output = Result<T>>>(&self, work: impl Fn() -> F) -> Result<T> {
+        self.admission.run(work, || self.evict()).await
+    }
+
+    /// Drops what every job has cached, and says whether that freed any memory.
+    fn evict(&self) -> bool {
+        let (sessions, before): (Vec<Arc<Session>>, _) =
+            (self.sessions.lock().values().cloned().collect(), self.pool.reserved());
         sessions.iter().for_each(|session| session.evict());
         memory::trim();
+        self.pool.reserved() < before
     }
 
     fn session(&self, request: &ShardRequest) -> Result<Arc<Session>> {
@@ -90,62 +116,35 @@ impl Worker {
             .clone()
             .ok_or_else(|| Error::new(ErrorKind::UnknownDataset, "the job's data set has not been sent"))?;
         let limits = self.limits.lowered(request.threads, request.memory_limit);
-        let session = Arc::new(Session::new(dataset, request.dataset_id, self.storage.clone(), limits, &self.pool));
+        let session = Arc::new(Session::new(dataset, request.dataset_id, self.storage.clone(), limits, &self.pool)?);
         sessions.insert(request.job.clone(), Arc::clone(&session));
         Ok(session)
     }
 
     async fn answer(&self, request: &ShardRequest) -> Result<Answer> {
-        let session = self.session(request)?;
-        let query = match &request.operation {
-            Operation::Query(query) => query,
-            Operation::Measure { .. } | Operation::Prepare { .. } => {
-                return Err(Error::internal("this worker answers only queries"));
-            }
-        };
-        let answer = match &query.work {
-            Work::Prepare(output) => {
-                self.evict();
-                let run = format!("data-{}", hornet_proto::unique_id());
-                prepare(
-                    &session,
-                    Layout::new(
-                        self.storage.clone(),
-                        Location::parse(output)?.join(&run)?,
-                        Arc::clone(&session.dataset),
-                    ),
-                )
-                .await?;
-                Answer::of_text(&run)
-            }
-            Work::Discover(question) => self.with_room(|| discover(&session, question)).await?.into(),
-            work => {
-                let (split, pool) = (query.examples.split, query.examples.pool);
-                let examples = self.with_room(|| session.examples(split)).await?;
-                if *work != Work::Census {
-                    let extent = Extent {
-                        split,
-                        ranks: examples.ranks(&request.shards),
-                        pool,
-                        reach: Reach::lasting(&session.dataset.schema, query),
-                    };
-                    return decode_answer(&self.in_turns(&session, extent, query).await?);
+        let (session, shards) = (self.session(request)?, &request.shards);
+        let context = &Context { keeps_plans: self.plans.is_some(), ..session.context(&self.cores)? };
+        self.plans.iter().for_each(|plans| plans.lock().clear());
+        let layout = |folder| Layout::new(self.storage.clone(), folder, Arc::clone(context.dataset()));
+        match &request.operation {
+            Operation::Query(query) => match &query.work {
+                Work::Prepare(output) => released::prepare(context, layout, output).await,
+                Work::Discover(question) => {
+                    self.with_room(|| discover(&session, context, question)).await.map(Answer::from)
                 }
-                examples.census(&session.dataset.schema, examples.ranks(&request.shards))
+                _ => Run::new(self, &session, context, query).answer(shards).boxed().await,
+            },
+            Operation::Measure { relation, sets, rows } => {
+                self.with_room(|| measure(context, *relation, sets, *rows, shards)).await
             }
-        };
-        Ok(answer)
-    }
-
-    /// Does work that cannot be cut into turns. If it does not fit, it is tried again with nothing cached.
-    async fn with_room<T, F: Future<Output = Result<T>>>(&self, work: impl Fn() -> F) -> Result<T> {
-        match work().await {
-            Err(error) if error.kind == ErrorKind::Memory => {
-                let _alone = self.floor.write().await;
-                self.evict();
-                work().await
+            Operation::Prepare { folder, rows } => {
+                let layout = layout(Location::parse(folder)?);
+                let write = || match rows {
+                    Rows::Owned => prepare::write_owned_rows(context, &layout, shards).boxed(),
+                    Rows::Others => prepare::write_other_rows(context, &layout, shards).boxed(),
+                };
+                self.with_room(write).await.map(|()| Answer::default())
             }
-            outcome => outcome,
         }
     }
 }

@@ -130,7 +130,7 @@ impl Worker {
             insecure: server.insecure,
             tls: server.tls.load()?,
         };
-        runner::block_on(limits.threads, async { hornet_worker::serve(worker, node, on_termination()).await })
+        runner::wait_for(async { hornet_worker::serve(worker, node, on_termination()).await })
     }
 }
 

@@ -52,3 +52,11 @@ fn a_model_that_names_an_instant() {
     assert_eq!([&score["tp"], &score["fp"], &score["fn"], &score["tn"]], [8, 0, 0, 8]);
     assert!(scratch.ok("export v2/model.json --to prolog").stdout.contains("B @>= '2024-03-01T10:00:00.500'"));
 }
+
+#[test]
+fn prepared_data_that_is_clustered_by_owner() {
+    let scratch = format_1();
+    scratch.copy("cli/tests/fixtures/v2");
+    let score = scratch.ok("evaluate v1/model.json v2/prepared/task.toml --json").json();
+    assert_eq!([&score["tp"], &score["fp"], &score["fn"], &score["tn"]], [3, 0, 0, 5]);
+}

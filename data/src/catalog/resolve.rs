@@ -20,9 +20,7 @@ impl Dataset {
     /// Finds and checks every file of a task.
     pub async fn resolve(storage: &Storage, task: &Task, seed: u64) -> Result<Self> {
         let (schema, file) = (task.schema()?, &task.file);
-        let trusts_owners = file.prepared.as_ref().is_some_and(|table| table.links == file.links());
-        let mut resolver =
-            Resolver { storage, task, schema: &schema, trusts_owners, described: BTreeMap::new(), columns: Vec::new() };
+        let mut resolver = Resolver { storage, task, schema: &schema, described: BTreeMap::new(), columns: Vec::new() };
         let train = resolver.examples(file.target.positive.as_ref(), file.target.negative.as_ref()).await?;
         let mut tests = Vec::new();
         for table in file.test.iter().chain(&file.folds).collect::<Vec<_>>() {
@@ -42,6 +40,9 @@ impl Dataset {
                 statistics.set(source.relation, fan_outs);
             }
         }
+        if file.prepared.as_ref().is_none_or(|table| table.links != file.links(table.format, &schema, &statistics)) {
+            relations.iter_mut().flat_map(|source| &mut source.files).for_each(|file| file.owner = None);
+        }
         Ok(Self { schema, kinds, train, test: tests.pop(), folds, holdout: None, relations, statistics, seed }
             .with_times())
     }
@@ -51,7 +52,6 @@ struct Resolver<'a> {
     storage: &'a Storage,
     task: &'a Task,
     schema: &'a Schema,
-    trusts_owners: bool,
     /// A wide table serves many relations, and is read once.
     described: BTreeMap<(Location, String), Vec<Described>>,
     columns: Vec<Sighting>,
@@ -118,7 +118,7 @@ impl Resolver<'_> {
                     filter.is_interval().map_err(in_task)?,
                 )?);
             }
-            let owner = file.owner.filter(|_| self.trusts_owners);
+            let owner = file.owner;
             files.push(File {
                 object: file.object.clone(),
                 encoding: file.encoding.clone(),

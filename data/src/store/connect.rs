@@ -18,7 +18,7 @@ pub(super) fn connect(location: &Location) -> Result<Arc<dyn ObjectStore>> {
         Arc::new(store)
     }
     if location.scheme() == "file" {
-        return Ok(share(LocalFileSystem::new().with_fsync(true)));
+        return Ok(share(LocalFileSystem::new().with_fsync(true).with_automatic_cleanup(true)));
     }
     // This fails only if a provider is installed already.
     #[expect(deprecated, reason = "ring lacks post-quantum key exchange, which docs/operations.md says")]

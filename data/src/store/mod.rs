@@ -96,6 +96,12 @@ impl Storage {
         }
     }
 
+    /// Removes a file.
+    pub(crate) async fn delete(&self, location: &Location) -> Result<()> {
+        let (store, key) = self.open(location)?;
+        store.delete(&key).await.map_err(|cause| describe(location, &cause))
+    }
+
     /// The file at this location, or the files in the folder there, in order of name. Names that
     /// begin with `.` or `_`, such as `_SUCCESS`, are passed over.
     pub async fn files(&self, location: &Location) -> Result<Vec<Object>> {

@@ -11,7 +11,7 @@ pub use answer::Answer;
 #[doc(hidden)]
 pub use answer::Found;
 #[doc(hidden)]
-pub use operation::Operation;
+pub use operation::{Operation, Rows};
 
 use crate::structure::Question;
 use crate::{Atom, Clause, Constant, Literal, PerClass, RelationId, Var};
@@ -165,7 +165,8 @@ pub struct Attempt {
 /// How candidates are counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Method {
-    /// By the kernel. Only `examples` is meaningful, and `always` for atoms and for holes.
+    /// By the kernel. Only `examples` is meaningful, and `always` for atoms and for holes. A threshold's
+    /// rows are those of each example's least and greatest value.
     Examples,
     /// By the kernel, with every count.
     Bindings,

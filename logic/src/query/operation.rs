@@ -12,10 +12,21 @@ use crate::{Error, RelationId, Result};
 pub enum Operation {
     /// Work over examples.
     Query(Arc<Query>),
-    /// Statistics of a relation's columns, as rows of [`super::Cell::Column`].
-    Measure { relation: RelationId },
-    /// Writes the shards' rows below a folder, and answers with the names of what it wrote: [`super::Answer::texts`].
-    Prepare { folder: String },
+    /// Counts, among a relation's first `rows`, those that have each of a sample of keys. For each set of arguments,
+    /// [`super::Cell::Column`] has a row for each sampled key, whose value is its hash in 16 hexadecimal digits.
+    Measure { relation: RelationId, sets: Vec<Vec<usize>>, rows: u64 },
+    /// Writes the shards' share of some rows as prepared data, below a folder.
+    Prepare { folder: String, rows: Rows },
+}
+
+/// The rows that one round of [`Operation::Prepare`] writes.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rows {
+    /// Those that belong to one example.
+    Owned,
+    /// Those that no run of shards has written as owned.
+    Others,
 }
 
 impl Operation {

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use arrow_flight::Ticket;
 use hornet_data::Dataset;
-use hornet_logic::query::{Operation, Query};
+use hornet_logic::query::{Operation, Query, Rows};
 use hornet_logic::{Error, RelationId, Result};
 use prost::Message;
 
@@ -78,16 +78,32 @@ impl Wire for Operation {
     fn write(&self) -> Self::Message {
         match self {
             Self::Query(query) => Self::Message::Query(query.write()),
-            Self::Measure { relation } => Self::Message::Measure(pb::Measure { relation: relation.0 }),
-            Self::Prepare { folder } => Self::Message::Prepare(pb::Prepare { folder: folder.clone() }),
+            Self::Measure { relation, sets, rows } => {
+                let set = |set: &Vec<usize>| pb::measure::Arguments {
+                    places: set.iter().map(|&place| place as u32).collect(),
+                };
+                Self::Message::Measure(pb::Measure {
+                    relation: relation.0,
+                    sets: sets.iter().map(set).collect(),
+                    rows: *rows,
+                })
+            }
+            Self::Prepare { folder, rows } => {
+                Self::Message::Prepare(pb::Prepare { folder: folder.clone(), is_owned: *rows == Rows::Owned })
+            }
         }
     }
 
     fn read(message: Self::Message) -> Result<Self> {
         Ok(match message {
             Self::Message::Query(query) => Query::read(query)?.into(),
-            Self::Message::Measure(pb::Measure { relation }) => Self::Measure { relation: RelationId(relation) },
-            Self::Message::Prepare(pb::Prepare { folder }) => Self::Prepare { folder },
+            Self::Message::Measure(pb::Measure { relation, sets, rows }) => {
+                let set = |set: pb::measure::Arguments| set.places.into_iter().map(|place| place as usize).collect();
+                Self::Measure { relation: RelationId(relation), sets: sets.into_iter().map(set).collect(), rows }
+            }
+            Self::Message::Prepare(pb::Prepare { folder, is_owned }) => {
+                Self::Prepare { folder, rows: if is_owned { Rows::Owned } else { Rows::Others } }
+            }
         })
     }
 }

@@ -53,8 +53,8 @@ fn requests() -> Vec<ShardRequest> {
     let queries = works.map(|work| Operation::from(Query { examples: examples.clone(), work }));
     let others = [
         Query::all(Split::Train, Work::Reach).into(),
-        Operation::Measure { relation },
-        Operation::Prepare { folder: "out".to_owned() },
+        Operation::Measure { relation, sets: vec![vec![1], vec![0, 2]], rows: 9 },
+        Operation::Prepare { folder: "out".to_owned(), rows: hornet_logic::query::Rows::Others },
     ];
     let request = |operation| ShardRequest {
         job: "job".to_owned(),

@@ -1,14 +1,16 @@
 //! Negative examples for a task that lists none: the tuples over the target's domains that are not
 //! examples already.
 
-use futures::TryStreamExt;
 use hashbrown::HashSet;
-use hornet_data::{Dataset, Scanner, Source, Values};
+use hornet_data::Values;
 use hornet_logic::hash::mix;
 use hornet_logic::query::Split;
 use hornet_logic::{Column, Result, Role};
 
-use crate::memory::Account;
+use super::{Interval, read};
+use crate::columns::for_each_batch;
+use crate::context::Context;
+use crate::memory::Reservation;
 use crate::slice::{Dictionary, Id, NULL};
 
 /// A world of up to this many tuples is enumerated. From a larger one, this many are drawn, or
@@ -25,29 +27,28 @@ struct Domain {
 
 /// The negatives, by column, and whether they are `enumerated` or `sampled`.
 pub(super) async fn negatives(
-    dataset: &Dataset,
-    scanner: &Scanner,
+    context: &Context,
     split: Split,
-    account: &Account,
+    reservation: &Reservation,
 ) -> Result<(Vec<Values>, &'static str)> {
-    let mut examples = Vec::new();
+    let (dataset, mut examples) = (context.dataset(), Vec::new());
     for of in [Split::Train, Split::Test] {
         let Some(files) = dataset.examples(of) else { continue };
-        examples.push((of == split, scanner.read_all(dataset, &files.positive).await?));
+        examples.push((of == split, read(context, &files.positive, &Interval::ALL, reservation).await?));
         if let Some(source) = &files.negative {
-            examples.push((false, scanner.read_all(dataset, source).await?));
+            examples.push((false, read(context, source, &Interval::ALL, reservation).await?));
         }
     }
     let mut domains = Vec::new();
     for (index, column) in dataset.schema.target().columns.iter().enumerate() {
         let seen = examples.iter().map(|(_, columns)| &columns[index]).collect();
-        domains.push(Domain::read(dataset, scanner, column, seen, account).await?);
+        domains.push(Domain::read(context, column, seen, reservation).await?);
     }
 
     let (mut taken, mut positives) = (HashSet::new(), Vec::new());
     for (are_own_positives, columns) in &examples {
         let ranks: Vec<Vec<Id>> = domains.iter().zip(columns).map(|(domain, values)| domain.ranks(values)).collect();
-        account.reserve::<u8>(2 * ranks[0].len() * (48 + 4 * ranks.len()))?;
+        reservation.try_grow_for::<u8>(2 * ranks[0].len() * (48 + 4 * ranks.len()))?;
         let tuples = (0..ranks[0].len()).map(|row| ranks.iter().map(|column| column[row]).collect::<Vec<Id>>());
         let tuples = tuples.filter(|tuple| !tuple.contains(&Id::MAX));
         positives.extend(tuples.clone().filter(|_| *are_own_positives));
@@ -63,7 +64,7 @@ pub(super) async fn negatives(
     let seed = mix(dataset.seed, split as u64);
     let tuples = (0..if enumerated { world } else { draws })
         .map(|n| if enumerated { nth(n, &sizes) } else { draw(mix(seed, n), &sizes, &positives) });
-    account.reserve::<u64>(world.min(draws) as usize * sizes.len())?;
+    reservation.try_grow_for::<u64>(world.min(draws) as usize * sizes.len())?;
     let ranks: Vec<Id> = tuples.filter(|tuple| !taken.contains(tuple)).flatten().collect();
     let column = |(index, domain): (usize, &Domain)| {
         domain.dictionary.values(ranks.chunks_exact(sizes.len()).map(|tuple| domain.sorted[tuple[index] as usize]))
@@ -98,35 +99,18 @@ fn draw(seed: u64, sizes: &[u64], positives: &[Vec<Id>]) -> Vec<Id> {
 impl Domain {
     /// A key ranges over its type's values in every table; a constant or a number over those that
     /// the examples have.
-    async fn read(
-        dataset: &Dataset,
-        scanner: &Scanner,
-        column: &Column,
-        seen: Vec<&Values>,
-        account: &Account,
-    ) -> Result<Self> {
-        let mut dictionary = Dictionary::new(dataset.kinds[column.ty.index()], 0, account.open::<u8>(0)?);
+    async fn read(context: &Context, column: &Column, seen: Vec<&Values>, reservation: &Reservation) -> Result<Self> {
+        let mut dictionary = Dictionary::new(context.dataset().kinds[column.ty.index()], 0, reservation.new_empty());
         for values in seen {
             dictionary.intern_all(values)?;
         }
-        let holds = |source: &Source| {
-            dataset.schema[source.relation].columns.iter().map(|other| other.ty == column.ty).collect::<Vec<_>>()
-        };
-        let sources: Vec<&Source> = dataset.schema.relations().map(|(relation, _)| dataset.source(relation)).collect();
-        for source in sources {
-            let holds = holds(source);
-            if column.role != Role::Key || !holds.contains(&true) {
-                continue;
-            }
-            for piece in scanner.pieces(dataset, source).await? {
-                let mut batches = scanner.read(&piece)?;
-                while let Some(batch) = batches.try_next().await? {
-                    batch
-                        .iter()
-                        .zip(&holds)
-                        .filter(|(_, holds)| **holds)
-                        .try_for_each(|(values, _)| dictionary.intern_all(values).map(drop))?;
-                }
+        for table in &context.database.tables {
+            let holders: Vec<usize> =
+                (0..table.columns.len()).filter(|&other| table.columns[other].ty == column.ty).collect();
+            if column.role == Role::Key && !holders.is_empty() {
+                let intern =
+                    |batch: Vec<Values>| batch.iter().try_for_each(|values| dictionary.intern_all(values).map(drop));
+                for_each_batch(context, table, &holders, intern).await?;
             }
         }
         let values = dictionary.values(NULL..dictionary.size());

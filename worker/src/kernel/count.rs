@@ -4,7 +4,10 @@ use std::sync::Arc;
 
 use hashbrown::HashMap;
 use hornet_logic::query::{Answer, Batch, Cell, Count, Method};
-use hornet_logic::{Atom, Class, Comparison, Counts, Error, Literal, Op, Operand, Result, Tally, Term, TypeId, Var};
+use hornet_logic::{
+    Atom, Class, Comparison, Constant, Counts, Error, Literal, Op, Operand, RelationId, Result, Tally, Term, TypeId,
+    Var,
+};
 
 use super::factors::{Bindings, Distinct, Factor, Outcome, Recipe};
 use super::grouped::{PairGroup, Place, ValueGroup};
@@ -35,7 +38,7 @@ struct Counters {
     pairs: Vec<PairGroup>,
     probes: Vec<Probe>,
     /// Where each candidate's counts are.
-    homes: Vec<Home>,
+    places: Vec<Counter>,
     clause: Counts,
     rows: Counts,
     overflow: Counts,
@@ -43,7 +46,7 @@ struct Counters {
 
 /// A group and a bit in it, or a probe.
 #[derive(Clone, Copy)]
-enum Home {
+enum Counter {
     Value(usize, usize),
     Pair(usize, usize),
     Probe(usize),
@@ -68,7 +71,7 @@ impl CountPass {
                 Some(recipe)
             });
             counters.push(
-                Sorter { planner, used, multiplicity, patterns: &mut patterns, counters: Counters::default() }
+                Grouping { planner, used, multiplicity, patterns: &mut patterns, counters: Counters::default() }
                     .sort(batch)?,
             );
         }
@@ -96,9 +99,9 @@ impl Pass for CountPass {
         let (slice, halt) = (&self.view.slice, &self.view.halt);
         let (mut counters, mut binding, mut distinct) = (self.counters.clone(), Binding::default(), Distinct::new());
         let mut factors = (0..=self.base.len())
-            .map(|_| Ok(Factor::new(self.stride, slice.account.open::<u8>(0)?)))
+            .map(|_| Ok(Factor::new(self.stride, slice.reservation.new_empty())))
             .collect::<Result<Vec<_>>>()?;
-        let fillings = slice.account.open::<u8>(0)?;
+        let fillings = slice.reservation.new_empty();
         for (seen, (example, class)) in
             queue.examples().filter(|&(example, _)| self.coverage.get(example) != Some(false)).enumerate()
         {
@@ -120,12 +123,14 @@ impl Pass for CountPass {
             }
             if seen % 64 == 0 {
                 let bytes = counters.iter().flat_map(|counters| &counters.probes).map(Probe::bytes).sum();
-                fillings.settle(bytes).map_err(|error| error.at("the constants and thresholds to be counted"))?;
+                fillings.try_resize(bytes).map_err(|error| error.at("the constants and thresholds to be counted"))?;
             }
         }
-        let mut answer = Answer::default();
-        (0..).zip(&counters).for_each(|(batch, counters)| counters.report(&self.view, batch, &mut answer));
-        Ok(answer)
+        let mut rows = Vec::new();
+        for (batch, counters) in (0..).zip(&counters) {
+            counters.report(&self.view, batch, |cell, values, counts| rows.push(((cell, values), counts)));
+        }
+        Ok(Answer::of_rows(rows))
     }
 }
 
@@ -143,19 +148,19 @@ impl Counters {
         self.probes.iter_mut().filter(is_open).for_each(|probe| probe.count(&mut bindings, binding, class));
     }
 
-    fn report(&self, view: &View, batch: u32, answer: &mut Answer) {
-        answer.add(Cell::Clause(batch), Vec::new(), self.clause);
-        answer.add(Cell::Rows(batch), Vec::new(), self.rows);
-        answer.add(Cell::Overflow(batch), Vec::new(), self.overflow);
-        for (index, &home) in (0..).zip(&self.homes) {
+    fn report(&self, view: &View, batch: u32, mut add: impl FnMut(Cell, Vec<Constant>, Counts)) {
+        add(Cell::Clause(batch), Vec::new(), self.clause);
+        add(Cell::Rows(batch), Vec::new(), self.rows);
+        add(Cell::Overflow(batch), Vec::new(), self.overflow);
+        for (index, &counter) in (0..).zip(&self.places) {
             let cell = Cell::Candidate(batch, index);
-            match home {
-                Home::Value(group, bit) => answer.add(cell, Vec::new(), self.values[group].counts[bit]),
-                Home::Pair(group, bit) => answer.add(cell, Vec::new(), self.pairs[group].counts[bit]),
-                Home::Probe(probe) => {
+            match counter {
+                Counter::Value(group, bit) => add(cell, Vec::new(), self.values[group].counts[bit]),
+                Counter::Pair(group, bit) => add(cell, Vec::new(), self.pairs[group].counts[bit]),
+                Counter::Probe(probe) => {
                     let probe = &self.probes[probe];
                     for (filling, counts) in probe.results() {
-                        answer.add(
+                        add(
                             cell,
                             probe
                                 .holes
@@ -180,7 +185,7 @@ struct Patterns {
 }
 
 /// Sorts the candidates of one batch into groups and probes.
-struct Sorter<'a> {
+struct Grouping<'a> {
     planner: Planner<'a>,
     used: Vec<(usize, Vars)>,
     multiplicity: bool,
@@ -188,15 +193,15 @@ struct Sorter<'a> {
     counters: Counters,
 }
 
-impl Sorter<'_> {
+impl Grouping<'_> {
     fn sort(mut self, batch: &Batch) -> Result<Counters> {
         for candidate in &batch.candidates {
             let grouped = match candidate {
                 Literal::Atom(atom) => self.group(atom)?,
                 _ => None,
             };
-            let home = grouped.map_or_else(|| self.probe(candidate), Ok)?;
-            self.counters.homes.push(home);
+            let counter = grouped.map_or_else(|| self.probe(candidate), Ok)?;
+            self.counters.places.push(counter);
         }
         Ok(Counters { used: self.used.iter().map(|(factor, _)| *factor).collect(), ..self.counters })
     }
@@ -212,7 +217,7 @@ impl Sorter<'_> {
         old
     }
 
-    fn group(&mut self, atom: &Atom) -> Result<Option<Home>> {
+    fn group(&mut self, atom: &Atom) -> Result<Option<Counter>> {
         let old = self.old_variables(atom);
         if old.len() + atom.args.iter().filter(|term| **term == Term::Any).count() < atom.args.len() {
             return Ok(None);
@@ -227,13 +232,14 @@ impl Sorter<'_> {
         }
     }
 
-    fn value_group(&mut self, atom: &Atom, var: Var, column: usize) -> Result<Option<Home>> {
+    fn value_group(&mut self, atom: &Atom, var: Var, column: usize) -> Result<Option<Counter>> {
         let (slice, ty, place) = (&self.planner.view.slice, self.planner.types[var.index()], self.place(var, 0));
         let patterns = self.patterns.values.entry(ty).or_insert_with(|| value_patterns(slice.schema(), ty));
         let Some((chunk, bit)) = locate(patterns, (atom.relation, [column]), ValueMasks::PATTERNS) else {
             return Ok(None);
         };
-        let (masks, groups) = (slice.value_masks(ty, chunk)?, &mut self.counters.values);
+        let Some(masks) = slice.value_masks(ty, chunk) else { return Ok(None) };
+        let groups = &mut self.counters.values;
         let index = groups
             .iter()
             .position(|group| group.place == place && Arc::ptr_eq(&group.masks, &masks))
@@ -247,17 +253,18 @@ impl Sorter<'_> {
         if let (Some(degrees), 2..) = (&mut groups[index].degrees, atom.args.len()) {
             degrees[bit] = Some(slice.table(atom.relation).index(column)?);
         }
-        Ok(Some(Home::Value(index, bit)))
+        Ok(Some(Counter::Value(index, bit)))
     }
 
-    fn pair_group(&mut self, atom: &Atom, [x, y]: [Var; 2], columns: [usize; 2]) -> Result<Option<Home>> {
+    fn pair_group(&mut self, atom: &Atom, [x, y]: [Var; 2], columns: [usize; 2]) -> Result<Option<Counter>> {
         let (slice, types) = (&self.planner.view.slice, [x, y].map(|var| self.planner.types[var.index()]));
         let places = [self.place(x, self.place(y, 0).1), self.place(y, self.place(x, 0).1)];
         let patterns = self.patterns.pairs.entry(types).or_insert_with(|| pair_patterns(slice.schema(), types));
         let Some((chunk, bit)) = locate(patterns, (atom.relation, columns), PairMasks::PATTERNS) else {
             return Ok(None);
         };
-        let (masks, groups) = (slice.pair_masks(types[0], chunk)?, &mut self.counters.pairs);
+        let Some(masks) = slice.pair_masks(types[0], chunk) else { return Ok(None) };
+        let groups = &mut self.counters.pairs;
         let index = groups
             .iter()
             .position(|group| group.places == places && Arc::ptr_eq(&group.masks, &masks))
@@ -265,7 +272,7 @@ impl Sorter<'_> {
                 groups.push(PairGroup { places, masks, counts: Default::default(), matched: Default::default() });
                 groups.len() - 1
             });
-        Ok(Some(Home::Pair(index, bit)))
+        Ok(Some(Counter::Pair(index, bit)))
     }
 
     /// Every factor has the head variables, so one of those is read from the factor `handy`.
@@ -273,7 +280,7 @@ impl Sorter<'_> {
         (var, self.used.iter().find(|(_, own)| own.contains(var)).map_or(handy, |(factor, _)| *factor))
     }
 
-    fn probe(&mut self, candidate: &Literal) -> Result<Home> {
+    fn probe(&mut self, candidate: &Literal) -> Result<Counter> {
         let (slice, types) = (&self.planner.view.slice, &self.planner.types);
         let parts = self
             .used
@@ -297,21 +304,29 @@ impl Sorter<'_> {
         let step = self.planner.step(candidate, Vars::first(types.len()))?;
         let sort_keys = is_threshold.then(|| Arc::clone(slice.sort_keys(holes[0])));
         let mut probe = Probe::new(step, parts, holes, sort_keys);
+        if is_threshold && !self.multiplicity {
+            probe.extremes_of = candidate.variables().next();
+        }
         probe.stops_at_first = !self.multiplicity && candidate.atom().is_none() && !candidate.has_hole();
         if let Literal::Atom(atom) = candidate {
             let old = self.old_variables(atom);
+            if let ([(var, _)], None, false) = (&old[..], atom.cutoff(), atom.relation == RelationId::TARGET) {
+                probe.depends_on = Some(*var);
+            }
             for (first, second) in old
                 .iter()
                 .enumerate()
                 .flat_map(|(index, first)| old[index + 1..].iter().map(move |second| (first, second)))
             {
-                if let Some(Home::Pair(group, bit)) = self.pair_group(atom, [first.0, second.0], [first.1, second.1])? {
+                if let Some(Counter::Pair(group, bit)) =
+                    self.pair_group(atom, [first.0, second.0], [first.1, second.1])?
+                {
                     probe.gates.push((group, bit));
                 }
             }
         }
         self.counters.probes.push(probe);
-        Ok(Home::Probe(self.counters.probes.len() - 1))
+        Ok(Counter::Probe(self.counters.probes.len() - 1))
     }
 }
 

@@ -6,7 +6,7 @@ use hornet_logic::{Error, Literal, MAX_VARIABLES, Result, Var};
 use super::Halt;
 use super::plan::{Planner, Vars, components, enumerate};
 use super::step::{Binding, Step};
-use crate::memory::Account;
+use crate::memory::Reservation;
 use crate::slice::{Id, NULL};
 
 /// How to make one factor: for each row of the product of `sources`, run `steps`.
@@ -24,7 +24,7 @@ pub(super) struct Factor {
     cells: Vec<Id>,
     stride: usize,
     rows: usize,
-    account: Account,
+    reservation: Reservation,
 }
 
 /// How making a factor ended.
@@ -134,8 +134,8 @@ impl Recipe {
 }
 
 impl Factor {
-    pub(super) fn new(stride: usize, account: Account) -> Self {
-        Self { cells: Vec::new(), stride, rows: 0, account }
+    pub(super) fn new(stride: usize, reservation: Reservation) -> Self {
+        Self { cells: Vec::new(), stride, rows: 0, reservation }
     }
 
     #[inline]
@@ -173,8 +173,8 @@ impl Factor {
     fn grow(&mut self, failure: &mut Option<Error>) -> bool {
         let length = (2 * self.cells.len()).max(1024);
         *failure = self
-            .account
-            .settle(length * size_of::<Id>())
+            .reservation
+            .try_resize(length * size_of::<Id>())
             .map_err(|error| error.at("the bindings of one example"))
             .err();
         if failure.is_none() {

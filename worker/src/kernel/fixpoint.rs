@@ -1,19 +1,19 @@
 //! The least model of recursive rules, by semi-naive evaluation. There are finitely many tuples,
 //! so it ends, on cycles too. A tuple with a NULL in it names nothing, and is not derived.
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use hashbrown::HashSet;
-use hornet_logic::{Atom, Clause, Error, Literal, MAX_VARIABLES, RelationId, Result, Term};
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use hornet_logic::{Atom, Clause, Error, ErrorKind, Literal, RelationId, Result, Term};
 
 use super::View;
 use super::plan::{Planner, Projection, Vars, solve};
 use super::step::Binding;
-use crate::memory::Account;
-use crate::slice::{Chunks, Id, NULL, Table};
-
-/// What a tuple costs in the set, beyond its ids.
-const TUPLE_OVERHEAD: usize = 64;
+use crate::cores::yield_core;
+use crate::memory::Reservation;
+use crate::slice::{Id, NULL, Rows, Table};
 
 /// Which positive training examples are taken as facts.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,18 +41,17 @@ fn least_model<'a>(view: &'a View, rules: &[Clause], assumed: Assumed) -> Result
     if view.slice.schema().cutoff().is_some() {
         return Err(Error::input("recursion cannot be used with a cutoff time"));
     }
-    let mut facts =
-        Facts { view, known: HashSet::new(), cells: Vec::new(), account: view.slice.account.open::<u8>(0)? };
+    let mut facts = Facts::new(view);
     if assumed == Assumed::Unexplained {
         facts.assume_unexplained(rules)?;
     }
     for rule in rules.iter().filter(|rule| !rule.is_recursive()) {
-        Derivation::new(view, rule, None)?.run(&[], &mut facts)?;
+        Derivation::new(view, rule, None)?.run(0..1, &mut facts)?;
     }
     let (mut done, mut current) = (0, view.clone());
-    while done < facts.cells.len() {
-        let news = facts.cells[done..].to_vec();
-        done = facts.cells.len();
+    while done < facts.count() {
+        let news = done..facts.count();
+        done = news.end;
         // Only a rule with two recursive literals looks anything up among the facts so far.
         if rules.iter().any(|rule| rule.relations().filter(|&relation| relation == RelationId::TARGET).count() > 1) {
             current.target = Some(Arc::new(facts.table()?));
@@ -60,26 +59,38 @@ fn least_model<'a>(view: &'a View, rules: &[Clause], assumed: Assumed) -> Result
         for rule in rules {
             for (index, literal) in rule.body.iter().enumerate() {
                 if literal.atom().is_some_and(|atom| atom.relation == RelationId::TARGET) {
-                    Derivation::new(&current, rule, Some(index))?.run(&news, &mut facts)?;
+                    Derivation::new(&current, rule, Some(index))?.run(news.clone(), &mut facts)?;
                 }
             }
         }
     }
     if assumed == Assumed::All {
-        view.slice.table(RelationId::TARGET).for_each_row(|row| facts.cells.extend(row));
+        let mut outcome = Ok(());
+        view.slice
+            .table(RelationId::TARGET)
+            .for_each_row(|row| outcome = outcome.clone().and_then(|()| facts.insert(row)));
+        outcome?;
     }
     Ok(facts)
 }
 
 struct Facts<'a> {
     view: &'a View,
-    known: HashSet<Box<[Id]>>,
+    arity: usize,
     /// In the order in which they were derived, row by row.
     cells: Vec<Id>,
-    account: Account,
+    /// The number of each row.
+    known: HashTable<u32>,
+    hasher: RandomState,
+    reservation: Reservation,
 }
 
-impl Facts<'_> {
+impl<'a> Facts<'a> {
+    fn new(view: &'a View) -> Self {
+        let (arity, reservation) = (view.slice.schema().target().columns.len(), view.slice.reservation.new_empty());
+        Self { view, arity, cells: Vec::new(), known: HashTable::new(), hasher: RandomState::default(), reservation }
+    }
+
     fn assume_unexplained(&mut self, rules: &[Clause]) -> Result<()> {
         let all = View { target: Some(Arc::new(derive(self.view, rules, Assumed::All)?)), ..self.view.clone() };
         let plan = |rule: &Clause| Planner::new(&all, rule).goals(rule.body.iter().collect(), Vars::first(rule.arity));
@@ -94,18 +105,59 @@ impl Facts<'_> {
         unexplained.iter().try_for_each(|tuple| self.insert(tuple))
     }
 
+    fn row(&self, row: usize) -> &[Id] {
+        &self.cells[row * self.arity..][..self.arity]
+    }
+
+    fn contains(&self, tuple: &[Id]) -> bool {
+        self.known.find(self.hasher.hash_one(tuple), |&row| self.row(row as usize) == tuple).is_some()
+    }
+
     fn insert(&mut self, tuple: &[Id]) -> Result<()> {
-        self.known.insert(tuple.into());
+        if self.contains(tuple) {
+            return Ok(());
+        }
+        if self.known.len() == self.known.capacity() {
+            self.grow().map_err(|error| error.at("the facts that the recursive rules derive"))?;
+        }
+        self.known
+            .insert_unique(self.hasher.hash_one(tuple), self.known.len() as u32, |_| unreachable!("there is room"));
         self.cells.extend(tuple);
-        self.account.reserve::<u8>(TUPLE_OVERHEAD + 8 * tuple.len()).map_err(too_many)
+        Ok(())
+    }
+
+    /// Doubles the room. The old hash table goes before the new one is made.
+    #[cold]
+    fn grow(&mut self) -> Result<()> {
+        let rows = (2 * self.known.capacity()).max(7 << 7);
+        if u32::try_from(rows).is_err() {
+            return Err(Error::new(ErrorKind::Memory, "there are more than 2^31"));
+        }
+        // A hash table takes five bytes for each slot, and fills seven slots of eight.
+        self.reservation.try_resize(rows * (6 + self.arity * size_of::<Id>()))?;
+        self.known = HashTable::new();
+        self.cells.reserve_exact(rows * self.arity - self.cells.len());
+        self.known = HashTable::with_capacity(rows);
+        for (row, tuple) in (0..).zip(self.cells.chunks_exact(self.arity)) {
+            self.known.insert_unique(self.hasher.hash_one(tuple), row, |_| unreachable!("there is room"));
+        }
+        Ok(())
     }
 
     fn table(&self) -> Result<Table> {
         let slice = &self.view.slice;
-        let sizes: Vec<Id> =
-            slice.schema().target().columns.iter().map(|column| slice.dictionary(column.ty).size()).collect();
-        let chunk = (self.cells.clone(), self.account.open::<Id>(self.cells.len())?);
-        Table::new(&Chunks { arity: sizes.len(), chunks: vec![chunk] }, 0, sizes, &self.account)
+        let sizes = slice.schema().target().columns.iter().map(|column| slice.dictionary(column.ty).size());
+        Table::new(self, 0, sizes.collect(), &self.reservation)
+    }
+}
+
+impl Rows for Facts<'_> {
+    fn count(&self) -> usize {
+        self.cells.len() / self.arity
+    }
+
+    fn for_each_block(&self, mut visit: impl FnMut(&[Id])) {
+        visit(&self.cells);
     }
 }
 
@@ -126,29 +178,27 @@ impl<'a> Derivation<'a> {
         Ok(Self { view, arity: rule.arity, trigger: trigger.and_then(Literal::atom), head })
     }
 
-    fn run(&self, news: &[Id], facts: &mut Facts) -> Result<()> {
-        let (halt, mut binding, mut found) = (&self.view.halt, Binding::default(), HashSet::new());
-        // A rule that is not recursive runs once, from nothing.
-        for fact in
-            if self.trigger.is_some() { news } else { &[NULL; MAX_VARIABLES][..self.arity] }.chunks_exact(self.arity)
-        {
-            let room = facts.account.open::<u8>(0)?;
+    /// Adds what follows from the facts of these numbers. A rule that is not recursive runs once, from nothing.
+    fn run(&self, news: std::ops::Range<usize>, facts: &mut Facts) -> Result<()> {
+        let (halt, mut binding, mut outcome) = (&self.view.halt, Binding::default(), Ok(()));
+        let facts = std::cell::RefCell::new(facts);
+        for row in news {
+            if self.trigger.is_some_and(|atom| !self.unify(atom, facts.borrow().row(row), &mut binding)) {
+                continue;
+            }
             let is_new = |binding: &Binding| {
-                !binding.0[..self.arity].contains(&NULL) && !facts.known.contains(&binding.0[..self.arity])
+                yield_core();
+                !binding.0[..self.arity].contains(&NULL) && !facts.borrow().contains(&binding.0[..self.arity])
             };
-            let mut outcome = Ok(());
             let keep = |binding: &Binding| {
-                if found.insert(binding.0[..self.arity].to_vec()) {
-                    outcome = room.reserve::<u8>(TUPLE_OVERHEAD);
-                }
+                outcome = facts.borrow_mut().insert(&binding.0[..self.arity]);
                 outcome.is_err()
             };
-            _ = self.trigger.is_none_or(|atom| self.unify(atom, fact, &mut binding))
-                && self.head.each(&mut binding, halt, is_new, keep);
-            outcome.map_err(too_many)?;
-            found.drain().try_for_each(|tuple| facts.insert(&tuple))?;
+            if self.head.each(&mut binding, halt, is_new, keep) || halt.is_set() {
+                break;
+            }
         }
-        if halt.is_set() { Err(Error::cancelled()) } else { Ok(()) }
+        if halt.is_set() { Err(Error::cancelled()) } else { outcome }
     }
 
     fn unify(&self, atom: &Atom, fact: &[Id], binding: &mut Binding) -> bool {
@@ -163,8 +213,4 @@ impl<'a> Derivation<'a> {
             Term::Any | Term::Hole | Term::Until(_) => true,
         })
     }
-}
-
-fn too_many(error: Error) -> Error {
-    error.at("the facts that the recursive rules derive")
 }

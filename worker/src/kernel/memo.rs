@@ -8,7 +8,7 @@ use hornet_logic::{Clause, Literal, Result};
 use parking_lot::Mutex;
 
 use super::Assumed;
-use crate::memory::Account;
+use crate::memory::Reservation;
 use crate::slice::{Slice, Table};
 
 /// The verdicts of one generation take at most this many bytes.
@@ -24,10 +24,10 @@ pub(crate) struct Memo {
 
 type Derived = (Vec<Clause>, Assumed, Arc<Table>);
 
-/// Whether one clause covers each example, as far as that has been found out.
+/// Whether a condition holds of each example or value, as far as that has been found out.
 pub(super) struct Verdicts {
     cells: Vec<AtomicU8>,
-    _account: Account,
+    _reservation: Reservation,
 }
 
 /// The verdicts of a clause, and those of the longest prefix of it that has any.
@@ -50,13 +50,7 @@ impl Memo {
         let [young, old] = &mut *generations;
         let find = |body: &[Literal]| young.get(body).or_else(|| old.get(body)).cloned();
         let prefix = (1..clause.body.len()).rev().find_map(|length| find(&clause.body[..length]));
-        let own = find(&clause.body).or_else(|| {
-            let account = slice.account.open::<u8>(slice.examples.len()).ok()?;
-            Some(Arc::new(Verdicts {
-                cells: slice.examples.iter().map(|_| AtomicU8::new(UNKNOWN)).collect(),
-                _account: account,
-            }))
-        });
+        let own = find(&clause.body).or_else(|| Verdicts::if_spare(slice, slice.examples.len()).map(Arc::new));
         if young.len() >= (GENERATION_BYTES / (slice.examples.len() + 1024)).max(8) {
             *old = std::mem::take(young);
         }
@@ -70,37 +64,60 @@ impl Memo {
         assumed: Assumed,
         derive: impl FnOnce() -> Result<Table>,
     ) -> Result<Arc<Table>> {
-        let mut targets = self.targets.lock();
-        if let Some((.., table)) = targets.iter().find(|(known, mode, _)| known == rules && *mode == assumed) {
+        if let Some((.., table)) =
+            self.targets.lock().iter().find(|(known, mode, _)| known == rules && *mode == assumed)
+        {
             return Ok(Arc::clone(table));
         }
-        targets.truncate(MAX_TARGETS - 1);
+        // No lock is held meanwhile, since a fixpoint gives up its core now and then.
         let table = Arc::new(derive()?);
+        let mut targets = self.targets.lock();
+        targets.truncate(MAX_TARGETS - 1);
         targets.insert(0, (rules.to_vec(), assumed, Arc::clone(&table)));
         Ok(table)
     }
 }
 
-impl Coverage {
+impl Verdicts {
+    /// Room for this many, if memory is not short.
+    pub(super) fn if_spare(slice: &Slice, count: usize) -> Option<Self> {
+        let reservation = slice.reservation.new_if_spare::<u8>(count)?;
+        Some(Self { cells: (0..count).map(|_| AtomicU8::new(UNKNOWN)).collect(), _reservation: reservation })
+    }
+
     #[inline]
-    pub(super) fn get(&self, example: usize) -> Option<bool> {
-        let read = |verdicts: &Option<Arc<Verdicts>>| {
-            verdicts.as_ref().map_or(UNKNOWN, |verdicts| verdicts.cells[example].load(Ordering::Relaxed))
-        };
-        match read(&self.own) {
-            UNKNOWN if read(&self.prefix) == MISSED => {
-                self.set(example, false);
-                Some(false)
-            }
+    pub(super) fn get(&self, index: usize) -> Option<bool> {
+        match self.cells.get(index)?.load(Ordering::Relaxed) {
             UNKNOWN => None,
             verdict => Some(verdict == COVERED),
         }
     }
 
     #[inline]
+    pub(super) fn set(&self, index: usize, holds: bool) {
+        if let Some(cell) = self.cells.get(index) {
+            cell.store(if holds { COVERED } else { MISSED }, Ordering::Relaxed);
+        }
+    }
+}
+
+impl Coverage {
+    #[inline]
+    pub(super) fn get(&self, example: usize) -> Option<bool> {
+        let read = |verdicts: &Option<Arc<Verdicts>>| verdicts.as_ref()?.get(example);
+        match read(&self.own) {
+            None if read(&self.prefix) == Some(false) => {
+                self.set(example, false);
+                Some(false)
+            }
+            verdict => verdict,
+        }
+    }
+
+    #[inline]
     pub(super) fn set(&self, example: usize, covered: bool) {
         if let Some(verdicts) = &self.own {
-            verdicts.cells[example].store(if covered { COVERED } else { MISSED }, Ordering::Relaxed);
+            verdicts.set(example, covered);
         }
     }
 }

@@ -9,6 +9,7 @@ mod fixpoint;
 mod grouped;
 mod memo;
 mod plan;
+mod planned;
 mod probe;
 mod step;
 mod support;
@@ -17,17 +18,15 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use hornet_logic::query::{Answer, Selection};
+use hornet_logic::query::{Answer, Query, Selection};
 use hornet_logic::{Class, Clause, RelationId, Result};
 
-pub(crate) use count::CountPass;
-pub(crate) use cover::{CoverPass, Grouping};
-pub(crate) use explain::explain;
 pub(crate) use fixpoint::Assumed;
 pub(crate) use memo::Memo;
-pub(crate) use support::SupportPass;
+pub(crate) use planned::{Planned, reached};
 
-use crate::slice::{Slice, Table};
+use crate::cores::yield_core;
+use crate::slice::{Reach, Slice, Table, mentioned};
 use cover::Prover;
 use step::Binding;
 
@@ -79,6 +78,13 @@ impl View {
     /// The same, unless no rule would look at the target.
     pub(crate) fn running(&self, rules: &[Clause], assumed: Assumed) -> Result<Self> {
         if rules.iter().any(Clause::is_recursive) { self.deriving(rules, assumed) } else { Ok(self.clone()) }
+    }
+
+    /// The view in which a query's clauses are tried. While a rule is sought, the target holds of the
+    /// positives and of what the rules so far derive.
+    pub(crate) fn searching(&self, query: &Query) -> Result<Self> {
+        let is_recursive = self.slice.extent.reach == Reach::Whole && mentioned(query).contains(&RelationId::TARGET);
+        if is_recursive { self.deriving(&query.examples.theory, Assumed::All) } else { Ok(self.clone()) }
     }
 
     pub(crate) fn table(&self, relation: RelationId) -> &Table {
@@ -143,6 +149,7 @@ impl Queue {
         let examples = blocks.flatten().map(|&index| (index as usize, self.view.slice.examples[index as usize].class));
         let mut binding = Binding::default();
         examples.filter(move |&(index, class)| {
+            yield_core();
             let may_be_skipped = class == Class::Positive || self.skip_covered_negatives;
             !(may_be_skipped && self.theory.iter().any(|rule| rule.covers(index, &mut binding)))
         })

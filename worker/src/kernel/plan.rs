@@ -5,12 +5,16 @@ use std::sync::Arc;
 use hornet_logic::time::Instant;
 use hornet_logic::{Atom, Clause, Comparison, Error, Literal, Op, Operand, RelationId, Result, Term, TypeId, Var};
 
+use super::memo::Verdicts;
 use super::step::{Access, Binding, Cutoff, Join, Limit, Slot, Source, Step};
 use super::{Halt, View};
 use crate::slice::{Index, sort_key};
 
 /// The share of bindings guessed to pass a test of which nothing is known.
 const SELECTIVITY: f64 = 0.4;
+
+/// A goal on one value is solved once for each, if its first lookup is expected to give this many rows.
+const REMEMBERED_ROWS: f64 = 8.0;
 
 /// A set of variables.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -22,6 +26,8 @@ pub(super) struct Goal {
     /// Relations of one column that a [`Step::Follow`] must land in. Most results fail here, without a call.
     members: Vec<Arc<Index>>,
     then: Vec<Goal>,
+    /// The one variable that the goal depends on, and what is known for its values. Examples may share them.
+    verdicts: Option<(Var, Verdicts)>,
 }
 
 /// A plan that finds the values of some variables. It stops branching once they are bound, since
@@ -65,7 +71,9 @@ impl<'a> Planner<'a> {
         let mut parts = components(literals, bound);
         parts.sort_by_key(|(variables, part)| (variables.len(), part.len()));
         let goal = |(_, mut part): (Vars, Vec<&Literal>)| {
-            let first = part.remove(self.cheapest(&part, bound));
+            let first = self.cheapest(&part, bound);
+            let verdicts = self.verdicts(&part, part[first], bound);
+            let first = part.remove(first);
             let (step, mut then, mut members) =
                 (self.step(first, bound)?, self.goals(part, bound | Vars::of(first))?, Vec::new());
             then.retain(|goal| match (&step, &goal.step) {
@@ -75,25 +83,43 @@ impl<'a> Planner<'a> {
                 }
                 _ => true,
             });
-            Ok(Goal { step, members, then })
+            Ok(Goal { step, members, then, verdicts })
         };
         parts.into_iter().map(goal).collect()
     }
 
-    /// A plan that finds every solution: with `multiplicity`, once for each filling of its `_`.
-    pub(super) fn sequence(
-        &self,
-        mut literals: Vec<&Literal>,
-        mut bound: Vars,
-        multiplicity: bool,
-    ) -> Result<Vec<Step>> {
+    fn verdicts(&self, goal: &[&Literal], first: &Literal, bound: Vars) -> Option<(Var, Verdicts)> {
+        let given = goal.iter().fold(Vars::default(), |all, literal| all | Vars::of(literal)).within(bound);
+        let is_recursive =
+            goal.iter().filter_map(|literal| literal.atom()).any(|atom| atom.relation == RelationId::TARGET);
+        if given.len() != 1 || is_recursive || self.access(first.atom()?, bound).1 < REMEMBERED_ROWS {
+            return None;
+        }
+        let (var, slice) = (given.iter().next()?, &self.view.slice);
+        Some((var, Verdicts::if_spare(slice, slice.dictionary(self.types[var.index()]).size() as usize)?))
+    }
+
+    /// A plan that finds every solution, once for each filling of its `_`.
+    ///
+    /// Without `multiplicity`, a literal that binds no variable where it stands only tests. So the
+    /// number of solutions follows from the clause and the data, and not from the order that is chosen here.
+    pub(super) fn sequence(&self, literals: Vec<&Literal>, mut bound: Vars, multiplicity: bool) -> Result<Vec<Step>> {
+        let mut before = bound;
+        let mut pending: Vec<(&Literal, bool)> = Vec::new();
+        for literal in literals {
+            let can_repeat =
+                matches!(literal, Literal::Atom(atom) if atom.args.contains(&Term::Any) || atom.cutoff().is_some());
+            pending.push((literal, before.contains_all(Vars::of(literal)) && can_repeat && !multiplicity));
+            before = before | Vars::of(literal);
+        }
         let mut steps = Vec::new();
-        while !literals.is_empty() {
-            let literal = literals.remove(self.cheapest(&literals, bound));
+        while !pending.is_empty() {
+            let is_ready = |&at: &usize| !pending[at].1 || bound.contains_all(Vars::of(pending[at].0));
+            let ready: Vec<usize> = (0..pending.len()).filter(is_ready).collect();
+            let next = ready[self.cheapest(&ready.iter().map(|&at| pending[at].0).collect::<Vec<_>>(), bound)];
+            let (literal, only_tests) = pending.remove(next);
             let step = self.step(literal, bound)?;
-            let only_repeats = bound.contains_all(Vars::of(literal))
-                && matches!(literal, Literal::Atom(atom) if atom.args.contains(&Term::Any) || atom.cutoff().is_some());
-            steps.push(if only_repeats && !multiplicity { Step::Exists(Box::new(step)) } else { step });
+            steps.push(if only_tests { Step::Exists(Box::new(step)) } else { step });
             bound = bound | Vars::of(literal);
         }
         Ok(steps)
@@ -229,10 +255,10 @@ impl<'a> Planner<'a> {
     }
 }
 
-/// Splits literals into the parts that unbound variables connect, each with those variables.
+/// Splits literals into the parts that unbound variables connect, each with those variables and in the order given.
 pub(super) fn components(literals: Vec<&Literal>, bound: Vars) -> Vec<(Vars, Vec<&Literal>)> {
     let mut parts: Vec<(Vars, Vec<&Literal>)> = Vec::new();
-    for literal in literals {
+    for &literal in &literals {
         let own = Vars::of(literal).without(bound);
         let (mut variables, mut part) = (own, Vec::new());
         for (others, members) in parts.extract_if(.., |(others, _)| others.overlaps(own)) {
@@ -240,6 +266,7 @@ pub(super) fn components(literals: Vec<&Literal>, bound: Vars) -> Vec<(Vars, Vec
             part.extend(members);
         }
         part.push(literal);
+        part.sort_by_key(|member| literals.iter().position(|other| std::ptr::eq(*other, *member)));
         parts.push((variables, part));
     }
     parts
@@ -247,7 +274,21 @@ pub(super) fn components(literals: Vec<&Literal>, bound: Vars) -> Vec<(Vars, Vec
 
 /// Whether every goal can be met. After a halt the answer means nothing.
 pub(super) fn solve(goals: &[Goal], binding: &mut Binding, halt: &Halt) -> bool {
-    goals.iter().all(|Goal { step, members, then }| {
+    goals.iter().all(|goal| {
+        let Some((var, verdicts)) = &goal.verdicts else { return goal.is_met(binding, halt) };
+        let value = binding[*var] as usize;
+        verdicts.get(value).unwrap_or_else(|| {
+            let is_met = goal.is_met(binding, halt);
+            verdicts.set(value, is_met);
+            is_met
+        })
+    })
+}
+
+impl Goal {
+    #[inline(always)]
+    fn is_met(&self, binding: &mut Binding, halt: &Halt) -> bool {
+        let Self { step, members, then, .. } = self;
         let rest = |binding: &mut Binding| then.is_empty() || halt.is_set() || solve(then, binding, halt);
         match step {
             Step::Follow(index, from, to) => index.partners(binding[*from]).iter().any(|&id| {
@@ -258,7 +299,7 @@ pub(super) fn solve(goals: &[Goal], binding: &mut Binding, halt: &Halt) -> bool 
             }),
             _ => step.any(binding, rest),
         }
-    })
+    }
 }
 
 /// Calls `emit` with each solution until it returns true, and says whether it did.

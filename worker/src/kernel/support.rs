@@ -73,7 +73,7 @@ impl Pass for SupportPass {
     fn run(&self, queue: &Queue) -> Result<Answer> {
         let (mut binding, mut cells, mut order) = (Binding::default(), Vec::new(), Vec::new());
         let mut tallies: Vec<HashMap<Vec<Id>, Tallies>> = vec![HashMap::new(); self.trials.len()];
-        let account = self.view.slice.account.open::<u8>(0)?;
+        let reservation = self.view.slice.reservation.new_empty();
         for (example, _) in queue.examples() {
             for (trial, tallies) in
                 self.trials.iter().zip(&mut tallies).filter(|(trial, _)| !trial.overflowed.load(Ordering::Relaxed))
@@ -103,8 +103,8 @@ impl Pass for SupportPass {
                 order.dedup_by_key(|start| row(start));
                 for row in order.iter().map(row) {
                     if !tallies.contains_key(&row[trial.tuple..]) {
-                        account
-                            .reserve::<[u8; 256]>(1 + trial.tests.len())
+                        reservation
+                            .try_grow_for::<[u8; 256]>(1 + trial.tests.len())
                             .map_err(|error| error.at("the constants to be learned"))?;
                     }
                     trial.test(row, &mut binding, tallies.entry_ref(&row[trial.tuple..]).or_default());

@@ -1,12 +1,12 @@
 //! Dense ids for the values of one type. They are local to a slice, and never leave the worker.
 
-use hornet_data::{Bounds, Kind, Values};
+use hornet_data::{Kind, Values};
 use hornet_logic::{Constant, Error, ErrorKind, Result};
 
 use super::integers::Integers;
 use super::locality::Renumbering;
 use super::texts::Texts;
-use crate::memory::Account;
+use crate::memory::Reservation;
 
 /// A value's number. Ids count from 1.
 pub(crate) type Id = u32;
@@ -20,7 +20,7 @@ const MAX_VALUES: usize = u32::MAX as usize - 2;
 pub(crate) struct Dictionary {
     kind: Kind,
     store: Store,
-    account: Account,
+    reservation: Reservation,
     capacity: usize,
 }
 
@@ -32,13 +32,13 @@ enum Store {
 
 impl Dictionary {
     /// A dictionary that is likely to hold about `expected` values.
-    pub(crate) fn new(kind: Kind, expected: usize, account: Account) -> Self {
+    pub(crate) fn new(kind: Kind, expected: usize, reservation: Reservation) -> Self {
         let store = if kind == Kind::Text {
             Store::Texts(Box::new(Texts::new()))
         } else {
             Store::Integers(Integers::new(expected))
         };
-        Self { kind, store, account, capacity: MAX_VALUES }
+        Self { kind, store, reservation, capacity: MAX_VALUES }
     }
 
     /// One more than the greatest id.
@@ -72,26 +72,26 @@ impl Dictionary {
         ids[0]
     }
 
-    /// Gives ids to the values at those of `rows` that have none in `ids` yet.
-    pub(crate) fn intern(&mut self, values: &Values, rows: impl Iterator<Item = usize>, ids: &mut [Id]) -> Result<()> {
+    /// Gives ids to the values that have none in `ids` yet.
+    pub(crate) fn intern(&mut self, values: &Values, ids: &mut [Id]) -> Result<()> {
         let nulls = values.as_array().nulls();
-        for row in rows {
-            if ids[row] != NULL || nulls.is_some_and(|nulls| nulls.is_null(row)) {
+        for (row, id) in ids.iter_mut().enumerate() {
+            if *id != NULL || nulls.is_some_and(|nulls| nulls.is_null(row)) {
                 continue;
             }
-            ids[row] = match (&mut self.store, values) {
+            *id = match (&mut self.store, values) {
                 (Store::Integers(store), Values::Integer(array)) => store.intern(array.value(row)),
                 (Store::Integers(store), Values::Number(array)) => store.intern(bits(array.value(row))),
                 (Store::Texts(store), Values::Text(array)) => store.intern(array, row),
                 _ => unreachable!("every column of a type has that type's kind"),
             };
-            if ids[row] as usize > self.capacity {
+            if *id as usize > self.capacity {
                 let cause =
                     format!("one type has more than {} distinct values within reach; add workers", self.capacity);
                 return Err(Error::new(ErrorKind::Memory, cause));
             }
         }
-        self.account.settle(match &self.store {
+        self.reservation.try_resize(match &self.store {
             Store::Integers(store) => store.bytes(),
             Store::Texts(store) => store.bytes(),
         })
@@ -101,7 +101,7 @@ impl Dictionary {
     pub(crate) fn intern_all(&mut self, values: &Values) -> Result<Vec<Id>> {
         let mut ids = Vec::new();
         self.find_all(values, &mut ids);
-        self.intern(values, 0..values.rows(), &mut ids)?;
+        self.intern(values, &mut ids)?;
         Ok(ids)
     }
 
@@ -109,19 +109,6 @@ impl Dictionary {
         match &mut self.store {
             Store::Integers(store) => store.renumber(renumbering),
             Store::Texts(store) => store.renumber(renumbering),
-        }
-    }
-
-    /// Whether a value here may lie within these bounds.
-    pub(crate) fn may_overlap(&self, bounds: &Bounds) -> bool {
-        match (&self.store, bounds) {
-            (Store::Integers(store), Bounds::Integer(least, greatest)) => {
-                self.kind == Kind::Number || store.may_overlap(*least, *greatest)
-            }
-            (Store::Texts(store), Bounds::Text(least, greatest)) => {
-                store.may_overlap(least.as_bytes(), greatest.as_bytes())
-            }
-            _ => true,
         }
     }
 
@@ -175,10 +162,9 @@ fn number(bits: i64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Limits;
 
     fn dictionary(kind: Kind) -> Dictionary {
-        Dictionary::new(kind, 0, Account::new(&Limits { threads: 1, memory: 1 << 32 }.pool()))
+        Dictionary::new(kind, 0, Reservation::unlimited())
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use hornet_logic::{Error, ErrorKind, Result};
 
 use super::{Id, NULL};
-use crate::memory::{Account, large};
+use crate::memory::{Reservation, large};
 
 /// Compressed sparse rows. A group holds the other columns of its rows, sorted and without repeats.
 ///
@@ -19,7 +19,7 @@ pub(crate) struct Index {
     starts: Vec<u32>,
     cells: Vec<Id>,
     members: Vec<u64>,
-    _account: Account,
+    _reservation: Reservation,
 }
 
 /// Rows that can be gone through more than once, in blocks that are laid out row by row.
@@ -29,16 +29,30 @@ pub(crate) trait Rows {
 }
 
 impl Index {
-    pub(crate) fn build(rows: &impl Rows, arity: usize, column: usize, size: Id, account: &Account) -> Result<Self> {
+    pub(crate) fn build(
+        rows: &impl Rows,
+        arity: usize,
+        column: usize,
+        size: Id,
+        reservation: &Reservation,
+    ) -> Result<Self> {
         let (width, count, groups) = (arity - 1, rows.count(), size as usize + 1);
         let group = |row: &[Id]| (if row[column] == NULL { size } else { row[column] }) as usize;
         if width == 0 {
-            let account = account.open::<u64>(groups.div_ceil(64))?;
+            let reservation = reservation.try_new_for::<u64>(groups.div_ceil(64))?;
             let mut members = vec![0; groups.div_ceil(64)];
             rows.for_each_block(|block| {
                 block.chunks_exact(1).map(group).for_each(|id| members[id / 64] |= 1 << (id % 64))
             });
-            return Ok(Self { column, width, size, starts: Vec::new(), cells: Vec::new(), members, _account: account });
+            return Ok(Self {
+                column,
+                width,
+                size,
+                starts: Vec::new(),
+                cells: Vec::new(),
+                members,
+                _reservation: reservation,
+            });
         }
         if u32::try_from(count).is_err() {
             return Err(Error::new(
@@ -46,7 +60,7 @@ impl Index {
                 "one relation has more than 2^32 rows within reach; add workers",
             ));
         }
-        let account = account.open::<Id>(groups + 2 + count * width)?;
+        let reservation = reservation.try_new_for::<Id>(groups + 2 + count * width)?;
         // A counting sort. `starts` is shifted by one while it serves as the cursors.
         let mut starts = large::<u32>(groups + 2);
         rows.for_each_block(|block| block.chunks_exact(arity).for_each(|row| starts[group(row) + 2] += 1));
@@ -72,7 +86,7 @@ impl Index {
         if width > 1 || !are_groups_ascending(&starts, &cells) {
             sort_groups(&mut starts, &mut cells, width);
         }
-        Ok(Self { column, width, size, starts, cells, members: Vec::new(), _account: account })
+        Ok(Self { column, width, size, starts, cells, members: Vec::new(), _reservation: reservation })
     }
 
     /// The other columns of the rows with this key, row by row. The width must not be 0.

@@ -16,8 +16,6 @@ pub(super) struct Integers {
     /// By id; the first stands in for NULL.
     values: Vec<i64>,
     map: Map,
-    least: i64,
-    greatest: i64,
     expected: usize,
 }
 
@@ -33,7 +31,7 @@ enum Map {
 impl Integers {
     pub(super) fn new(expected: usize) -> Self {
         let map = Map::Paged { directory: Vec::new(), pages: vec![[NULL; PAGE]] };
-        Self { values: vec![0], map, least: i64::MAX, greatest: i64::MIN, expected }
+        Self { values: vec![0], map, expected }
     }
 
     pub(super) fn values(&self) -> &[i64] {
@@ -66,7 +64,6 @@ impl Integers {
         if *slot == NULL {
             *slot = next;
             self.values.push(value);
-            (self.least, self.greatest) = (self.least.min(value), self.greatest.max(value));
         }
         *slot
     }
@@ -95,17 +92,6 @@ impl Integers {
         match &mut self.map {
             Map::Paged { pages, .. } => pages.iter_mut().flatten().for_each(|id| renumbering.apply(id)),
             Map::Hashed(map) => map.values_mut().for_each(|id| renumbering.apply(id)),
-        }
-    }
-
-    pub(super) fn may_overlap(&self, least: i64, greatest: i64) -> bool {
-        let (least, greatest) = (least.max(self.least), greatest.min(self.greatest));
-        match &self.map {
-            _ if least > greatest => false,
-            Map::Paged { directory, .. } => {
-                directory[least as usize / PAGE..=greatest as usize / PAGE].iter().any(|&page| page != 0)
-            }
-            Map::Hashed(_) => true,
         }
     }
 

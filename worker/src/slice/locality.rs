@@ -6,7 +6,7 @@
 use hornet_logic::{Column, Result, Role, TypeId};
 
 use super::{Chunks, Id, NULL};
-use crate::memory::{Account, large};
+use crate::memory::{Reservation, large};
 
 /// Fewer values than this are near each other however they are numbered.
 const FEW: usize = 256;
@@ -20,13 +20,13 @@ pub(super) fn renumbering(
     end: Id,
     sizes: &[Id],
     scans: &[(&[Column], &Chunks)],
-    account: &Account,
+    reservation: &Reservation,
 ) -> Result<Option<Vec<Id>>> {
     let (first, count) = (sizes[ty.index()], (end - sizes[ty.index()]) as usize);
     if count < FEW {
         return Ok(None);
     }
-    let _held = account.open::<Id>(2 * count)?;
+    let _held = reservation.try_new_for::<Id>(2 * count)?;
     let (mut origins, mut greatest) = (large(count), NULL);
     for (columns, rows) in scans {
         let keys = || columns.iter().enumerate().filter(|(_, column)| column.role == Role::Key);
@@ -37,7 +37,7 @@ pub(super) fn renumbering(
             for row in rows
                 .chunks
                 .iter()
-                .flat_map(|(chunk, _)| chunk.chunks_exact(rows.arity))
+                .flat_map(|chunk| chunk.chunks_exact(rows.arity))
                 .filter(|row| row[new] >= first && row[old] < known)
             {
                 origins[(row[new] - first) as usize] = row[old];

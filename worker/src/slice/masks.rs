@@ -2,10 +2,10 @@
 //! have this pair of values.
 
 use hashbrown::HashMap;
-use hornet_logic::{RelationId, Result, Role, Schema, TypeId};
+use hornet_logic::{RelationId, Role, Schema, TypeId};
 
 use super::{Id, NULL, Slice};
-use crate::memory::{Account, large};
+use crate::memory::{Reservation, large};
 
 /// A relation, and the columns that a value or a pair of values is looked for in.
 pub(crate) type Pattern<const N: usize> = (RelationId, [usize; N]);
@@ -36,21 +36,21 @@ pub(crate) fn pair_patterns(schema: &Schema, types: [TypeId; 2]) -> Vec<Pattern<
 /// For each value, a bit for each of up to 64 patterns.
 pub(crate) struct ValueMasks {
     masks: Vec<u64>,
-    _account: Account,
+    _reservation: Reservation,
 }
 
 impl ValueMasks {
     pub(crate) const PATTERNS: usize = 64;
 
-    pub(super) fn build(slice: &Slice, ty: TypeId, patterns: &[Pattern<1>]) -> Result<Self> {
+    pub(super) fn build(slice: &Slice, ty: TypeId, patterns: &[Pattern<1>]) -> Option<Self> {
         let size = slice.dictionary(ty).size() as usize;
-        let account = slice.account.open::<u64>(size)?;
+        let reservation = slice.reservation.new_if_spare::<u64>(size)?;
         let mut masks = large::<u64>(size);
         for (bit, &(relation, [column])) in patterns.iter().enumerate() {
             slice.table(relation).for_each_row(|row| masks[row[column] as usize] |= 1 << bit);
         }
         masks[NULL as usize] = 0;
-        Ok(Self { masks, _account: account })
+        Some(Self { masks, _reservation: reservation })
     }
 
     #[inline]
@@ -68,7 +68,7 @@ pub(crate) struct PairMasks {
     /// The windows end to end, each followed by a zero.
     cells: Vec<u8>,
     scattered: HashMap<(Id, Id), u8>,
-    _account: Account,
+    _reservations: [Reservation; 2],
 }
 
 #[derive(Clone, Copy)]
@@ -84,7 +84,7 @@ const SCATTERED: u32 = u32::MAX;
 impl PairMasks {
     pub(crate) const PATTERNS: usize = 8;
 
-    pub(super) fn build(slice: &Slice, ty: TypeId, patterns: &[Pattern<2>]) -> Result<Self> {
+    pub(super) fn build(slice: &Slice, ty: TypeId, patterns: &[Pattern<2>]) -> Option<Self> {
         fn for_each_pair(slice: &Slice, patterns: &[Pattern<2>], mut visit: impl FnMut(Id, Id, u8)) {
             for (bit, &(relation, [x, y])) in patterns.iter().enumerate() {
                 slice.table(relation).for_each_row(|row| {
@@ -95,7 +95,7 @@ impl PairMasks {
             }
         }
         let size = slice.dictionary(ty).size() as usize;
-        let account = slice.account.open::<Window>(size)?;
+        let reservation = slice.reservation.new_if_spare::<Window>(size)?;
         // On this first pass `start` counts the partners and `length` is the greatest of them.
         let mut windows = vec![Window { start: 0, first: Id::MAX, length: 0 }; size];
         for_each_pair(slice, patterns, |x, y, _| {
@@ -119,13 +119,13 @@ impl PairMasks {
                 (SCATTERED, 0)
             };
         }
-        account.reserve::<u8>(end + 32 * hashed)?;
+        let reservations = [reservation.new_if_spare::<u8>(end + 32 * hashed)?, reservation];
         let (mut cells, mut scattered) = (vec![0; end], HashMap::with_capacity(hashed));
         for_each_pair(slice, patterns, |x, y, bit| match windows[x as usize] {
             Window { start: SCATTERED, .. } => *scattered.entry((x, y)).or_default() |= bit,
             Window { start, first, .. } => cells[(start + (y - first)) as usize] |= bit,
         });
-        Ok(Self { windows, cells, scattered, _account: account })
+        Some(Self { windows, cells, scattered, _reservations: reservations })
     }
 
     #[inline]

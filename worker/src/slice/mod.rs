@@ -1,13 +1,14 @@
 //! A slice: some examples and the rows that they reach, as dense ids with indexes.
 
 mod dictionary;
+mod encoder;
 mod index;
 mod integers;
-mod load;
 mod locality;
 mod masks;
+mod paths;
 mod reach;
-mod sieve;
+mod semi_joins;
 mod table;
 mod texts;
 
@@ -15,31 +16,42 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::arrow::array::UInt32Array;
+use datafusion::physical_plan::ExecutionPlan;
+use futures::{StreamExt, TryStreamExt, stream};
 use hashbrown::HashMap;
-use hornet_data::{Dataset, Scanner};
-use hornet_logic::query::{Sample, Split};
-use hornet_logic::{Class, RelationId, Result, Schema, TypeId};
+use hornet_data::Dataset;
+use hornet_logic::query::{SHARDS, Sample, Split};
+use hornet_logic::{Class, Error, RelationId, Result, Role, Schema, TypeId};
 use parking_lot::{Mutex, RwLock};
 
 pub(crate) use dictionary::{Dictionary, Id, NULL, sort_key};
 pub(crate) use index::{Index, Rows};
 pub(crate) use masks::{PairMasks, Pattern, ValueMasks, pair_patterns, value_patterns};
-pub(crate) use reach::Reach;
+pub(crate) use reach::{Reach, mentioned};
 pub(crate) use table::{Chunks, Table};
 
-use crate::examples::ExampleSet;
+use crate::context::Context;
+use crate::examples::Examples;
 use crate::kernel::Memo;
-use crate::memory::Account;
+use crate::memory::Reservation;
+use semi_joins::SemiJoins;
+
+/// Every example of some shards.
+pub(crate) const ALL_RANKS: Range<usize> = 0..usize::MAX;
 
 /// What a slice holds.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Extent {
     pub(crate) split: Split,
-    /// Positions in the split's [`ExampleSet`].
+    pub(crate) shards: Range<u32>,
+    /// Places among the [`Examples`] of those shards.
     pub(crate) ranks: Range<usize>,
     pub(crate) pool: Sample,
     pub(crate) reach: Reach,
 }
+
+/// By their patterns. There are none where memory is short.
+type MaskCache<T, const N: usize> = Mutex<HashMap<Vec<Pattern<N>>, Option<Arc<T>>>>;
 
 /// The dictionaries and tables never change; indexes are added as queries need them.
 pub(crate) struct Slice {
@@ -53,10 +65,12 @@ pub(crate) struct Slice {
     sort_keys: Vec<Arc<[i64]>>,
     dictionaries: Vec<Dictionary>,
     tables: Vec<Arc<Table>>,
-    value_masks: Mutex<HashMap<Vec<Pattern<1>>, Arc<ValueMasks>>>,
-    pair_masks: Mutex<HashMap<Vec<Pattern<2>>, Arc<PairMasks>>>,
+    value_masks: MaskCache<ValueMasks, 1>,
+    pair_masks: MaskCache<PairMasks, 2>,
+    /// The semi-joins that gave its rows, if they are kept to be shown.
+    pub(crate) plans: Vec<Arc<dyn ExecutionPlan>>,
     pub(crate) memo: Memo,
-    pub(crate) account: Arc<Account>,
+    pub(crate) reservation: Reservation,
 }
 
 #[derive(Clone, Copy)]
@@ -68,71 +82,75 @@ pub(crate) struct Example {
 
 impl Extent {
     pub(crate) fn includes(&self, wanted: &Self) -> bool {
-        self.split == wanted.split
+        self.has_examples_of(wanted) && self.reach.includes(&wanted.reach)
+    }
+
+    pub(crate) fn has_examples_of(&self, wanted: &Self) -> bool {
+        (self.split, &self.shards) == (wanted.split, &wanted.shards)
             && self.ranks.start <= wanted.ranks.start
             && self.ranks.end >= wanted.ranks.end
             && Class::BOTH.iter().all(|&class| self.pool.0[class] >= wanted.pool.0[class])
-            && self.reach.includes(&wanted.reach)
+    }
+
+    /// Whether a slice of another extent is of no more use beside one of this. The rows of one query seldom serve the next.
+    pub(crate) fn replaces(&self, other: &Self) -> bool {
+        self.includes(other) || matches!(other.reach, Reach::Paths(_))
     }
 }
 
 impl Slice {
+    /// Reads the rows of an extent, whose shards have these examples. With `max_share` it fails, as if
+    /// for want of memory, before a scan reads more than that share of a table.
     pub(crate) async fn load(
-        dataset: &Arc<Dataset>,
-        scanner: &Arc<Scanner>,
-        all: &ExampleSet,
-        extent: Extent,
-        (threads, max_waste): (usize, f64),
-        account: Account,
+        context: &Context,
+        all: &Examples,
+        mut extent: Extent,
+        max_share: Option<f64>,
     ) -> Result<Self> {
-        let (schema, account) = (&dataset.schema, Arc::new(account));
-        let examples = extent.ranks.clone().map(|rank| Example {
-            hash: all.hash(rank, dataset.seed),
-            rank: rank as u32,
-            class: all.class(rank),
-        });
-        let examples: Vec<Example> = examples.filter(|example| example.hash <= extent.pool.0[example.class]).collect();
+        let (dataset, schema, reservation) = (context.dataset(), context.schema(), Reservation::new(context, "slice"));
+        let ranks: UInt32Array =
+            all.sampled(extent.ranks.clone(), extent.pool, dataset.seed).map(|rank| rank as u32).collect();
         let arity = schema.target().columns.len();
-        account.reserve::<u8>(examples.len() * (size_of::<Example>() + arity * size_of::<Id>()))?;
+        reservation.try_grow_for::<u8>(ranks.len() * (size_of::<Example>() + arity * size_of::<Id>()))?;
+        let example = |&rank: &u32| Example {
+            hash: all.hash(rank as usize, dataset.seed),
+            rank,
+            class: all.classes[rank as usize],
+        };
+        let examples: Vec<Example> = ranks.values().iter().map(example).collect();
 
-        let share = examples.len() as f64 / all.len().max(1) as f64;
-        let mut dictionaries = Vec::new();
-        for (ty, &kind) in (0..).map(TypeId).zip(&dataset.kinds) {
-            let holders =
-                schema.predicates().filter(|(_, predicate)| predicate.columns.iter().any(|column| column.ty == ty));
-            let rows = holders.map(|(relation, _)| dataset.source(relation).rows()).max().unwrap_or(0);
-            dictionaries.push(Dictionary::new(kind, (rows as f64 * share / 4.0) as usize, account.open::<u8>(0)?));
+        let share = examples.len() as f64 / all.len().max(1) as f64 * extent.shards.len() as f64 / f64::from(SHARDS);
+        let mut rows = vec![0; dataset.kinds.len()];
+        for table in &context.database.tables {
+            table.columns.iter().for_each(|column| rows[column.ty.index()] = table.rows.max(rows[column.ty.index()]));
         }
-        let ranks: UInt32Array = examples.iter().map(|example| example.rank).collect();
+        let dictionary = |(&kind, rows): (_, u64)| {
+            Dictionary::new(kind, (rows as f64 * share / 4.0) as usize, reservation.new_empty())
+        };
+        let mut dictionaries: Vec<Dictionary> = dataset.kinds.iter().zip(rows).map(dictionary).collect();
         let mut heads = vec![NULL; examples.len() * arity];
         for (index, column) in schema.target().columns.iter().enumerate() {
             let ids = dictionaries[column.ty.index()].intern_all(&all.columns[index].take(&ranks)?)?;
             heads.chunks_exact_mut(arity).zip(ids).for_each(|(head, id)| head[index] = id);
         }
 
-        let is_recursive = extent.reach.relations().contains(&RelationId::TARGET);
-        let positives = heads
-            .chunks_exact(arity)
-            .zip(&examples)
-            .filter(|(_, example)| is_recursive && example.class == Class::Positive);
-        let positives: Vec<Id> = positives.flat_map(|(head, _)| head).copied().collect();
-        let held = account.open::<Id>(positives.len())?;
-        let positives = Chunks { arity, chunks: vec![(positives, held)] };
-
-        let dictionaries = Arc::new(dictionaries.into_iter().map(RwLock::new).collect());
-        let (dictionaries, tables) = load::Loader {
-            dataset,
-            scanner,
-            threads,
-            max_share: max_waste * share.max(f64::MIN_POSITIVE),
-            account: &account,
-            dictionaries,
+        let mut joins = SemiJoins::new(context, dictionaries, max_share, &reservation);
+        if extent.reach == Reach::Whole {
+            let positives =
+                heads.chunks_exact(arity).zip(&examples).filter(|(_, example)| example.class == Class::Positive);
+            joins.reached[RelationId::TARGET.index()]
+                .rows
+                .push(positives.flat_map(|(head, _)| head).copied().collect())?;
         }
-        .load(&extent.reach, positives)
-        .await?;
+        extent.reach = paths::follow(context, &mut joins, extent.reach).await?;
+        let (sizes, SemiJoins { dictionaries, reached, plans, .. }) = (joins.sizes(), joins);
+        let tables =
+            index(context, reached.into_iter().map(|reached| reached.rows).collect(), &sizes, &reservation).await?;
+        let dictionaries = Arc::into_inner(dictionaries).ok_or_else(|| Error::internal("a scan outlived its load"))?;
+        let dictionaries: Vec<Dictionary> = dictionaries.into_iter().map(RwLock::into_inner).collect();
         let mut sort_keys = vec![Arc::default(); dictionaries.len()];
         for (ty, dictionary) in (0..).map(TypeId).zip(&dictionaries).filter(|(ty, _)| schema.is_ordered(*ty)) {
-            account.reserve::<i64>(dictionary.size() as usize)?;
+            reservation.try_grow_for::<i64>(dictionary.size() as usize)?;
             sort_keys[ty.index()] = dictionary.sort_keys().into();
         }
         Ok(Self {
@@ -145,8 +163,9 @@ impl Slice {
             tables,
             value_masks: Mutex::default(),
             pair_masks: Mutex::default(),
+            plans,
             memo: Memo::default(),
-            account,
+            reservation,
         })
     }
 
@@ -176,24 +195,44 @@ impl Slice {
     }
 
     /// The masks of values of one type for up to [`ValueMasks::PATTERNS`] patterns.
-    pub(crate) fn value_masks(&self, ty: TypeId, patterns: &[Pattern<1>]) -> Result<Arc<ValueMasks>> {
+    pub(crate) fn value_masks(&self, ty: TypeId, patterns: &[Pattern<1>]) -> Option<Arc<ValueMasks>> {
         cached(&self.value_masks, patterns, || ValueMasks::build(self, ty, patterns))
     }
 
     /// The masks of pairs whose first value has this type, for up to [`PairMasks::PATTERNS`] patterns.
-    pub(crate) fn pair_masks(&self, ty: TypeId, patterns: &[Pattern<2>]) -> Result<Arc<PairMasks>> {
+    pub(crate) fn pair_masks(&self, ty: TypeId, patterns: &[Pattern<2>]) -> Option<Arc<PairMasks>> {
         cached(&self.pair_masks, patterns, || PairMasks::build(self, ty, patterns))
     }
 }
 
-fn cached<T, const N: usize>(
-    cache: &Mutex<HashMap<Vec<Pattern<N>>, Arc<T>>>,
-    patterns: &[Pattern<N>],
-    build: impl FnOnce() -> Result<T>,
-) -> Result<Arc<T>> {
-    let mut cache = cache.lock();
-    if !cache.contains_key(patterns) {
-        cache.insert(patterns.to_vec(), Arc::new(build()?));
+/// Indexes each relation's rows by its first key.
+async fn index(
+    context: &Context,
+    rows: Vec<Chunks>,
+    sizes: &[Id],
+    reservation: &Reservation,
+) -> Result<Vec<Arc<Table>>> {
+    let mut relations: Vec<_> = context.schema().predicates().zip(rows).collect();
+    // The largest go first, so that the threads finish together.
+    relations.sort_by_key(|(_, rows)| std::cmp::Reverse(rows.count()));
+    let mut builds = Vec::new();
+    for ((relation, predicate), rows) in relations {
+        let first_key = predicate.columns.iter().position(|column| column.role == Role::Key).unwrap_or(0);
+        let (sizes, reservation) =
+            (predicate.columns.iter().map(|column| sizes[column.ty.index()]).collect(), reservation.new_empty());
+        builds.push(
+            context.cores.run(move || Ok((relation, Arc::new(Table::new(&rows, first_key, sizes, &reservation)?)))),
+        );
     }
-    Ok(Arc::clone(&cache[patterns]))
+    let mut tables: Vec<_> = stream::iter(builds).buffer_unordered(context.threads).try_collect().await?;
+    tables.sort_by_key(|(relation, _)| *relation);
+    Ok(tables.into_iter().map(|(_, table)| table).collect())
+}
+
+fn cached<T, const N: usize>(
+    cache: &MaskCache<T, N>,
+    patterns: &[Pattern<N>],
+    build: impl FnOnce() -> Option<T>,
+) -> Option<Arc<T>> {
+    cache.lock().entry_ref(patterns).or_insert_with(|| build().map(Arc::new)).clone()
 }

@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 
 use super::index::Rows;
 use super::{Id, Index};
-use crate::memory::Account;
+use crate::memory::Reservation;
 
 pub(crate) struct Table {
     /// The size of each column's dictionary.
@@ -16,21 +16,41 @@ pub(crate) struct Table {
     primary: Arc<Index>,
     rows: usize,
     indexes: Vec<Mutex<Option<Arc<Index>>>>,
-    account: Account,
+    reservation: Reservation,
 }
 
 /// Rows as they were read, in any order and with repeats.
 pub(crate) struct Chunks {
     pub(crate) arity: usize,
-    pub(crate) chunks: Vec<(Vec<Id>, Account)>,
+    pub(super) chunks: Vec<Vec<Id>>,
+    reservation: Reservation,
+}
+
+impl Chunks {
+    pub(crate) fn new(arity: usize, reservation: Reservation) -> Self {
+        Self { arity, chunks: Vec::new(), reservation }
+    }
+
+    /// Adds some rows.
+    pub(crate) fn push(&mut self, mut cells: Vec<Id>) -> Result<()> {
+        cells.shrink_to_fit();
+        self.reservation.try_grow_for::<Id>(cells.len())?;
+        self.chunks.push(cells);
+        Ok(())
+    }
+
+    pub(super) fn append(&mut self, Self { chunks, reservation, .. }: Self) -> Result<()> {
+        drop(reservation);
+        chunks.into_iter().try_for_each(|cells| self.push(cells))
+    }
 }
 
 impl Table {
-    pub(crate) fn new(rows: &Chunks, column: usize, sizes: Vec<Id>, account: &Account) -> Result<Self> {
-        let primary = Arc::new(Index::build(rows, sizes.len(), column, sizes[column], account)?);
+    pub(crate) fn new(rows: &impl Rows, column: usize, sizes: Vec<Id>, reservation: &Reservation) -> Result<Self> {
+        let primary = Arc::new(Index::build(rows, sizes.len(), column, sizes[column], reservation)?);
         let indexes =
             (0..sizes.len()).map(|other| Mutex::new((other == column).then(|| Arc::clone(&primary)))).collect();
-        Ok(Self { sizes, rows: primary.count(), primary, indexes, account: account.open::<u8>(0)? })
+        Ok(Self { sizes, rows: primary.count(), primary, indexes, reservation: reservation.new_empty() })
     }
 
     /// The number of distinct rows.
@@ -47,7 +67,7 @@ impl Table {
         if let Some(index) = &*slot {
             return Ok(Arc::clone(index));
         }
-        let index = Index::build(&*self.primary, self.sizes.len(), column, self.sizes[column], &self.account)?;
+        let index = Index::build(&*self.primary, self.sizes.len(), column, self.sizes[column], &self.reservation)?;
         Ok(Arc::clone(slot.insert(Arc::new(index))))
     }
 
@@ -63,10 +83,10 @@ impl Table {
 
 impl Rows for Chunks {
     fn count(&self) -> usize {
-        self.chunks.iter().map(|(chunk, _)| chunk.len()).sum::<usize>() / self.arity
+        self.chunks.iter().map(Vec::len).sum::<usize>() / self.arity
     }
 
     fn for_each_block(&self, mut visit: impl FnMut(&[Id])) {
-        self.chunks.iter().for_each(|(chunk, _)| visit(chunk));
+        self.chunks.iter().for_each(|chunk| visit(chunk));
     }
 }

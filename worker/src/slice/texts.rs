@@ -15,8 +15,6 @@ const INLINE: usize = 12;
 /// filled with the neighbours of each key found spares most lookups, which would miss the processor's.
 const RECENT: usize = 4096;
 const NEIGHBOURS: Id = 32;
-/// Keys of each length up to this have bounds of their own.
-const LENGTHS: usize = 32;
 
 pub(super) struct Texts {
     /// By id: the length, and then the bytes themselves or, in the upper half, their offset in `heap`.
@@ -24,20 +22,11 @@ pub(super) struct Texts {
     heap: Vec<u8>,
     table: HashTable<Id>,
     hasher: RandomState,
-    /// The ids of the least and the greatest key of each length. `k9` and `k10` are neighbours
-    /// in a table, but far apart as text, so one pair of bounds would exclude little.
-    bounds: [(Id, Id); LENGTHS],
 }
 
 impl Texts {
     pub(super) fn new() -> Self {
-        Self {
-            keys: vec![[0; 16]],
-            heap: Vec::new(),
-            table: HashTable::new(),
-            hasher: RandomState::default(),
-            bounds: [(NULL, NULL); LENGTHS],
-        }
+        Self { keys: vec![[0; 16]], heap: Vec::new(), table: HashTable::new(), hasher: RandomState::default() }
     }
 
     pub(super) fn size(&self) -> usize {
@@ -51,16 +40,9 @@ impl Texts {
     pub(super) fn find_all(&self, array: &StringViewArray, ids: &mut Vec<Id>) {
         let (mut recent, mut last) = ([NULL; RECENT], NULL);
         let slot = |hash: u64| (hash >> 32) as usize % RECENT;
-        let bounds: [_; INLINE + 1] = std::array::from_fn(|length| {
-            let [least, greatest] =
-                <[Id; 2]>::from(self.bounds[length]).map(|id| ordered(u128::from_le_bytes(self.keys[id as usize])));
-            least..=greatest
-        });
         ids.extend(array.views().iter().enumerate().map(|(row, &view)| {
-            match bounds.get(view as u32 as usize) {
-                None => return self.find_long(array.value(row).as_bytes()),
-                Some(bounds) if !bounds.contains(&ordered(view)) => return NULL,
-                Some(_) => {}
+            if view as u32 as usize > INLINE {
+                return self.find_long(array.value(row).as_bytes());
             }
             let hash = self.hasher.hash_one(view);
             let guess = recent[slot(hash)];
@@ -103,7 +85,7 @@ impl Texts {
         self.keys.push(if short { view } else { (self.heap.len() as u128) << 64 | text.len() as u128 }.to_le_bytes());
         self.heap.extend_from_slice(if short { &[] } else { text });
 
-        let Self { keys, heap, table, hasher, bounds } = self;
+        let Self { keys, heap, table, hasher } = self;
         let key = |id: Id| bytes(&keys[id as usize], heap);
         let hash = |&id: &Id| match key(id) {
             text if text.len() > INLINE => hasher.hash_one(text),
@@ -116,38 +98,17 @@ impl Texts {
             (1..id).for_each(|old| _ = table.insert_unique(hash(&old), old, hash));
         }
         table.insert_unique(hash(&id), id, hash);
-        let (least, greatest) = &mut bounds[text.len().min(LENGTHS - 1)];
-        if *greatest == NULL || text > key(*greatest) {
-            *greatest = id;
-        }
-        if *least == NULL || text < key(*least) {
-            *least = id;
-        }
         id
     }
 
     pub(super) fn renumber(&mut self, renumbering: Renumbering) {
         renumbering.permute(&mut self.keys);
-        self.table
-            .iter_mut()
-            .chain(self.bounds.iter_mut().flat_map(|(least, greatest)| [least, greatest]))
-            .for_each(|id| renumbering.apply(id));
-    }
-
-    pub(super) fn may_overlap(&self, least: &[u8], greatest: &[u8]) -> bool {
-        let key = |id: Id| bytes(&self.keys[id as usize], &self.heap);
-        self.bounds.iter().any(|&(low, high)| low != NULL && key(low) <= greatest && least <= key(high))
+        self.table.iter_mut().for_each(|id| renumbering.apply(id));
     }
 
     pub(super) fn bytes(&self) -> usize {
         size_of_val(&self.keys[..]) + self.heap.len() + self.table.allocation_size()
     }
-}
-
-/// A number that orders short keys of one length as their text does.
-#[inline]
-fn ordered(view: u128) -> u128 {
-    view.swap_bytes()
 }
 
 fn bytes<'a>(key: &'a [u8; 16], heap: &'a [u8]) -> &'a [u8] {
