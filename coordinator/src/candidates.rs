@@ -2,13 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use hornet_logic::candidates::{self, Language};
+use hornet_logic::candidates::{self, Grammar, Language};
 use hornet_logic::query::{Batch, Cell, Count, Method, Query, Sample, Selection, Work};
 use hornet_logic::{Error, MAX_VARIABLES, PerClass, Printer, Result, parse_clause};
 use hornet_proto::v1::JobSpec;
 use serde::Serialize;
 
 use crate::job::Job;
+use crate::measure::measured;
 use crate::{Cluster, Observer};
 
 /// Which candidates to list.
@@ -16,7 +17,7 @@ use crate::{Cluster, Observer};
 pub struct Listing {
     /// The clause, as Prolog.
     pub clause: String,
-    /// Whether duplicates are kept.
+    /// Whether those that a learner passes over are kept: duplicates, idle self-joins and steps across hubs.
     pub all: bool,
     /// Whether negations and comparisons of two variables are included.
     pub extended: bool,
@@ -44,6 +45,7 @@ pub async fn count_candidates(
     observer: &dyn Observer,
 ) -> Result<(Vec<CandidateCounts>, Duration)> {
     let job = Job::open(cluster, "candidates", spec, observer).await?;
+    let job = if listing.all { job } else { measured(&job).await? };
     let (schema, settings) = (&job.dataset.schema, &job.settings);
     let named = parse_clause(schema, &listing.clause).map_err(|error| error.at("--clause"))?;
     // A candidate's new variables are only counted, so they need no room.
@@ -54,7 +56,10 @@ pub async fn count_candidates(
         recursion: settings.recursion,
         max_variables,
     };
-    let literals = if listing.all { candidates::all } else { candidates::pruned }(schema, &named.clause, &language);
+    let literals = match listing.all {
+        true => candidates::all(schema, &named.clause, &language),
+        false => Grammar::new(schema, job.dataset.statistics()).pruned(&named.clause, &language).literals,
+    };
     let batches = vec![Batch { prefix: Vec::new(), candidates: literals.clone() }];
     let work = Work::Count(Count {
         clause: named.clause.clone(),

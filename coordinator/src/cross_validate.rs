@@ -11,6 +11,7 @@ use tokio_util::sync::CancellationToken;
 use crate::apply::Trial;
 use crate::census::Census;
 use crate::job::Job;
+use crate::measure::measured;
 use crate::{Checkpoint, Evaluation, Observer, learn};
 
 const USUAL_FOLDS: usize = 10;
@@ -35,6 +36,7 @@ pub struct Fold {
 
 /// With 0 folds, those of the task are used if it has any.
 pub(crate) async fn cross_validate(job: &Job<'_>, folds: usize) -> Result<CrossValidation> {
+    let job = &measured(job).await?;
     let mut trials = Vec::new();
     let holdouts = holdouts(job, folds).await?;
     for (index, holdout) in holdouts.iter().enumerate() {

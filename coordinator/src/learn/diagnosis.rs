@@ -1,6 +1,9 @@
 //! Says what a person should know about a run: above all, why it found no rule.
 
+use std::collections::BTreeSet;
+
 use hornet_data::Algorithm;
+use hornet_logic::links::Link;
 use hornet_logic::model::{Model, Negatives};
 
 use super::search::Findings;
@@ -49,6 +52,32 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: &Findings, model: 
             list(findings.skipped.iter())
         ));
     }
+    if !findings.hubs.is_empty() {
+        let hub = |(link, rows): (&Link, &u32)| {
+            let relation = &schema[link.relation];
+            format!(
+                "`{}` by `{}` ({rows} or more rows each)",
+                relation.name, relation.declared[relation.columns[link.column].position]
+            )
+        };
+        notes.push(format!(
+            "rows that examples share were not followed on to other examples' rows: {}; `modes` can ask for that",
+            shortened(findings.hubs.iter().map(hub).collect::<BTreeSet<_>>().into_iter())
+        ));
+    }
+    if !findings.narrowed.is_empty() {
+        notes.push(format!(
+            "too wide for every combination of columns to be tried in one literal: {}; `modes` can say which matter",
+            list(findings.narrowed.iter().map(|&relation| &schema[relation].name))
+        ));
+    }
+    if !findings.not_looked_past.is_empty() {
+        notes.push(format!(
+            "the lookahead left out examples for which repeated joins give more than {} bindings: {}",
+            super::beam::MAX_PAIRED_ROWS,
+            list(findings.not_looked_past.iter().map(|&relation| &schema[relation].name))
+        ));
+    }
     if model.rules.is_empty() {
         notes.extend(findings.rejected.iter().map(|rejected| format!("the best rule, {rejected}")));
         notes.extend(findings.limits.iter().map(|flag| format!("{flag} cut the search short; try raising it")));
@@ -66,7 +95,11 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: &Findings, model: 
 }
 
 fn list<'a>(names: impl ExactSizeIterator<Item = &'a String>) -> String {
-    let rest = names.len().saturating_sub(MAX_NAMES);
-    let shown = names.take(MAX_NAMES).map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ");
+    shortened(names.map(|name| format!("`{name}`")))
+}
+
+fn shortened(items: impl ExactSizeIterator<Item = String>) -> String {
+    let rest = items.len().saturating_sub(MAX_NAMES);
+    let shown = items.take(MAX_NAMES).collect::<Vec<_>>().join(", ");
     if rest == 0 { shown } else { format!("{shown} and {rest} more") }
 }

@@ -20,6 +20,7 @@ use crate::Checkpoint;
 use crate::apply::{describe, fitter};
 use crate::census::Census;
 use crate::job::Job;
+use crate::measure::measured;
 use search::Search;
 
 /// A search policy. What it returns depends only on the data, the settings and `theory`, which is
@@ -64,6 +65,7 @@ pub(crate) async fn learn(
         return Err(Error::input(format!("{}: there are no positive examples", job.dataset.train.positive.location)));
     }
     checkpoint.theory = checkpoint.theory.into_iter().map(|rule| rule.with_instants(&job.dataset.schema)).collect();
+    let job = &measured(job).await?;
     let census = Census::take(job.counter(), Split::Train).await?;
     let search = Search::new(job, &census)?;
     let mut loaded = None;

@@ -1,11 +1,12 @@
 //! What every learner works with: the sample, the language, and typed ways to ask for counts.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use hornet_data::{Algorithm, Settings};
-use hornet_logic::candidates::{Counted, Language, expand};
+use hornet_logic::candidates::{Candidates, Counted, Grammar, Language, expand};
 use hornet_logic::containment::subsumes;
+use hornet_logic::links::Link;
 use hornet_logic::query::{Answer, Batch, Cell, Count, MAX_CANDIDATES, Method, Query, Sample, Selection, Work};
 use hornet_logic::{Clause, Counts, Error, Literal, PerClass, Printer, RelationId, Result, Schema, Term};
 use parking_lot::Mutex;
@@ -27,6 +28,7 @@ pub(super) struct Search<'a> {
     pub(super) job: &'a Job<'a>,
     pub(super) schema: &'a Schema,
     pub(super) settings: &'a Settings,
+    pub(super) grammar: Grammar<'a>,
     /// The examples that the search sees.
     pub(super) pool: Sample,
     examples: PerClass<u64>,
@@ -44,8 +46,14 @@ pub(super) struct Findings {
     pub(super) queries: u64,
     /// The relations that the examples lead to no row of.
     pub(super) unreached: Vec<RelationId>,
+    /// The links to other examples' rows that are not followed, each with its fan-out.
+    pub(super) hubs: BTreeMap<Link, u32>,
+    /// The relations that are too wide for every combination of their arguments to be tried.
+    pub(super) narrowed: BTreeSet<RelationId>,
     /// Literals that gave an example too many bindings.
     pub(super) skipped: BTreeSet<String>,
+    /// Relations whose further atoms multiply an example's rows too much to be looked past.
+    pub(super) not_looked_past: BTreeSet<RelationId>,
     /// The flags whose limits cut a clause short.
     pub(super) limits: BTreeSet<&'static str>,
     /// The last rule that was turned down, and why.
@@ -88,6 +96,7 @@ impl<'a> Search<'a> {
             job,
             schema: &job.dataset.schema,
             settings: &job.settings,
+            grammar: Grammar::new(&job.dataset.schema, job.dataset.statistics()),
             pool,
             examples,
             findings: Mutex::default(),
@@ -102,9 +111,14 @@ impl<'a> Search<'a> {
             .observer
             .progress(format!("loading {} positive and {} negative examples", self.examples.pos, self.examples.neg));
         let answer = self.ask(self.selection(&[]), Work::Reach).await?;
+        let (links, mut findings) = (self.grammar.links(), self.findings.lock());
+        findings.hubs = links.hubs().collect();
+        let is_followed = |relation: RelationId| links.followed().iter().any(|link| link.relation == relation);
+        let is_behind_hub = |relation| !is_followed(relation) && links.hubs().any(|(hub, _)| hub.relation == relation);
         let relations = self.schema.relations().map(|(relation, _)| relation);
-        self.findings.lock().unreached =
-            relations.filter(|relation| answer.get(Cell::Reached(relation.0)).pos.bindings == 0).collect();
+        findings.unreached = relations
+            .filter(|&relation| answer.get(Cell::Reached(relation.0)).pos.bindings == 0 && !is_behind_hub(relation))
+            .collect();
         Ok(())
     }
 
@@ -210,7 +224,32 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Whether a clause is within the limits, and is not a rule that proved nothing.
+    /// The candidates for a clause, without those that would add nothing.
+    pub(super) fn candidates(&self, clause: &Clause) -> Vec<Literal> {
+        self.noted(self.grammar.pruned(clause, &self.language()))
+    }
+
+    /// The candidates that use a variable numbered `first` or higher.
+    pub(super) fn candidates_using(&self, clause: &Clause, first: usize) -> Vec<Literal> {
+        self.noted(self.grammar.using(clause, &self.language(), first))
+    }
+
+    fn noted(&self, candidates: Candidates) -> Vec<Literal> {
+        self.findings.lock().narrowed.extend(candidates.narrowed);
+        candidates.literals
+    }
+
+    /// A clause with one more literal, which becomes part of an atom that a key makes the same row.
+    pub(super) fn refined(&self, clause: &Clause, literal: &Literal) -> Clause {
+        self.grammar.merged(clause.with(self.schema, literal))
+    }
+
+    /// Whether a literal only says more of a row that the clause has.
+    pub(super) fn is_known_row(&self, clause: &Clause, literal: &Literal) -> bool {
+        matches!(literal, Literal::Atom(atom) if self.grammar.same_row(clause, atom).is_some())
+    }
+
+    /// Whether a clause is within the limits, crosses no hub, and is not a rule that proved nothing.
     pub(super) fn allows(&self, clause: &Clause) -> bool {
         let atoms = clause.body.iter().filter_map(Literal::atom).count();
         let limits = [
@@ -224,7 +263,8 @@ impl<'a> Search<'a> {
             self.note_limit(flag);
             return false;
         }
-        !clause.is_recursive() || !self.unfounded.lock().iter().any(|rule| subsumes(rule, clause))
+        let is_unfounded = clause.is_recursive() && self.unfounded.lock().iter().any(|rule| subsumes(rule, clause));
+        !is_unfounded && self.grammar.links().reach(self.schema, clause)
     }
 
     /// Whether each atom has the arguments bound that one of its modes asks for.
@@ -302,6 +342,10 @@ impl<'a> Search<'a> {
             .lock()
             .skipped
             .extend(last.map(|literal| Printer::lettered(self.schema, clause).literal(literal)));
+    }
+
+    pub(super) fn note_not_looked_past(&self, clause: &Clause) {
+        self.findings.lock().not_looked_past.extend(clause.atoms().last().map(|atom| atom.relation));
     }
 
     pub(super) fn note_limit(&self, flag: &'static str) {

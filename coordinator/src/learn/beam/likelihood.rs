@@ -5,7 +5,7 @@ use hornet_logic::containment::{equivalent, reduced};
 use hornet_logic::score::evidence;
 use hornet_logic::{Clause, PerClass, Result};
 
-use super::arena::Arena;
+use super::context::SearchContext;
 use super::lookahead::{Effort, Refinements};
 use super::{grow, length, polish, price, variants};
 use crate::apply::Fitter;
@@ -31,11 +31,11 @@ type Gain = (Clause, f64);
 #[async_trait::async_trait]
 impl Learner for Likelihood<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
-        let (arena, mut starts) = (Arena::new(self.search, theory).await?, Vec::new());
-        for leader in if arena.remaining.pos > 0 { grow::leaders(&arena).await? } else { Vec::new() } {
+        let (context, mut starts) = (SearchContext::new(self.search, theory).await?, Vec::new());
+        for leader in if context.remaining.pos > 0 { grow::leaders(&context).await? } else { Vec::new() } {
             starts.push(leader.clause.clone());
-            if grow::is_significant(&arena, &leader) || arena.remaining.pos <= 100 {
-                starts.push(polish::polish(&arena, leader, 0.0).await?.0);
+            if grow::is_significant(&context, &leader) || context.remaining.pos <= 100 {
+                starts.push(polish::polish(&context, leader, 0.0).await?.0);
             }
         }
         // A further cause may lie within a rule, where the beam does not look.
@@ -96,17 +96,17 @@ impl Likelihood<'_> {
 
     /// The refinements that best split the examples that only this clause covers.
     async fn refinements(&self, theory: &[Clause], clause: &Clause) -> Result<Vec<Clause>> {
-        let arena = Arena::new(self.search, theory).await?;
-        let node = arena.measure_fully(vec![clause.clone()]).await?.remove(0);
+        let context = SearchContext::new(self.search, theory).await?;
+        let node = context.measure_fully(vec![clause.clone()]).await?.remove(0);
         if node.covers.pos == 0.0 || node.covers.neg == 0.0 {
             return Ok(Vec::new());
         }
-        let refinements = Refinements::of(&arena, &node, EFFORT).await?;
+        let refinements = Refinements::of(&context, &node, EFFORT).await?;
         let (all, now) = (refinements.counted, length(clause));
         let merit = |kept: PerClass<f64>, length: f64| {
             evidence(kept, PerClass::from_fn(|class| (all[class] - kept[class]).max(0.0))) - price(all) * (length - now)
         };
-        Ok(refinements.best(&arena, SHORTLIST, merit))
+        Ok(refinements.best(&context, SHORTLIST, merit))
     }
 
     /// The candidate that adds most to a theory.

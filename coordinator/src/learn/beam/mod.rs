@@ -5,7 +5,8 @@
 //!    swapped while that does not significantly lower it, so that a rule is one disjunct, whole.
 //! 3. `tidy`: once there are no more rules, what does not pay in the theory as a whole goes.
 
-mod arena;
+mod bridge;
+mod context;
 mod grow;
 mod likelihood;
 mod lookahead;
@@ -18,7 +19,8 @@ use hornet_logic::{Clause, Literal, Op, Operand, PerClass, RelationId, Result, T
 
 use super::Learner;
 use super::search::Search;
-use arena::{Arena, Node};
+pub(super) use bridge::MAX_PAIRED_ROWS;
+use context::{Node, SearchContext};
 pub(super) use likelihood::Likelihood;
 
 /// With fewer positives no rule could be told from chance, so the best is given as it is.
@@ -29,21 +31,21 @@ pub(super) struct Beam<'a>(pub(super) &'a Search<'a>);
 #[async_trait::async_trait]
 impl Learner for Beam<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
-        let (search, arena) = (self.0, Arena::new(self.0, theory).await?);
+        let (search, context) = (self.0, SearchContext::new(self.0, theory).await?);
         let all = search.remaining(&[]).await?;
         let is_testable = all.pos >= TESTABLE;
-        let least = break_even(search, all, PerClass::from_fn(|class| all[class] - arena.remaining[class]));
-        for leader in grow::leaders(&arena).await? {
+        let least = break_even(search, all, PerClass::from_fn(|class| all[class] - context.remaining[class]));
+        for leader in grow::leaders(&context).await? {
             // On few examples nothing is significant before it is polished, and polishing costs little.
-            let is_hopeless = !grow::is_significant(&arena, &leader) && arena.remaining.pos > 100;
+            let is_hopeless = !grow::is_significant(&context, &leader) && context.remaining.pos > 100;
             let (rule, covers) = if is_hopeless {
                 (leader.clause, leader.covers.map(|count| count as u64))
             } else {
-                polish::polish(&arena, leader, least).await?
+                polish::polish(&context, leader, least).await?
             };
             let (rule, covers) =
-                if is_testable && !is_hopeless { affordable(&arena, rule, covers).await? } else { (rule, covers) };
-            if is_testable && surplus(&arena, &rule, covers.map(|count| count as f64)) < 0.0 {
+                if is_testable && !is_hopeless { affordable(&context, rule, covers).await? } else { (rule, covers) };
+            if is_testable && surplus(&context, &rule, covers.map(|count| count as f64)) < 0.0 {
                 search.reject(
                     &rule,
                     &format!("it adds {} positives and {} negatives, which could be chance", covers.pos, covers.neg),
@@ -61,16 +63,20 @@ impl Learner for Beam<'_> {
 }
 
 /// The evidence for a rule, less the price of its literals.
-fn surplus(arena: &Arena<'_>, rule: &Clause, covers: PerClass<f64>) -> f64 {
-    let all = arena.root().covers;
+fn surplus(context: &SearchContext<'_>, rule: &Clause, covers: PerClass<f64>) -> f64 {
+    let all = context.root().covers;
     evidence(covers, PerClass::from_fn(|class| all[class] - covers[class])) - price(all) * length(rule)
 }
 
 /// Drops literals from a rule that cannot pay for all of them, for as long as that helps.
-async fn affordable(arena: &Arena<'_>, mut rule: Clause, mut covers: PerClass<u64>) -> Result<(Clause, PerClass<u64>)> {
-    let of = |node: &Node| surplus(arena, &node.clause, node.covers);
-    while let now @ ..0.0 = surplus(arena, &rule, covers.map(|count| count as f64)) {
-        let shorter = arena.measure_fully(variants::shorter(arena.search, &rule)).await?;
+async fn affordable(
+    context: &SearchContext<'_>,
+    mut rule: Clause,
+    mut covers: PerClass<u64>,
+) -> Result<(Clause, PerClass<u64>)> {
+    let of = |node: &Node| surplus(context, &node.clause, node.covers);
+    while let now @ ..0.0 = surplus(context, &rule, covers.map(|count| count as f64)) {
+        let shorter = context.measure_fully(variants::shorter(context.search, &rule)).await?;
         let Some(best) = shorter.into_iter().filter(|node| of(node) > now).max_by(|a, b| of(a).total_cmp(&of(b)))
         else {
             break;

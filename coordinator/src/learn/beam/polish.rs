@@ -4,7 +4,7 @@
 use hornet_logic::score::evidence;
 use hornet_logic::{Clause, Literal, PerClass, Result};
 
-use super::arena::{Arena, Node};
+use super::context::{Node, SearchContext};
 use super::lookahead::{Effort, Refinements};
 use super::{length, price, variants};
 
@@ -16,33 +16,37 @@ const SCREEN: f64 = 400.0;
 const MAX_STEPS: usize = 40;
 
 /// The polished clause, and the remaining examples that it covers.
-pub(super) async fn polish(arena: &Arena<'_>, leader: Node, least_precision: f64) -> Result<(Clause, PerClass<u64>)> {
-    let least = arena.search.settings.min_precision.unwrap_or(least_precision);
-    let mut node = arena.measure_fully(vec![leader.clause]).await?.remove(0);
+pub(super) async fn polish(
+    context: &SearchContext<'_>,
+    leader: Node,
+    least_precision: f64,
+) -> Result<(Clause, PerClass<u64>)> {
+    let least = context.search.settings.min_precision.unwrap_or(least_precision);
+    let mut node = context.measure_fully(vec![leader.clause]).await?.remove(0);
     let mut visited = vec![node.clause.clone()];
     for _ in 0..MAX_STEPS {
-        let mut next = widen(arena, &node, variants::shorter(arena.search, &node.clause), least, &visited).await?;
+        let mut next = widen(context, &node, variants::shorter(context.search, &node.clause), least, &visited).await?;
         if next.is_none() {
             let refinements = Refinements::of(
-                arena,
+                context,
                 &node,
                 if node.covers.neg > 0.0 { EFFORT } else { Effort { near_rows: 0.0, splits: 0, ..EFFORT } },
             )
             .await?;
-            next = narrow(arena, &node, &refinements, least, &visited).await?;
-            if next.is_none() && node.covers.pos < arena.remaining.pos as f64 {
+            next = narrow(context, &node, &refinements, least, &visited).await?;
+            if next.is_none() && node.covers.pos < context.remaining.pos as f64 {
                 let implied: Vec<&Literal> = refinements.implied().collect();
                 let near = [
-                    variants::split(arena.search, &node.clause),
-                    variants::swapped(arena.search, &node.clause, implied.into_iter()),
+                    variants::split(context.search, &node.clause),
+                    variants::swapped(context.search, &node.clause, implied.into_iter()),
                 ]
                 .concat();
-                next = widen(arena, &node, near, least, &visited).await?;
+                next = widen(context, &node, near, least, &visited).await?;
             }
         }
         let Some(next) = next else { break };
-        tracing::debug!(covers = ?next.covers, clause = next.clause.to_prolog(arena.search.schema), "polished");
-        arena.search.show(arena.theory, &next.clause);
+        tracing::debug!(covers = ?next.covers, clause = next.clause.to_prolog(context.search.schema), "polished");
+        context.search.show(context.theory, &next.clause);
         visited.push(next.clause.clone());
         node = next;
     }
@@ -55,12 +59,12 @@ fn advantage(narrow: PerClass<f64>, wide: PerClass<f64>, literals: f64) -> f64 {
     evidence(narrow, PerClass::from_fn(|class| (wide[class] - narrow[class]).max(0.0))) - price(wide) * literals
 }
 
-fn is_precise(arena: &Arena<'_>, node: &Node, least: f64) -> bool {
-    arena.search.precision(node.covers.map(|count| count.round() as u64)) >= least
+fn is_precise(context: &SearchContext<'_>, node: &Node, least: f64) -> bool {
+    context.search.precision(node.covers.map(|count| count.round() as u64)) >= least
 }
 
 async fn narrow(
-    arena: &Arena<'_>,
+    context: &SearchContext<'_>,
     node: &Node,
     refinements: &Refinements,
     least: f64,
@@ -69,13 +73,13 @@ async fn narrow(
     let now = length(&node.clause);
     // A user who asks for a precision gets it at any price.
     let discount =
-        if arena.search.settings.min_precision.is_some() && !is_precise(arena, node, least) { 0.01 } else { 1.0 };
+        if context.search.settings.min_precision.is_some() && !is_precise(context, node, least) { 0.01 } else { 1.0 };
     let shortlist = refinements
-        .best(arena, SHORTLIST, |covers, length| advantage(covers, refinements.counted, discount * (length - now)));
+        .best(context, SHORTLIST, |covers, length| advantage(covers, refinements.counted, discount * (length - now)));
     let measured =
-        arena.measure_fully(shortlist.into_iter().filter(|clause| !visited.contains(clause)).collect()).await?;
-    let support = (arena.search.settings.min_support as f64 * arena.search.settings.positive_weight
-        / arena.search.weights().pos)
+        context.measure_fully(shortlist.into_iter().filter(|clause| !visited.contains(clause)).collect()).await?;
+    let support = (context.search.settings.min_support as f64 * context.search.settings.positive_weight
+        / context.search.weights().pos)
         .floor();
     let gain = |child: &Node| advantage(child.covers, node.covers, discount * (length(&child.clause) - now));
     Ok(measured
@@ -86,7 +90,7 @@ async fn narrow(
 }
 
 async fn widen(
-    arena: &Arena<'_>,
+    context: &SearchContext<'_>,
     node: &Node,
     mut variants: Vec<Clause>,
     least: f64,
@@ -95,14 +99,15 @@ async fn widen(
     variants.retain(|clause| !visited.contains(clause));
     let now = length(&node.clause);
     let is_flawless =
-        arena.theory.is_empty() && node.covers.neg == 0.0 && node.covers.pos >= arena.remaining.pos as f64;
+        context.theory.is_empty() && node.covers.neg == 0.0 && node.covers.pos >= context.remaining.pos as f64;
     let is_better = |variant: &Node| {
         let saved = now - length(&variant.clause);
         let gains = PerClass::from_fn(|class| variant.covers[class] - node.covers[class]);
         // A variant that saves no literal must bring positives that are more than luck.
         let is_worthwhile =
             if saved > 0.0 { gains.pos >= 0.0 } else { gains.pos > gains.neg.max(0.0) + node.covers.pos.sqrt() / 20.0 };
-        let stays_precise = is_precise(arena, variant, least) || !is_precise(arena, node, least) && gains.neg <= 0.0;
+        let stays_precise =
+            is_precise(context, variant, least) || !is_precise(context, node, least) && gains.neg <= 0.0;
         // On few examples the last literals of a true rule cannot be significant, but labels that
         // one rule explains without exception are unlikely to be noisy.
         let spoils = is_flawless && gains.neg > 0.0;
@@ -112,18 +117,18 @@ async fn widen(
             && advantage(node.covers, variant.covers, saved.clamp(0.5, 2.0)) <= 0.0
     };
     let order = |a: &Node, b: &Node| {
-        let weights = arena.search.weights();
+        let weights = context.search.weights();
         let net = |node: &Node| node.covers.pos * weights.pos * (1.0 - least) - node.covers.neg * weights.neg * least;
         net(b).total_cmp(&net(a)).then(length(&a.clause).total_cmp(&length(&b.clause)))
     };
-    let mut screened = arena.measure_wider(node, SCREEN, variants).await?;
+    let mut screened = context.measure_wider(node, SCREEN, variants).await?;
     // One example of the sample may stand for many, so the screen lets more through than the test.
     screened.retain(|variant| {
         is_better(variant) || (variant.covers.pos - node.covers.pos > variant.covers.neg - node.covers.neg)
     });
     screened.sort_by(|a, b| is_better(b).cmp(&is_better(a)).then(order(a, b)));
     for shortlist in screened.chunks(SHORTLIST).take(2) {
-        let measured = arena.measure_fully(shortlist.iter().map(|variant| variant.clause.clone()).collect()).await?;
+        let measured = context.measure_fully(shortlist.iter().map(|variant| variant.clause.clone()).collect()).await?;
         if let Some(best) = measured.into_iter().filter(is_better).min_by(order) {
             return Ok(Some(best));
         }

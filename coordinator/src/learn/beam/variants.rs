@@ -4,11 +4,36 @@ use hornet_logic::{Clause, Literal, MAX_VARIABLES, Op, Term, Var};
 
 use crate::learn::search::Search;
 
-/// The clause without each literal in turn, and without all of its `\=`.
+/// The clause without each literal in turn, without all of its `\=`, and without each constant of a keyed row.
 pub(super) fn shorter(search: &Search<'_>, clause: &Clause) -> Vec<Clause> {
     let mut plain = clause.clone();
     plain.body.retain(|literal| !matches!(literal, Literal::Compare(comparison) if comparison.op == Op::Differs));
-    distinct(search, clause, (0..clause.body.len()).rev().map(|index| clause.without(index)).chain([plain]))
+    distinct(
+        search,
+        clause,
+        (0..clause.body.len())
+            .rev()
+            .map(|index| clause.without(index))
+            .chain([plain])
+            .chain(without_constants(search, clause)),
+    )
+}
+
+/// What is known of one keyed row is one atom, so a condition on it is dropped by opening a constant.
+fn without_constants(search: &Search<'_>, clause: &Clause) -> Vec<Clause> {
+    let mut variants = Vec::new();
+    for (index, literal) in clause.body.iter().enumerate() {
+        let Literal::Atom(atom) = literal else { continue };
+        let constants = || (0..atom.args.len()).filter(|&column| matches!(atom.args[column], Term::Constant(_)));
+        let says_more = constants().count() > 1 || clause.without(index).body.len() + 1 < clause.body.len();
+        for column in constants().filter(|_| says_more && search.grammar.has_key(atom.relation)) {
+            let (mut variant, mut open) = (clause.clone(), atom.clone());
+            open.args[column] = Term::Any;
+            variant.body[index] = Literal::Atom(open);
+            variants.push(variant);
+        }
+    }
+    variants
 }
 
 /// The clause with one variable made into two: one or two of its literals get a variable of their own.
@@ -60,7 +85,7 @@ pub(super) fn swapped<'a>(
 
 fn distinct(search: &Search<'_>, original: &Clause, variants: impl Iterator<Item = Clause>) -> Vec<Clause> {
     let mut kept = Vec::new();
-    for variant in variants {
+    for variant in variants.map(|variant| search.grammar.merged(variant)) {
         if !variant.body.is_empty()
             && variant != *original
             && !kept.contains(&variant)

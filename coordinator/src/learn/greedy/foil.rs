@@ -2,7 +2,7 @@
 //! search with its counts made by stock joins or estimated from histograms.
 
 use hornet_data::Algorithm;
-use hornet_logic::candidates::{self, Counted};
+use hornet_logic::candidates::Counted;
 use hornet_logic::query::{Batch, Method, Selection};
 use hornet_logic::score::Score;
 use hornet_logic::{Clause, Counts, Literal, PerClass, Result, Term};
@@ -76,7 +76,7 @@ impl<'a> Foil<'a> {
 
     async fn count(&self, examples: &Selection, clause: &Clause) -> Result<Tallied> {
         let search = self.search;
-        let candidates = candidates::pruned(search.schema, clause, &search.language());
+        let candidates = search.candidates(clause);
         if let Some(estimator) = &self.estimator {
             return estimator.count(examples, clause, candidates).await;
         }
@@ -110,7 +110,7 @@ impl<'a> Foil<'a> {
         let extend = |counted: &Counted, weak_steps: usize| {
             let covered = counted.counts.pos.examples.max(1);
             let next = Growth {
-                clause: growth.clause.with(search.schema, &counted.literal),
+                clause: search.refined(&growth.clause, &counted.literal),
                 bits,
                 chosen: growth.chosen + 1,
                 weak_steps,
@@ -132,7 +132,7 @@ impl<'a> Foil<'a> {
         if growth.weak_steps < MAX_WEAK_STEPS && !is_clear {
             let mut widened = Growth { weak_steps: growth.weak_steps + 1, ..growth.clone() };
             for counted in live.iter().filter(|counted| is_determinate(counted, now, &live)) {
-                let clause = widened.clause.with(search.schema, &counted.literal);
+                let clause = search.refined(&widened.clause, &counted.literal);
                 // Half of the room is kept for literals that say something.
                 let has_room = 2 * clause.atoms().count() <= search.settings.max_literals + 1 + growth.chosen;
                 if has_room && clause.variable_count() > widened.clause.variable_count() && search.allows(&clause) {

@@ -3,7 +3,7 @@
 //! The paper does not say how to get past a literal that adds a variable and has no gain of its
 //! own. Here such a literal is scored by the best literal on its new variables, and both are added.
 
-use hornet_logic::candidates::{self, Counted};
+use hornet_logic::candidates::Counted;
 use hornet_logic::query::{Batch, Method, Selection};
 use hornet_logic::score::{binding_mcc, mcc};
 use hornet_logic::{Clause, Counts, Literal, PerClass, Result};
@@ -86,8 +86,8 @@ impl Learner for QuickFoil<'_> {
 impl QuickFoil<'_> {
     /// The ways to go on that beat doing nothing, the best last; none if the clause has too many bindings.
     async fn steps(&self, examples: &Selection, clause: &Clause) -> Result<Option<Vec<Step>>> {
-        let (search, language) = (self.0, self.0.language());
-        let batch = Batch { prefix: Vec::new(), candidates: candidates::pruned(search.schema, clause, &language) };
+        let search = self.0;
+        let batch = Batch { prefix: Vec::new(), candidates: search.candidates(clause) };
         let plain = search.count(examples.clone(), clause, &[batch], Method::Bindings, u64::MAX).await?.remove(0);
         if plain.overflow > 0 {
             return Ok(None);
@@ -99,7 +99,9 @@ impl QuickFoil<'_> {
         };
         let looks_ahead = !steps.first().is_some_and(is_clear);
         let keeps_positives = |counted: &&Counted| {
-            looks_ahead && counted.counts.pos.examples as f64 >= BRIDGE_RECALL * plain.clause.pos.examples as f64
+            looks_ahead
+                && !search.is_known_row(clause, &counted.literal)
+                && counted.counts.pos.examples as f64 >= BRIDGE_RECALL * plain.clause.pos.examples as f64
         };
         let bridges =
             plain.literals.iter().filter(keeps_positives).map(|counted| clause.with(search.schema, &counted.literal));
@@ -107,7 +109,7 @@ impl QuickFoil<'_> {
             .filter(|bridge| bridge.variable_count() > clause.variable_count() && search.allows(bridge))
             .collect();
         let batch = |bridge: &Clause| {
-            let mut candidates = candidates::pruned(search.schema, bridge, &language);
+            let mut candidates = search.candidates(bridge);
             candidates
                 .retain(|literal: &Literal| literal.variables().any(|var| var.index() >= clause.variable_count()));
             Batch { prefix: bridge.body[clause.body.len()..].to_vec(), candidates }
@@ -141,7 +143,7 @@ impl QuickFoil<'_> {
         scored.retain(|(value, counted)| *value > score.neutral() && is_progress(&counted.counts));
         scored.sort_by(|a, b| rank(b.0, &b.1.counts, start).total_cmp(&rank(a.0, &a.1.counts, start)));
         let steps = scored.into_iter().map(|(score, counted)| Step {
-            clause: clause.with(search.schema, &counted.literal),
+            clause: search.refined(clause, &counted.literal),
             score,
             counts: counted.counts,
         });

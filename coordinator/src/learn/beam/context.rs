@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use crate::learn::search::Search;
 
 /// The pool without what the rules so far cover.
-pub(super) struct Arena<'a> {
+pub(super) struct SearchContext<'a> {
     pub(super) search: &'a Search<'a>,
     pub(super) theory: &'a [Clause],
     pub(super) remaining: PerClass<u64>,
@@ -23,7 +23,7 @@ pub(super) struct Node {
     pub(super) covers: PerClass<f64>,
 }
 
-impl<'a> Arena<'a> {
+impl<'a> SearchContext<'a> {
     pub(super) async fn new(search: &'a Search<'a>, theory: &'a [Clause]) -> Result<Self> {
         let remaining = search.remaining(theory).await?;
         Ok(Self { search, theory, remaining, sizes: Mutex::new([(search.pool, remaining)].into()) })

@@ -1,0 +1,92 @@
+//! What the search makes of keys and fan-outs, and what it says of its limits.
+
+use crate::shapes::warehouse;
+use crate::support::{Scratch, random, rows_of};
+
+fn candidates(scratch: &Scratch, clause: &str) -> Vec<String> {
+    let rows = scratch.ok(&format!(r#"candidates task.toml --clause "{clause}" --json"#)).json_lines();
+    rows.iter().map(|row| row["literal"].as_str().unwrap().to_owned()).collect()
+}
+
+fn declare(scratch: &Scratch, relation: &str, line: &str) {
+    let header = format!("[relations.{relation}]");
+    scratch.write("task.toml", scratch.read("task.toml").replace(&header, &format!("{header}\n{line}")));
+}
+
+#[test]
+fn a_hub_is_named_and_not_crossed_unless_a_declaration_opens_it() {
+    let crosses = |scratch: &Scratch| {
+        candidates(scratch, "t(A) :- orders(B,A,_,_), items(B,C)").contains(&"items(_,C)".to_owned())
+    };
+    let scratch = warehouse(1000);
+    assert!(!crosses(&scratch));
+    assert!(scratch.ok("learn task.toml").stderr.contains("other examples' rows: `items` by `product`"));
+    for line in ["modes = ['+-', '-+']", "fan_out = { c1 = 5 }"] {
+        let scratch = warehouse(1000);
+        declare(&scratch, "items", line);
+        assert!(crosses(&scratch), "{line}");
+    }
+}
+
+#[test]
+fn a_mistaken_declaration_is_refused_by_name() {
+    for (line, cause) in [("key = ['c9']", "`key` names `c9`"), ("fan_out = { c0 = 0 }", "at least 1")] {
+        let scratch = warehouse(10);
+        declare(&scratch, "items", line);
+        scratch.fails("check task.toml", &["items", cause]);
+    }
+}
+
+#[test]
+fn every_learner_says_all_it_knows_of_a_keyed_row_in_one_atom() {
+    let scratch = Scratch::new();
+    let traits = |order: u64| [1, 2, 3].map(|stream| random(stream, order, 2));
+    let holds = |n: u64| (0..3).any(|nth| traits(3 * n + nth) == [1, 1, 1]);
+    let order =
+        |n: u64| Some(format!("{n},{},{}", n / 3, traits(n).map(|value| ["no", "yes"][value as usize]).join(",")));
+    scratch.task(&[
+        ("t:id", rows_of(0..600, |n| holds(n).then(|| n.to_string()))),
+        ("-", rows_of(0..600, |n| (!holds(n)).then(|| n.to_string()))),
+        ("orders:order,id,#gift,#late,#large", rows_of(0..1800, order)),
+    ]);
+    for algorithm in ["hornet", "quickfoil", "foil"] {
+        assert_eq!(
+            scratch.rules(&format!("--algorithm {algorithm}")),
+            ["t(A) :- orders(_,A,yes,yes,yes)."],
+            "{algorithm}"
+        );
+    }
+}
+
+#[test]
+fn an_example_with_100_000_rows_is_seen_and_a_limit_that_hides_it_is_named() {
+    let (scratch, examples) = (Scratch::new(), 12);
+    // The first positive and the first negative have 100,000 rows, and the others 6,000.
+    let children = |n: u64| if n < 2 { 100_000 } else { 6000 };
+    let visits = (0..examples).flat_map(|n| (0..children(n)).map(move |nth| format!("{n},{}", n * 100_000 + nth)));
+    scratch.task(&[
+        ("t:id", rows_of(0..examples, |n| (n % 2 == 0).then(|| n.to_string()))),
+        ("-", rows_of(0..examples, |n| (n % 2 == 1).then(|| n.to_string()))),
+        ("visit:id,page", visits.collect()),
+        ("broken:page", rows_of(0..examples, |n| (n % 2 == 0).then(|| (n * 100_000 + children(n) - 1).to_string()))),
+    ]);
+    assert_eq!(scratch.rules(""), ["t(A) :- visit(A,B), broken(B)."]);
+    let log = scratch.run("learn task.toml --max-bindings 5500").stderr;
+    assert!(log.contains("more bindings than --max-bindings allows: `visit(A,B)`"), "{log}");
+}
+
+#[test]
+fn a_wide_relation_is_searched_and_named() {
+    let scratch = Scratch::new();
+    let is_hot = |cell: u64| random(1, cell, 3) == 0;
+    let window = |n: u64| Some((n..n + 8).map(|cell| cell.to_string()).collect::<Vec<_>>().join(","));
+    scratch.task(&[
+        ("t:cell", rows_of(0..200, |n| (is_hot(n + 2) && is_hot(n + 5)).then(|| n.to_string()))),
+        ("-", rows_of(0..200, |n| (!is_hot(n + 2) || !is_hot(n + 5)).then(|| n.to_string()))),
+        ("window:cell,cell,cell,cell,cell,cell,cell,cell", rows_of(0..200, window)),
+        ("hot:cell", rows_of(0..210, |n| is_hot(n).then(|| n.to_string()))),
+    ]);
+    declare(&scratch, "window", "modes = ['+-------']");
+    assert!(scratch.ok("learn task.toml -o model.json").stderr.contains("in one literal: `window`"));
+    assert_eq!(scratch.f1("task.toml"), 1.0);
+}
