@@ -62,13 +62,30 @@ pub(crate) fn run(connection: &Connection, spec: &JobSpec) -> Result<JobResult> 
 
 /// Does some work with a coordinator and a worker in this process.
 pub(crate) fn embedded<T>(spec: &JobSpec, work: impl AsyncFnOnce(&Cluster) -> Result<T>) -> Result<T> {
+    with_worker(spec, |worker| worker, async |cluster, _| work(cluster).await)
+}
+
+/// The same, and the plans that the worker ran for the last request.
+pub(crate) fn embedded_with_plans<T>(
+    spec: &JobSpec,
+    work: impl AsyncFnOnce(&Cluster) -> Result<T>,
+) -> Result<(T, String)> {
+    with_worker(spec, Worker::keeping_plans, async |cluster, worker| Ok((work(cluster).await?, worker.last_plans())))
+}
+
+fn with_worker<T>(
+    spec: &JobSpec,
+    adapt: fn(Worker) -> Worker,
+    work: impl AsyncFnOnce(&Cluster, &Worker) -> Result<T>,
+) -> Result<T> {
     // The task's own [search] table may say how many threads there are to be.
     let task = wait_for(hornet_coordinator::open_task(&Storage::default(), spec))?;
     let options = Options::from_flags(&spec.settings)?.or(task.options())?;
     let limits = Limits::new(options.threads, options.memory_limit);
     let storage = Storage::default();
-    let cluster = Cluster { pool: Arc::new(Pool::embedded(Arc::new(Worker::new(storage.clone(), limits)))), storage };
-    let outcome = block_on(limits.threads, work(&cluster));
+    let worker = Arc::new(adapt(Worker::new(storage.clone(), limits)));
+    let cluster = Cluster { pool: Arc::new(Pool::embedded(Arc::<Worker>::clone(&worker))), storage };
+    let outcome = block_on(limits.threads, work(&cluster, &worker));
     tracing::debug!(bytes_read = cluster.storage.bytes_read(), "done");
     // The process is about to end, which frees the data sooner than dropping it would.
     std::mem::forget(cluster);

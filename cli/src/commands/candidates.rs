@@ -1,12 +1,12 @@
 //! `hornet candidates`.
 
 use clap::Args;
-use hornet_coordinator::{CandidateCounts, Listing, count_candidates};
+use hornet_coordinator::{CandidateCounts, Cluster, Listing, count_candidates};
 use hornet_data::Location;
 use hornet_logic::Result;
 use hornet_proto::v1::{self, job_spec::Kind};
 
-use crate::output::{print_json, print_table, say};
+use crate::output::{print, print_json, print_table, say};
 use crate::progress::Progress;
 use crate::runner;
 use crate::settings::SearchFlags;
@@ -25,6 +25,9 @@ pub(crate) struct Candidates {
     /// Add negated literals and comparisons of two variables
     #[arg(long)]
     extended: bool,
+    /// Print the DataFusion plan too, with each operator's rows and time
+    #[arg(long)]
+    plan: bool,
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
@@ -36,12 +39,15 @@ impl Candidates {
     pub(super) fn run(self) -> Result<()> {
         let spec = runner::spec(&self.task, &self.search.options(), Kind::Learn(v1::Learn {}))?;
         let listing = Listing { clause: self.clause, all: self.all, extended: self.extended };
-        let (rows, time) = runner::embedded(&spec, async |cluster| {
-            count_candidates(cluster, &spec, &listing, &Progress::new()).await
-        })?;
+        let count = async |cluster: &Cluster| count_candidates(cluster, &spec, &listing, &Progress::new()).await;
+        let ((rows, time), plan) = match self.plan {
+            true => runner::embedded_with_plans(&spec, count).map(|(counts, plan)| (counts, Some(plan)))?,
+            false => (runner::embedded(&spec, count)?, None),
+        };
         say(format_args!("{} literals in {:.3} s", rows.len(), time.as_secs_f64()));
         if self.json {
-            return rows.iter().try_for_each(print_json);
+            rows.iter().try_for_each(print_json)?;
+            return plan.map_or(Ok(()), |plan| print_json(&serde_json::json!({ "plan": plan })));
         }
         let cells = |row: CandidateCounts| {
             let pair = |pos: u64, neg: u64| format!("{pos} / {neg}");
@@ -49,6 +55,7 @@ impl Candidates {
                 (pair(row.examples_pos, row.examples_neg), pair(row.covered_pos, row.covered_neg));
             [row.literal, format!("{:.4}", row.score), examples, covered, pair(row.bindings_pos, row.bindings_neg)]
         };
-        print_table(["literal", "score", "examples +/-", "covered +/-", "bindings +/-"], rows.into_iter().map(cells))
+        print_table(["literal", "score", "examples +/-", "covered +/-", "bindings +/-"], rows.into_iter().map(cells))?;
+        plan.map_or(Ok(()), |plan| print(format!("\n{plan}")))
     }
 }
