@@ -19,6 +19,7 @@ mod s3_server;
 mod scale;
 mod security;
 mod shapes;
+mod shared_rows;
 mod stores;
 mod support;
 mod time;
