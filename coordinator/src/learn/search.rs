@@ -309,15 +309,29 @@ impl<'a> Search<'a> {
             for (index, batch) in part.iter().enumerate() {
                 let (rows, overflow) = (answer.get(Cell::Rows(index as u32)), answer.get(Cell::Overflow(index as u32)));
                 let extended = Clause { arity: clause.arity, body: [&clause.body[..], &batch.prefix].concat() };
+                let mut literals =
+                    expand(self.schema, &extended, &answer, index, &batch.candidates, self.settings.negation);
+                self.drop_idle_negations(&extended, &mut literals);
                 tallies.push(Tallied {
                     clause: answer.get(Cell::Clause(index as u32)),
                     rows: rows.pos.bindings + rows.neg.bindings,
                     overflow: overflow.pos.examples + overflow.neg.examples,
-                    literals: expand(self.schema, &extended, &answer, index, &batch.candidates, self.settings.negation),
+                    literals,
                 });
             }
         }
         Ok(tallies)
+    }
+
+    /// To deny one constant of a known row takes a second atom, so it is left out if naming another does as well.
+    fn drop_idle_negations(&self, clause: &Clause, literals: &mut Vec<Counted>) {
+        let covered = |counted: &Counted| (counted.counts.pos.covered, counted.counts.neg.covered);
+        let named: BTreeSet<_> =
+            literals.iter().filter(|counted| self.is_known_row(clause, &counted.literal)).map(covered).collect();
+        literals.retain(|counted| match &counted.literal {
+            Literal::Not(atom) => !named.contains(&covered(counted)) || self.grammar.same_row(clause, atom).is_none(),
+            _ => true,
+        });
     }
 
     pub(super) async fn ask(&self, examples: Selection, work: Work) -> Result<Answer> {
