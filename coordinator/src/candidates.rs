@@ -46,7 +46,8 @@ pub async fn count_candidates(
 ) -> Result<(Vec<CandidateCounts>, Duration)> {
     let job = Job::open(cluster, "candidates", spec, observer).await?;
     let job = if listing.all { job } else { measured(&job).await? };
-    let (schema, settings) = (&job.dataset.schema, &job.settings);
+    let schema = &job.dataset.schema;
+    let settings = &job.settings;
     let named = parse_clause(schema, &listing.clause).map_err(|error| error.at("--clause"))?;
     // A candidate's new variables are only counted, so they need no room.
     let max_variables = 2 * MAX_VARIABLES;
@@ -82,7 +83,8 @@ pub async fn count_candidates(
             settings.max_bindings
         )));
     }
-    let (printer, clause) = (Printer::new(schema, named.names), answer.get(Cell::Clause(0)));
+    let printer = Printer::new(schema, named.names);
+    let clause = answer.get(Cell::Clause(0));
     let row = |candidates::Counted { literal, counts }| CandidateCounts {
         literal: printer.literal(&literal),
         covered_pos: counts.pos.covered,

@@ -17,7 +17,8 @@ const LARGE: u64 = 2 << 20;
 
 /// The same job, with statistics of every predicate.
 pub(crate) async fn measured<'a>(job: &Job<'a>) -> Result<Job<'a>> {
-    let (dataset, schema) = (&job.dataset, &job.dataset.schema);
+    let dataset = &job.dataset;
+    let schema = &job.dataset.schema;
     let mut statistics = dataset.statistics().clone();
     let mut known = Measurements::new(job);
     let mut relations: Vec<RelationId> = schema.predicates().map(|(relation, _)| relation).collect();

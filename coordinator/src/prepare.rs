@@ -16,7 +16,8 @@ pub(crate) async fn prepare(job: &Job<'_>, output: &Location) -> Result<Location
     if location == job.task.location {
         return Err(Error::input(format!("{output}: the prepared task would replace this one; name another folder")));
     }
-    let (job, folder) = (measured(job).await?, output.join(&format!("data-{}", hornet_proto::unique_id()))?);
+    let job = measured(job).await?;
+    let folder = output.join(&format!("data-{}", hornet_proto::unique_id()))?;
     for (rows, what) in [(Rows::Owned, "the rows that examples own"), (Rows::Others, "the rows that they share")] {
         job.observer.progress(format!("writing {what} to {output}"));
         job.ask(Operation::Prepare { folder: folder.to_string(), rows }).await?;

@@ -47,7 +47,8 @@ fn worker() -> Worker {
 
 #[tokio::test]
 async fn a_worker_that_is_called_answers_in_text() {
-    let (folder, storage) = (task(), Storage::default());
+    let folder = task();
+    let storage = Storage::default();
     let task = Task::open(&storage, &Location::from_path(&folder.path().join("task.toml")).unwrap()).await.unwrap();
     let dataset = Dataset::resolve(&storage, &task, 0).await.unwrap();
     let call = async |work, shards| {

@@ -34,7 +34,8 @@ impl Oracle {
     /// The answer of the parts whose first shard is in the request's. Any cut of the shards thus
     /// sums to the whole, and a run that is lost or counted twice does not.
     async fn answer(&self, request: &Request) -> Result<Vec<RecordBatch>> {
-        let (size, mut sum) = (SHARDS / PARTS, Answer::default());
+        let size = SHARDS / PARTS;
+        let mut sum = Answer::default();
         let parts = if request.query.work.is_sharded() { 0..PARTS } else { 0..1 };
         let mut answers = self.answers.lock().await;
         for part in parts.filter(|part| request.shards.contains(&(part * size))) {
@@ -141,7 +142,8 @@ async fn learn(pool: Arc<Pool>) -> Result<String> {
 }
 
 async fn simulate(oracle: &Arc<Oracle>, schedule: &Arc<Schedule>, workers: u64) -> Result<String> {
-    let (pool, mut places) = (Arc::new(Pool::new(TIMING)), JoinSet::new());
+    let pool = Arc::new(Pool::new(TIMING));
+    let mut places = JoinSet::new();
     (0..workers).for_each(|place| {
         drop(places.spawn(supervise(place, Arc::clone(&pool), Arc::clone(oracle), Arc::clone(schedule))))
     });
@@ -155,7 +157,8 @@ fn worker() -> Worker {
 #[tokio::test(start_paused = true)]
 async fn every_schedule_gives_the_undisturbed_model() {
     let undisturbed = learn(Arc::new(Pool::embedded(Arc::new(worker())))).await.unwrap();
-    let (oracle, mut faults) = (Arc::new(Oracle { worker: worker(), answers: Default::default() }), 0);
+    let oracle = Arc::new(Oracle { worker: worker(), answers: Default::default() });
+    let mut faults = 0;
     for seed in 0..300 {
         let schedule = Arc::new(Schedule { seed, ..Schedule::default() });
         let workers = if seed % 25 == 0 { 100 } else { 1 + seed % 12 };

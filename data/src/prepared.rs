@@ -106,11 +106,14 @@ impl Layout {
         };
         let mut file = relocated(task, &self.folder.name(), first_of_table);
         for (relation, table) in (1..).map(RelationId).zip(file.relations.values_mut()) {
-            let (names, columns) = (&self.dataset.source(relation).names, &self.dataset.schema[relation].columns);
+            let names = &self.dataset.source(relation).names;
+            let columns = &self.dataset.schema[relation].columns;
             let name = |argument: usize| names[columns[argument].position].clone();
             // Columns of one name cannot be told apart in a task, so such a relation is measured again.
             let has_names = (0..columns.len()).all(|one| (0..one).all(|other| name(one) != name(other)));
-            if let Some(FanOuts { columns, key }) = self.dataset.statistics().of(relation).filter(|_| has_names) {
+            if let Some(FanOuts { columns, key }) = self.dataset.statistics().of(relation)
+                && has_names
+            {
                 table.key = key.iter().map(|&argument| name(argument)).collect();
                 table.fan_out = (0..)
                     .zip(columns)
@@ -139,7 +142,8 @@ impl Layout {
     }
 
     pub(crate) fn part(&self, given: Vec<(RelationId, usize)>, path: &str, rows: u64) -> Result<PartWriter> {
-        let (dataset, first) = (&self.dataset, given[0].0);
+        let dataset = &self.dataset;
+        let first = given[0].0;
         let column = |position: usize| match given
             .iter()
             .position(|&(relation, argument)| dataset.schema[relation].columns[argument].position == position)
@@ -147,7 +151,7 @@ impl Layout {
             Some(index) => (dataset.arrow_type(given[index].0, given[index].1), Some(index)),
             None => (DataType::Boolean, None),
         };
-        let owner = dataset.owner_type().filter(|_| first != RelationId::TARGET);
+        let owner = if first == RelationId::TARGET { None } else { dataset.owner_type() };
         let owner = owner.map(|ty| (dataset.kinds[ty.index()].data_type(), Some(given.len())));
         let names = &dataset.source(first).names;
         let columns: Vec<_> = (0..names.len()).map(column).chain(owner).collect();
@@ -192,7 +196,9 @@ pub(crate) fn relocated(task: &Task, run: &str, first_of_table: impl Fn(Relation
     for (relation, table) in (1..).map(RelationId).zip(file.relations.values_mut()) {
         table.path = format!("{run}/{}", table_folder(first_of_table(relation)));
         // Once a filter has been applied, the relation is no longer the table of that name.
-        table.table = table.table.take().filter(|_| table.filter.is_none());
+        if table.filter.is_some() {
+            table.table = None;
+        }
         (table.csv, table.filter) = Default::default();
     }
     file

@@ -193,7 +193,8 @@ impl Clause {
     /// and joins depth first from the first head variable.
     #[must_use]
     pub fn arranged(&self) -> Self {
-        let (mut pending, mut body) = (self.body.clone(), Vec::new());
+        let mut pending = self.body.clone();
+        let mut body = Vec::new();
         // The most recently bound variable is last.
         let mut bound: Vec<Var> = (0..self.arity as u8).rev().map(Var).collect();
         loop {
@@ -247,7 +248,8 @@ impl Clause {
 
     /// The instants that it names.
     pub(crate) fn instants(&self, schema: &Schema) -> Vec<Instant> {
-        let (types, mut constants) = (self.variable_types(schema), Vec::new());
+        let types = self.variable_types(schema);
+        let mut constants = Vec::new();
         for literal in &self.body {
             if let Literal::Compare(Comparison { left, right: Operand::Constant(text), .. }) = literal {
                 constants.push((types[left.index()], text));
@@ -293,13 +295,13 @@ impl Clause {
         let mut bound: Vec<Var> = self.atoms().flat_map(Atom::variables).collect();
         for _ in 0..self.arity {
             for literal in &self.body {
-                match literal {
-                    Literal::Compare(Comparison { left, op: Op::Equal, right: Operand::Var(right) }) => {
-                        let is_bound = bound.contains(left) || bound.contains(right);
-                        bound.extend([*left, *right].into_iter().filter(|_| is_bound));
+                let Literal::Compare(Comparison { left, op: Op::Equal, right }) = literal else { continue };
+                match right {
+                    Operand::Var(right) if bound.contains(left) || bound.contains(right) => {
+                        bound.extend([*left, *right])
                     }
-                    Literal::Compare(Comparison { left, op: Op::Equal, .. }) => bound.push(*left),
-                    _ => {}
+                    Operand::Var(_) => {}
+                    _ => bound.push(*left),
                 }
             }
         }

@@ -65,7 +65,8 @@ impl Links {
             reached.entry(ty).or_default().1.insert(link);
         }
         for depth in 1.. {
-            let (before, known) = (links.followed.len(), reached.clone());
+            let before = links.followed.len();
+            let known = reached.clone();
             for (link, ty) in schema.relations().flat_map(|(relation, _)| keys(schema, relation)) {
                 let Some((own_depth, sources)) = known.get(&ty) else { continue };
                 let fan_out = statistics.fan_out(link.relation, link.column);
@@ -234,7 +235,8 @@ pub(crate) mod tests {
 
     #[test]
     fn a_key_of_the_head_that_most_examples_share_is_not_their_own() {
-        let (schema, mut statistics) = (schema("t:game,player turn:game,player"), Statistics::default());
+        let schema = schema("t:game,player turn:game,player");
+        let mut statistics = Statistics::default();
         for relation in [0, 1] {
             statistics.set(RelationId(relation), FanOuts { columns: vec![2, 400], key: Vec::new() });
         }

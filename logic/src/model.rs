@@ -165,7 +165,8 @@ impl Model {
 
     /// A model of rules that a person wrote. Directives and the definition of `domain` are passed over.
     pub fn from_prolog(text: &str) -> Result<Self> {
-        let (mut rules, mut target) = (Vec::new(), None);
+        let mut rules = Vec::new();
+        let mut target = None;
         for clause in Reader::new(text, Dialect::Standard) {
             let (tree, bytes) = clause?;
             let head = if let Some((":-", [head, _])) = tree.call() { head } else { &tree };

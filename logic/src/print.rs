@@ -45,7 +45,8 @@ impl<'a> Written<'a> {
             let shared = occurrences.iter().filter(|var| var.index() == index).count() > 1;
             shared.then(|| letters.next()).flatten().unwrap_or_else(|| "_".to_owned())
         });
-        let (printer, types) = (Printer::named(schema, clause, names.collect()), clause.variable_types(schema));
+        let printer = Printer::named(schema, clause, names.collect());
+        let types = clause.variable_types(schema);
         let domain = |var: &Var| {
             format!("domain({},{})", quoted(&schema.types()[types[var.index()].index()]), printer.variable(*var))
         };

@@ -64,7 +64,8 @@ impl Probabilities {
                         .map(|&g| groups[g].1.pos / (sums[g] - *theta + t).max(MARGIN).exp_m1() - groups[g].1.neg)
                         .sum::<f64>()
                 };
-                let (mut low, mut high) = (0.0, -MARGIN.ln());
+                let mut low = 0.0;
+                let mut high = -MARGIN.ln();
                 for _ in 0..32 {
                     let middle = f64::midpoint(low, high);
                     (low, high) = if slope(middle) > 0.0 { (middle, high) } else { (low, middle) };
@@ -176,12 +177,12 @@ impl Scores {
         let all = points.last().filter(|all| all.pos > 0.0 && all.neg > 0.0)?;
         let (mut roc, mut pr) = (0.0, 0.0);
         for pair in points.windows(2) {
-            let (pos, neg, before) = (pair[1].pos - pair[0].pos, pair[1].neg - pair[0].neg, pair[0].pos + pair[0].neg);
+            let pos = pair[1].pos - pair[0].pos;
+            let neg = pair[1].neg - pair[0].neg;
+            let before = pair[0].pos + pair[0].neg;
             roc += neg * (pair[0].pos + pos / 2.0);
-            let (share, growth) = (
-                pos / (pos + neg).max(f64::MIN_POSITIVE),
-                if before > 0.0 { ((pos + neg) / before).ln_1p() } else { 0.0 },
-            );
+            let share = pos / (pos + neg).max(f64::MIN_POSITIVE);
+            let growth = if before > 0.0 { ((pos + neg) / before).ln_1p() } else { 0.0 };
             pr += share * (pos + (pair[0].pos - share * before) * growth);
         }
         let loss: f64 = self.0.iter().map(|&(probability, weights)| -log_likelihood(probability, weights)).sum();

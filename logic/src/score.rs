@@ -68,7 +68,10 @@ pub fn binding_mcc(clause: &Counts, literal: &Counts) -> f64 {
 /// Matthews' correlation coefficient (equation 3) of covering `covered` out of `all`; 0 where it
 /// is undefined.
 pub fn mcc(covered: PerClass<f64>, all: PerClass<f64>) -> f64 {
-    let (tp, fp, fn_, tn) = (covered.pos, covered.neg, all.pos - covered.pos, all.neg - covered.neg);
+    let tp = covered.pos;
+    let fp = covered.neg;
+    let fn_ = all.pos - covered.pos;
+    let tn = all.neg - covered.neg;
     let spread = (tp + fp) * (tp + fn_) * (tn + fp) * (tn + fn_);
     if spread > 0.0 { (tp * tn - fp * fn_) / spread.sqrt() } else { 0.0 }
 }

@@ -51,8 +51,9 @@ impl Statistics {
     /// Each set of arguments that identifies a row of a relation. The target has none, since rules
     /// derive more of it than the examples show.
     pub fn keys(&self, relation: RelationId) -> Vec<Vec<usize>> {
-        let Some(FanOuts { columns, key }) = self.of(relation).filter(|_| relation != RelationId::TARGET) else {
-            return Vec::new();
+        let FanOuts { columns, key } = match self.of(relation) {
+            Some(fan_outs) if relation != RelationId::TARGET => fan_outs,
+            _ => return Vec::new(),
         };
         let single = (0..columns.len()).filter(|&column| columns[column] == 1).map(|column| vec![column]);
         single.chain((!key.is_empty()).then(|| key.clone())).collect()
@@ -63,9 +64,12 @@ impl Statistics {
 /// keys together if they are several and other columns might depend on them.
 pub fn measured_columns(predicate: &Predicate) -> Vec<Vec<usize>> {
     let arity = predicate.columns.len();
+    if arity == 1 {
+        return Vec::new();
+    }
     let keys: Vec<usize> = (0..arity).filter(|&column| predicate.columns[column].role == Role::Key).collect();
     let together = (keys.len() > 1 && keys.len() < arity).then(|| keys.clone());
-    keys.into_iter().filter(|_| arity > 1).map(|column| vec![column]).chain(together).collect()
+    keys.into_iter().map(|column| vec![column]).chain(together).collect()
 }
 
 /// A column's fan-out, from the number of rows that have each of some values. It is the median
@@ -75,7 +79,8 @@ pub fn fan_out(mut rows: Vec<u64>) -> u32 {
     if rows.last().is_none_or(|&most| most == 1) {
         return 1;
     }
-    let (half, mut sum) = (rows.iter().sum::<u64>().div_ceil(2), 0);
+    let half = rows.iter().sum::<u64>().div_ceil(2);
+    let mut sum = 0;
     let median = rows.into_iter().find(|&count| {
         sum += count;
         sum >= half

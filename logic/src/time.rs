@@ -128,7 +128,8 @@ impl Instant {
     pub fn roundest_between(earlier: Self, later: Self) -> Self {
         const MONTHS: [i32; 4] = [1200, 120, 12, 1];
         const SPANS: [i128; 4] = [DAY, 3600 * SECOND, 60 * SECOND, SECOND];
-        let (low, high) = (earlier.nanoseconds().unwrap_or(START), later.nanoseconds().unwrap_or(END - 1));
+        let low = earlier.nanoseconds().unwrap_or(START);
+        let high = later.nanoseconds().unwrap_or(END - 1);
         let middle = low.midpoint(high);
         let Some(date) = Self::from_nanoseconds(middle).moment() else { return later };
         let month = date.year() * 12 + date.month0() as i32;

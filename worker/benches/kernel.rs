@@ -13,7 +13,9 @@ use hornet_worker::{Limits, Worker};
 const CLAUSE: &str = "positive(A) :- element(A,B), inside(B,C), east(C,D), east(D,E)";
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let (runtime, folder, storage) = (tokio::runtime::Runtime::new()?, tempfile::tempdir()?, Storage::default());
+    let runtime = tokio::runtime::Runtime::new()?;
+    let folder = tempfile::tempdir()?;
+    let storage = Storage::default();
     let output = Location::from_path(folder.path())?;
     let dataset = runtime.block_on(async {
         let problem = bongard::Problem { theory: "th3".to_owned(), pictures: 5000, noise: 0.05, seed: 0 };
@@ -23,8 +25,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let clause = parse_clause(&dataset.schema, CLAUSE)?.clause;
     let language = Language { comparisons: false, negation: false, recursion: false, max_variables: 20 };
     let batches = vec![Batch { prefix: Vec::new(), candidates: candidates::all(&dataset.schema, &clause, &language) }];
-    let (worker, mut criterion) =
-        (Worker::new(storage, Limits { threads: 1, memory: 4 << 30 }), Criterion::default().configure_from_args());
+    let worker = Worker::new(storage, Limits { threads: 1, memory: 4 << 30 });
+    let mut criterion = Criterion::default().configure_from_args();
     for method in [Method::Examples, Method::Bindings, Method::Stock] {
         let count = Count { clause: clause.clone(), batches: batches.clone(), method, max_bindings: 100_000 };
         let request = ShardRequest {

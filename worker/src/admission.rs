@@ -25,8 +25,8 @@ impl Admission {
         evict: impl FnOnce() -> bool,
     ) -> Result<T> {
         let shared = self.lock.read().await;
-        let (ticket, others) =
-            (self.started.fetch_add(1, Ordering::Relaxed) + 1, self.running.fetch_add(1, Ordering::Relaxed));
+        let ticket = self.started.fetch_add(1, Ordering::Relaxed) + 1;
+        let others = self.running.fetch_add(1, Ordering::Relaxed);
         let running = Running(&self.running);
         let error = match work().await {
             Err(error) if error.kind == ErrorKind::Memory => error,

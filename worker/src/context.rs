@@ -119,7 +119,8 @@ impl Context {
 
     /// What a plan is run in.
     pub(crate) fn task(&self) -> Arc<TaskContext> {
-        let (id, runtime) = (String::new(), Arc::clone(&self.runtime));
+        let id = String::new();
+        let runtime = Arc::clone(&self.runtime);
         let none = Default::default;
         Arc::new(TaskContext::new(
             None,

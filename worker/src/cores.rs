@@ -100,7 +100,8 @@ mod tests {
     #[tokio::test]
     async fn short_work_ends_while_long_work_has_the_only_core() {
         let (cores, is_over) = (Arc::new(Cores::new(1)), Arc::new(AtomicBool::new(false)));
-        let (seen, deadline) = (Arc::clone(&is_over), Instant::now() + Duration::from_secs(60));
+        let seen = Arc::clone(&is_over);
+        let deadline = Instant::now() + Duration::from_secs(60);
         let long = cores.run(move || {
             while !seen.load(Ordering::Relaxed) && Instant::now() < deadline {
                 yield_core();

@@ -21,7 +21,8 @@ const MAX_SORTS: usize = 20_000;
 const SAMPLE: usize = 5;
 
 pub(crate) async fn discover(session: &Session, context: &Context, question: &Question) -> Result<Found> {
-    let (reservation, guard) = (Reservation::new(context, "discover"), HaltOnDrop(Halt::default()));
+    let reservation = Reservation::new(context, "discover");
+    let guard = HaltOnDrop(Halt::default());
     let halt = guard.0.clone();
     match *question {
         Question::Dependencies { relation, distinct_nulls, unary } => {
@@ -109,14 +110,18 @@ async fn encoded(
             .try_for_each(|((ids, dictionary), values)| dictionary.intern_all(values).map(|more| ids.extend(more)))
     })
     .await?;
-    for (ids, dictionary) in columns.iter_mut().zip(&dictionaries).filter(|_| distinct_nulls) {
-        ids.iter_mut().filter(|id| **id == NULL).zip(dictionary.size()..).for_each(|(id, fresh)| *id = fresh);
+    if distinct_nulls {
+        for (ids, dictionary) in columns.iter_mut().zip(&dictionaries) {
+            ids.iter_mut().filter(|id| **id == NULL).zip(dictionary.size()..).for_each(|(id, fresh)| *id = fresh);
+        }
     }
     Ok(columns)
 }
 
 fn sorts(slice: &Slice) -> Result<Lattice<Extension>> {
-    let (mut extensions, mut sets, reservation) = (Vec::new(), Vec::new(), slice.reservation.new_empty());
+    let mut extensions = Vec::new();
+    let mut sets = Vec::new();
+    let reservation = slice.reservation.new_empty();
     for (relation, predicate) in slice.schema().relations() {
         let with_role =
             |role: Role| (0..predicate.columns.len()).filter(move |&column| predicate.columns[column].role == role);

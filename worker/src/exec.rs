@@ -46,9 +46,12 @@ impl CompoundJoinExec {
         ranks: Range<usize>,
         query: Arc<Query>,
     ) -> Self {
-        let (inputs, halt) = (Arc::new(OnceLock::new()), Halt::default());
+        let inputs = Arc::new(OnceLock::new());
+        let halt = Halt::default();
         let planned = {
-            let (inputs, halt, cores) = (Arc::clone(&inputs), halt.clone(), Arc::clone(&context.cores));
+            let inputs = Arc::clone(&inputs);
+            let halt = halt.clone();
+            let cores = Arc::clone(&context.cores);
             async move {
                 let view = View::new(slice.await?, halt);
                 inputs.get_or_init(|| view.slice.plans.clone());
@@ -114,8 +117,9 @@ impl ExecutionPlan for CompoundJoinExec {
     }
 
     fn execute(&self, partition: usize, _: Arc<TaskContext>) -> datafusion::error::Result<SendableRecordBatchStream> {
-        let (planned, cores, metrics) =
-            (self.planned.clone(), Arc::clone(&self.cores), BaselineMetrics::new(&self.metrics, partition));
+        let planned = self.planned.clone();
+        let cores = Arc::clone(&self.cores);
+        let metrics = BaselineMetrics::new(&self.metrics, partition);
         let count = async move {
             let planned = planned.await?;
             let is_needed = partition < planned.threads();

@@ -81,7 +81,8 @@ pub(crate) fn large<T: Clone + Default>(length: usize) -> Vec<T> {
 /// Asks for huge pages, which spare most of the page faults and TLB misses of a large array.
 pub(crate) fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
     const PAGE: usize = 4096;
-    let (start, bytes) = (vector.as_mut_ptr().cast::<u8>(), vector.capacity() * size_of::<T>());
+    let start = vector.as_mut_ptr().cast::<u8>();
+    let bytes = vector.capacity() * size_of::<T>();
     #[cfg(target_os = "linux")]
     #[expect(unsafe_code, reason = "there is no safe wrapper")]
     if bytes >= 16 << 20 {

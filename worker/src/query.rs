@@ -57,7 +57,9 @@ impl<'a> Run<'a> {
 
     /// The answer for some shards. If their examples are too many to hold, they are taken a part at a time.
     pub(crate) async fn answer(&self, shards: &Range<u32>) -> Result<Answer> {
-        let (split, mut sum, mut start) = (self.query.examples.split, Answer::default(), shards.start);
+        let split = self.query.examples.split;
+        let mut sum = Answer::default();
+        let mut start = shards.start;
         if self.reach == Reach::Whole {
             return self.on_whole_tables(shards).await;
         }
@@ -118,7 +120,8 @@ impl<'a> Run<'a> {
 
     /// Recursion may pass through any example, whoever counts it.
     async fn on_whole_tables(&self, shards: &Range<u32>) -> Result<Answer> {
-        let (split, all) = (self.query.examples.split, self.examples(&ALL_SHARDS).await?);
+        let split = self.query.examples.split;
+        let all = self.examples(&ALL_SHARDS).await?;
         let ranks = all.ranks(&self.session.interval(self.context, split, shards, Some(&all)).await?);
         let extent = Extent { pool: Sample::ALL, ..self.extent(&ALL_SHARDS) };
         match self.on_loaded_slice(&all, &extent, ranks.clone()).await {
@@ -130,7 +133,9 @@ impl<'a> Run<'a> {
     }
 
     async fn on_examples(&self, examples: &Arc<Examples>, shards: &Range<u32>) -> Result<Answer> {
-        let (extent, mut sum, all) = (self.extent(shards), Answer::default(), 0..examples.len());
+        let extent = self.extent(shards);
+        let mut sum = Answer::default();
+        let all = 0..examples.len();
         let mut rest = vec![all];
         if let (Work::Apply(rules) | Work::Predict(rules), Sample::ALL) = (&self.query.work, extent.pool) {
             let is_linear = self.are_linear(rules);
@@ -163,7 +168,8 @@ impl<'a> Run<'a> {
 
     /// Whether stock joins apply these rules in a few scans of their tables, and with nothing that grows.
     fn are_linear(&self, rules: &[Clause]) -> bool {
-        let (database, relations) = (&self.context.database, || rules.iter().flat_map(Clause::relations));
+        let database = &self.context.database;
+        let relations = || rules.iter().flat_map(Clause::relations);
         let scanned: u64 = relations().map(|relation| database.rows([relation])).sum();
         rules.iter().all(is_acyclic) && scanned <= SCANS_PER_LOAD * database.rows(relations())
     }
@@ -182,11 +188,13 @@ impl<'a> Run<'a> {
         examples: &Arc<Examples>,
         extent: &Extent,
     ) -> Result<(Answer, Vec<Range<usize>>)> {
-        let (count, rows) = (examples.len(), self.context.database.rows(mentioned(self.query)));
+        let count = examples.len();
+        let rows = self.context.database.rows(mentioned(self.query));
         let all = count as f64 * f64::from(SHARDS) / extent.shards.len() as f64;
         let batch_rows = BATCH_ROWS.min((self.context.budget / 32 / (self.context.threads + 1)) as u64);
         let step = ((all * batch_rows as f64 / rows.max(1) as f64) as usize).max(1);
-        let (mut sum, mut rest) = (Answer::default(), Vec::<Range<usize>>::new());
+        let mut sum = Answer::default();
+        let mut rest = Vec::<Range<usize>>::new();
         if count <= step {
             rest.push(0..count);
             return Ok((sum, rest));
@@ -194,8 +202,9 @@ impl<'a> Run<'a> {
         let context = Context { threads: 1, ..self.context.clone() };
         let batch = |start: usize| {
             let ranks = start..count.min(start + step);
-            let (context, examples, extent) =
-                (context.clone(), Arc::clone(examples), Extent { ranks: ranks.clone(), ..extent.clone() });
+            let context = context.clone();
+            let examples = Arc::clone(examples);
+            let extent = Extent { ranks: ranks.clone(), ..extent.clone() };
             let loading = context.clone();
             let slice = async move {
                 Slice::load(&loading, &examples, extent, Some(MAX_WASTE * step as f64 / all)).await.map(Arc::new)
@@ -222,7 +231,8 @@ impl<'a> Run<'a> {
         extent: Extent,
         mut pending: Vec<Range<usize>>,
     ) -> Result<Answer> {
-        let (key, least) = ((extent.split, extent.pool), examples.len().div_ceil(MAX_BATCHES));
+        let key = (extent.split, extent.pool);
+        let least = examples.len().div_ceil(MAX_BATCHES);
         // Stock joins take one pass for a clause, but one for each candidate too.
         let smallest = if matches!(self.query.work, Work::Count(_) | Work::Support(_)) { 1 } else { least };
         let (mut sum, mut too_large) = (Answer::default(), Vec::new());
@@ -263,8 +273,10 @@ impl<'a> Run<'a> {
 
     async fn on_loaded_slice(&self, examples: &Arc<Examples>, extent: &Extent, ranks: Range<usize>) -> Result<Answer> {
         let work = || {
-            let (session, context, examples, extent) =
-                (Arc::clone(self.session), self.context.clone(), Arc::clone(examples), extent.clone());
+            let session = Arc::clone(self.session);
+            let context = self.context.clone();
+            let examples = Arc::clone(examples);
+            let extent = extent.clone();
             self.on_slice(self.context, async move { session.slice(&context, &examples, extent).await }, ranks.clone())
         };
         self.worker.with_room(work).await
@@ -288,7 +300,9 @@ impl<'a> Run<'a> {
     }
 
     async fn by_stock_joins(&self, examples: &Examples, ranks: &[Range<usize>]) -> Result<Answer> {
-        let (sample, seed, is_recursive) = (self.sample(), self.context.dataset().seed, self.reach == Reach::Whole);
+        let sample = self.sample();
+        let seed = self.context.dataset().seed;
+        let is_recursive = self.reach == Reach::Whole;
         let work = async || {
             let chosen = || ranks.iter().flat_map(|ranks| examples.sampled(ranks.clone(), sample, seed));
             let some = if chosen().count() < examples.len() { Some(examples.keeping(chosen())?) } else { None };

@@ -122,7 +122,8 @@ impl Worker {
     }
 
     async fn answer(&self, request: &ShardRequest) -> Result<Answer> {
-        let (session, shards) = (self.session(request)?, &request.shards);
+        let session = self.session(request)?;
+        let shards = &request.shards;
         let context = &Context { keeps_plans: self.plans.is_some(), ..session.context(&self.cores)? };
         self.plans.iter().for_each(|plans| plans.lock().clear());
         let layout = |folder| Layout::new(self.storage.clone(), folder, Arc::clone(context.dataset()));

@@ -51,8 +51,8 @@ impl Candidates {
         }
         let cells = |row: CandidateCounts| {
             let pair = |pos: u64, neg: u64| format!("{pos} / {neg}");
-            let (examples, covered) =
-                (pair(row.examples_pos, row.examples_neg), pair(row.covered_pos, row.covered_neg));
+            let examples = pair(row.examples_pos, row.examples_neg);
+            let covered = pair(row.covered_pos, row.covered_neg);
             [row.literal, format!("{:.4}", row.score), examples, covered, pair(row.bindings_pos, row.bindings_neg)]
         };
         print_table(["literal", "score", "examples +/-", "covered +/-", "bindings +/-"], rows.into_iter().map(cells))?;

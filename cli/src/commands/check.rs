@@ -27,7 +27,8 @@ pub(crate) struct Check {
 
 impl Check {
     pub(super) fn run(self) -> Result<()> {
-        let (start, threads) = (Instant::now(), Limits::new(self.threads, None).threads);
+        let start = Instant::now();
+        let threads = Limits::new(self.threads, None).threads;
         let tables = runner::block_on(threads, decode(&self.task, threads))?;
         say(format_args!(
             "{} rows decoded in {:.3} s",
@@ -50,7 +51,8 @@ impl Check {
 async fn decode(task: &Location, threads: usize) -> Result<Vec<(String, String, usize)>> {
     let storage = Storage::default();
     let dataset = Dataset::resolve(&storage, &Task::open(&storage, task).await?, 0).await?;
-    let (scanner, mut tables) = (Scanner::new(storage), Vec::new());
+    let scanner = Scanner::new(storage);
+    let mut tables = Vec::new();
     for source in dataset.sources() {
         let count = async |piece| {
             let rows = scanner.read(&piece)?.try_fold(0, async |rows, batch| Ok(rows + batch[0].rows()));

@@ -100,8 +100,8 @@ fn causes(count: u64) -> Scratch {
             || (has(2, n) && random(6, n, 100) < 50)
             || random(7, n, 100) < 5
     };
-    let (scratch, ids) =
-        (Scratch::new(), |passes: &dyn Fn(u64) -> bool| rows_of(0..count, |n| passes(n).then(|| n.to_string())));
+    let scratch = Scratch::new();
+    let ids = |passes: &dyn Fn(u64) -> bool| rows_of(0..count, |n| passes(n).then(|| n.to_string()));
     let [a, b, c, d] = [0, 1, 2, 3].map(|stream| ids(&|n| has(stream, n)));
     scratch.task(&[
         ("t:id", ids(&label)),

@@ -60,7 +60,8 @@ impl Server {
     }
 
     pub(crate) fn metric(&self, name: &str) -> u64 {
-        let (mut stream, mut page) = (std::net::TcpStream::connect(&self.metrics).unwrap(), String::new());
+        let mut stream = std::net::TcpStream::connect(&self.metrics).unwrap();
+        let mut page = String::new();
         stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
         stream.read_to_string(&mut page).unwrap();
         page.lines()

@@ -78,7 +78,8 @@ fn the_coordinator_is_killed_and_resumes_from_its_checkpoint() {
     let mut scratch = two_rule_task();
     let first = coordinator(&mut scratch, "--state state --max-running 1");
     let [worker] = workers(&scratch, "");
-    let (id, queued) = (submit(&scratch, "task.toml"), submit(&scratch, "task.toml --max-rules 1"));
+    let id = submit(&scratch, "task.toml");
+    let queued = submit(&scratch, "task.toml --max-rules 1");
     let watcher = scratch
         .command(&format!("job watch {id}"))
         .stdout(std::process::Stdio::null())

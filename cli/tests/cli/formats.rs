@@ -25,7 +25,8 @@ fn a_task_its_prepared_data_and_its_models() {
 #[test]
 fn a_finished_job_gives_its_result_and_a_queued_one_runs() {
     let mut scratch = format_1();
-    let (task, folder) = (scratch.path("v1/task.toml"), scratch.path("v1/state/jobs"));
+    let task = scratch.path("v1/task.toml");
+    let folder = scratch.path("v1/state/jobs");
     for record in std::fs::read_dir(&folder).unwrap().flat_map(|job| std::fs::read_dir(job.unwrap().path()).unwrap()) {
         let path = record.unwrap().path();
         std::fs::write(

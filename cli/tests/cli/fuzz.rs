@@ -53,8 +53,8 @@ fn fuzz(original: &str, read: impl Fn(&[u8]) -> Result<()>) {
 }
 
 fn fuzz_file(name: &str, original: &str, read: impl AsyncFn(&Storage, &Location) -> Result<()>) {
-    let (scratch, runtime) =
-        (Scratch::new(), tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap());
+    let scratch = Scratch::new();
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     fuzz(original, |bytes| {
         scratch.write(name, bytes);
         runtime.block_on(read(&Storage::default(), &Location::from_path(&scratch.path(name))?))

@@ -60,7 +60,8 @@ fn every_learner_says_all_it_knows_of_a_keyed_row_in_one_atom() {
 
 #[test]
 fn an_example_with_100_000_rows_is_seen_and_a_limit_that_hides_it_is_named() {
-    let (scratch, examples) = (Scratch::new(), 12);
+    let scratch = Scratch::new();
+    let examples = 12;
     // The first positive and the first negative have 100,000 rows, and the others 6,000.
     let children = |n: u64| if n < 2 { 100_000 } else { 6000 };
     let visits = (0..examples).flat_map(|n| (0..children(n)).map(move |nth| format!("{n},{}", n * 100_000 + nth)));

@@ -11,7 +11,8 @@ use crate::support::{Ran, Scratch, rows, until};
 
 pub(crate) fn parquet(scratch: &Scratch, name: &str, columns: Vec<ArrayRef>) {
     let columns = columns.into_iter().enumerate().map(|(index, column)| (format!("c{index}"), column)).collect();
-    let (storage, location) = (Storage::default(), Location::from_path(&scratch.path(name)).unwrap());
+    let storage = Storage::default();
+    let location = Location::from_path(&scratch.path(name)).unwrap();
     tokio::runtime::Runtime::new().unwrap().block_on(TableWriter::write_all(&storage, &location, columns)).unwrap();
 }
 

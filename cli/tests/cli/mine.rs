@@ -83,7 +83,8 @@ fn small_random_databases_give_what_brute_force_does() {
         let mut expected = BTreeMap::new();
         for (q, conclusion) in unary.iter().enumerate() {
             let mut accept = |body: String, holders: BTreeSet<u64>| {
-                let (pos, concl) = (holders.intersection(conclusion).count() as u64, conclusion.len() as u64);
+                let pos = holders.intersection(conclusion).count() as u64;
+                let concl = conclusion.len() as u64;
                 let neg = holders.len() as u64 - pos;
                 (pos >= 2 && pos >= 2 * neg)
                     .then(|| expected.insert(format!("p{q}(A) :- {body}."), [pos, neg, concl, world - concl]))
@@ -127,7 +128,8 @@ fn a_rule_on_a_town_is_redundant_beside_one_on_its_region() {
 
 #[test]
 fn intervals_and_classes_become_predicates() {
-    let (is_dear, is_recalled) = (|n| random(0, n, 2) == 0, |part: u64| part < 10);
+    let is_dear = |n| random(0, n, 2) == 0;
+    let is_recalled = |part: u64| part < 10;
     let scratch = database(&[
         ("cost:claim,number", rows_of(0..400, |n| Some(format!("{n},{}", n % 5 + if is_dear(n) { 900 } else { 10 })))),
         ("faulty:claim", rows_of(0..400, |n| (is_dear(n) && is_recalled(n % 30)).then(|| n.to_string()))),

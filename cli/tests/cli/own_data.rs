@@ -38,7 +38,8 @@ fn the_shop_needs_no_declarations_and_its_label_is_in_no_relation() {
 fn one_table_will_do_and_a_column_that_gives_the_label_away_draws_a_warning() {
     let scratch = Scratch::new();
     let row = |n| {
-        let (size, sick) = (random(0, n, 100), random(0, n, 100) >= 60);
+        let size = random(0, n, 100);
+        let sick = random(0, n, 100) >= 60;
         Some(format!("{size}.5,{},{}", if sick { "ward" } else { "home" }, if sick { "yes" } else { "no" }))
     };
     scratch.write("cases.csv", table("size,sent to,sick", rows_of(0..200, row)));
@@ -60,7 +61,8 @@ fn unrelated_small_integers_do_not_join() {
 #[test]
 fn a_cutoff_keeps_later_rows_out() {
     let scratch = Scratch::new();
-    let (is_bad, is_warned) = (|n| random(0, n, 3) == 0, |n| random(0, n, 3) == 0 && random(1, n, 10) < 7);
+    let is_bad = |n| random(0, n, 3) == 0;
+    let is_warned = |n| random(0, n, 3) == 0 && random(1, n, 10) < 7;
     scratch.write(
         "db/loans.csv",
         table(

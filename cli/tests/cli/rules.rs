@@ -81,7 +81,8 @@ fn two_numbers_are_compared() {
 
 #[test]
 fn sibling_needs_its_inequality() {
-    let (scratch, parents) = (Scratch::new(), parents());
+    let scratch = Scratch::new();
+    let parents = parents();
     let siblings = compose(&parents.iter().map(|&(a, b)| (b, a)).collect(), &parents)
         .into_iter()
         .filter(|(a, b)| a != b)
@@ -103,7 +104,8 @@ fn a_rule_that_needs_negation() {
 
 #[test]
 fn grandparent_survives_a_flipped_label() {
-    let (scratch, parents) = (Scratch::new(), parents());
+    let scratch = Scratch::new();
+    let parents = parents();
     let truth = compose(&parents, &parents);
     for flipped in [&truth | &[(30, 5)].into(), truth.iter().copied().skip(1).collect()] {
         scratch.task(&[("grandparent:p,p", pair_rows(&flipped)), ("parent:p,p", pair_rows(&parents))]);
@@ -206,7 +208,8 @@ fn random_labels_give_no_rule() {
 
 #[test]
 fn modes_forbid_a_direction() {
-    let (scratch, parents) = (Scratch::new(), parents());
+    let scratch = Scratch::new();
+    let parents = parents();
     let has_parent = rows_of(1..40, |n| Some(format!("n{n}")));
     scratch.task(&[("t:p", has_parent), ("-", rows("n0 x y z w v")), ("parent:p,p", pair_rows(&parents))]);
     assert_eq!(scratch.rules(""), ["t(A) :- parent(_,A)."]);
@@ -217,7 +220,8 @@ fn modes_forbid_a_direction() {
 #[test]
 fn a_large_closed_world_is_sampled_with_near_misses() {
     let parents: Pairs = (1..1500).map(|child| ((child - 1) / 2, child)).collect();
-    let (scratch, is_female) = (Scratch::new(), |n: u64| random(1, n, 2) == 0);
+    let scratch = Scratch::new();
+    let is_female = |n: u64| random(1, n, 2) == 0;
     let mothers = parents.iter().copied().filter(|&(parent, _)| is_female(parent)).collect();
     let females = rows_of(0..1500, |n| is_female(n).then(|| format!("n{n}")));
     scratch.task(&[("mother:p,p", pair_rows(&mothers)), ("parent:p,p", pair_rows(&parents)), ("female:p", females)]);

@@ -34,8 +34,9 @@ impl S3 {
         std::fs::create_dir_all(scratch.path("s3/bucket")).unwrap();
         let mut service = S3ServiceBuilder::new(s3s_fs::FileSystem::new(scratch.path("s3")).unwrap());
         service.set_auth(s3s::auth::SimpleAuth::from_single("test", SECRET));
-        let (service, faults, runtime) =
-            (service.build(), Arc::new(Faults::default()), tokio::runtime::Runtime::new().unwrap());
+        let service = service.build();
+        let faults = Arc::new(Faults::default());
+        let runtime = tokio::runtime::Runtime::new().unwrap();
         let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
         let endpoint = format!("http://{}", listener.local_addr().unwrap());
         let settings = [
@@ -49,7 +50,8 @@ impl S3 {
 
         let shared = Arc::clone(&faults);
         let serve = service_fn(move |request: Request<Incoming>| {
-            let (service, faults) = (service.clone(), Arc::clone(&shared));
+            let service = service.clone();
+            let faults = Arc::clone(&shared);
             async move {
                 let turn =
                     faults.requests.fetch_add(1, Ordering::Relaxed).checked_rem(faults.period.load(Ordering::Relaxed));

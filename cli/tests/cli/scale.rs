@@ -15,8 +15,8 @@ fn prepared_data_gives_the_same_rules_and_counts() {
 
 #[test]
 fn examples_and_facts_that_share_one_key_are_never_multiplied_out() {
-    let (scratch, ids) =
-        (Scratch::new(), |passes: fn(u64) -> bool| rows_of(0..5000, |n| passes(n).then(|| n.to_string())));
+    let scratch = Scratch::new();
+    let ids = |passes: fn(u64) -> bool| rows_of(0..5000, |n| passes(n).then(|| n.to_string()));
     scratch.task(&[
         ("t:id", ids(|n| n % 2 == 0)),
         ("-", ids(|n| n % 2 == 1)),

@@ -12,7 +12,8 @@ fn popular(stream: u64, n: u64, bound: u64) -> u64 {
 }
 
 fn task(examples: u64, holds: impl Fn(u64) -> bool, ty: &str, tables: &[(&str, Vec<String>)]) -> Scratch {
-    let (scratch, target) = (Scratch::new(), format!("t:{ty}"));
+    let scratch = Scratch::new();
+    let target = format!("t:{ty}");
     let labelled = |label: bool| rows_of(0..examples, |n| (holds(n) == label).then(|| n.to_string()));
     scratch.task(&[&[(target.as_str(), labelled(true)), ("-", labelled(false))], tables].concat());
     scratch
@@ -21,7 +22,8 @@ fn task(examples: u64, holds: impl Fn(u64) -> bool, ty: &str, tables: &[(&str, V
 /// Orders in time order, and products that hundreds of customers share. Some orders have no customer,
 /// and some items no order.
 pub(crate) fn warehouse(customers: u64) -> Scratch {
-    let (orders, channels) = (4 * customers, ["phone", "web", "shop"]);
+    let orders = 4 * customers;
+    let channels = ["phone", "web", "shop"];
     let buyer = |order: u64| (order % 50 != 7).then(|| random(1, order, customers));
     let product = |item: u64| popular(3, item, 40);
     let mut is_positive = vec![false; customers as usize];
@@ -47,7 +49,8 @@ pub(crate) fn warehouse(customers: u64) -> Scratch {
 
 /// One connected graph, with a few nodes that have most of the edges.
 pub(crate) fn graph(nodes: u64) -> Scratch {
-    let (edges, is_relay) = (4 * nodes, |node: u64| node % 7 == 5);
+    let edges = 4 * nodes;
+    let is_relay = |node: u64| node % 7 == 5;
     let sink = |edge: u64| popular(5, edge, nodes);
     let tables = [
         ("edge:node,node", rows_of(0..edges, |n| Some(format!("{},{}", n % nodes, sink(n))))),

@@ -48,7 +48,7 @@ fn a_graph() {
 
 #[test]
 fn a_star() {
-    is_the_same_every_way(star(20_000), STAR_RULE, "6MiB");
+    is_the_same_every_way(star(20_000), STAR_RULE, "3MiB");
 }
 
 #[test]
@@ -77,7 +77,8 @@ fn prepared_data_keeps_rows_that_have_no_owner_or_several() {
 
 #[test]
 fn recursion_is_evaluated_within_a_limit_that_its_tables_exceed() {
-    let (scratch, nodes) = (Scratch::new(), 120_000);
+    let scratch = Scratch::new();
+    let nodes = 120_000;
     // Trees of 8 nodes in a heap's order, of which every third has its root marked.
     let is_positive = |n: u64| (n / 8).is_multiple_of(3);
     scratch.task(&[
@@ -98,7 +99,9 @@ fn a_condition_on_a_shared_row_counts_for_each_example_that_has_it() {
     let scratch = Scratch::new();
     let ids = |rest: u64| rows_of(0..200, |n| (n % 2 == rest).then(|| n.to_string()));
     // Each product has 100 reviews. Those of even products are all good, and a quarter of the others' are bad.
-    let review = |n: u64| Some(format!("{},{n},{}", n % 4, if n % 2 == 1 && n / 4 % 4 == 0 { "bad" } else { "good" }));
+    let review = |n: u64| {
+        Some(format!("{},{n},{}", n % 4, if n % 2 == 1 && (n / 4).is_multiple_of(4) { "bad" } else { "good" }))
+    };
     scratch.task(&[
         ("t:id", ids(1)),
         ("-", ids(0)),

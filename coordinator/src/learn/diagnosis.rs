@@ -14,7 +14,8 @@ use crate::job::Job;
 const MAX_NAMES: usize = 8;
 
 pub(super) fn notes(job: &Job<'_>, census: &Census, findings: &Findings, model: &Model) -> Vec<String> {
-    let (schema, mut notes) = (&job.dataset.schema, Vec::new());
+    let schema = &job.dataset.schema;
+    let mut notes = Vec::new();
     match census.negatives {
         Negatives::Given => {}
         Negatives::Enumerated => notes.push(format!("no negatives were given, so all {} tuples of the closed world were enumerated", census.examples.neg)),

@@ -81,7 +81,8 @@ pub(crate) async fn learn(
         stop = searching => stop?,
     };
     let arranged = |rule: Clause| Some(rule.arranged()).filter(|arranged| search.obeys_modes(arranged)).unwrap_or(rule);
-    let (searched, theory) = (started.elapsed(), checkpoint.theory.into_iter().map(arranged).collect::<Vec<_>>());
+    let searched = started.elapsed();
+    let theory = checkpoint.theory.into_iter().map(arranged).collect::<Vec<_>>();
 
     job.observer.progress("counting what the rules cover".to_owned());
     let model = describe(job, &census, &theory, fitter(job.settings.algorithm), stop).await?;

@@ -198,7 +198,8 @@ impl<'a> Search<'a> {
 
     /// Whether a rule that adds these examples meets the least precision and support. If not, that is noted.
     pub(super) fn is_acceptable(&self, rule: &Clause, added: PerClass<u64>, usual_precision: f64) -> bool {
-        let (precision, least) = (self.precision(added), self.settings.min_precision.unwrap_or(usual_precision));
+        let precision = self.precision(added);
+        let least = self.settings.min_precision.unwrap_or(usual_precision);
         let support = added.pos as f64 * self.weights().pos / self.settings.positive_weight;
         if support.round() < self.settings.min_support.max(1) as f64 {
             self.reject(
@@ -300,7 +301,8 @@ impl<'a> Search<'a> {
         max_bindings: u64,
     ) -> Result<Vec<Tallied>> {
         let largest = batches.iter().map(|batch| batch.candidates.len() + 1).max().unwrap_or(1);
-        let (max_bindings, mut tallies) = (max_bindings.min(self.settings.max_bindings), Vec::new());
+        let max_bindings = max_bindings.min(self.settings.max_bindings);
+        let mut tallies = Vec::new();
         for part in batches.chunks((MAX_CANDIDATES / largest).max(1)) {
             let literals = part.iter().flat_map(|batch| batch.prefix.iter().chain(&batch.candidates));
             self.findings.lock().joins += literals.filter_map(Literal::atom).count() as u64;

@@ -66,9 +66,12 @@ pub async fn generate(storage: &Storage, folder: &Location, problem: &Problem) -
         tables.push((writer, vec![Vec::new(); types.len()]));
     }
 
-    let (mut random, mut first_object, mut tuples) = (Random::new(problem.seed), 0, 0);
+    let mut random = Random::new(problem.seed);
+    let mut first_object = 0;
+    let mut tuples = 0;
     for id in 0..problem.pictures {
-        let (positive, pair) = (id % 2 == 0, id / 2);
+        let positive = id % 2 == 0;
+        let pair = id / 2;
         let mut draws = (0..MAX_DRAWS).map(|_| Picture::draw(&mut random));
         let picture =
             draws.find(|picture| theory.iter().any(|clause| picture.satisfies(clause)) == positive).ok_or_else(

@@ -110,7 +110,8 @@ impl Dataset {
 
     /// The declared columns of a predicate that hold dates which rules, or its filter, compare.
     pub(super) fn dates(&self, relation: RelationId) -> Vec<usize> {
-        let (source, columns) = (self.source(relation), &self.schema[relation].columns);
+        let source = self.source(relation);
+        let columns = &self.schema[relation].columns;
         let is_date = |&position: &usize| {
             let column = columns.iter().find(|column| column.position == position);
             let is_compared = column.is_some_and(|column| column.ty == TypeId::NUMBER)

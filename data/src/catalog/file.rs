@@ -121,7 +121,8 @@ impl Described {
     }
 
     async fn delimited(storage: &Storage, object: Object, dialect: &Dialect) -> Result<Self> {
-        let (reader, dialect) = (BlockingReader::new(storage, &object), dialect.clone());
+        let reader = BlockingReader::new(storage, &object);
+        let dialect = dialect.clone();
         let survey = tokio::task::spawn_blocking(move || delimited::survey(|| reader.clone(), &dialect));
         let survey = survey.await.map_err(Error::internal)?.map_err(|error| in_file(error, &object.location))?;
         if let Some(warning) = survey.warning {

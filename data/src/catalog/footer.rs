@@ -83,8 +83,10 @@ impl Footer {
     /// The least and the greatest value of a column in each of some row groups, NULL where the file does
     /// not say. None if its statistics may be in another order than its values.
     pub(crate) fn extremes(&self, column: usize, groups: Range<usize>) -> Option<[ArrayRef; 2]> {
-        let (leaf, file) = (self.leaves[column]?, self.metadata.file_metadata());
-        let (descriptor, groups) = (file.schema_descr().column(leaf), &self.metadata.row_groups()[groups]);
+        let leaf = self.leaves[column]?;
+        let file = self.metadata.file_metadata();
+        let descriptor = file.schema_descr().column(leaf);
+        let groups = &self.metadata.row_groups()[groups];
         // Early writers compared all values as signed, bytes too, so that `é` came before `a`. They filled
         // the fields that are now deprecated, and stated no order.
         let is_signed_integer = matches!(descriptor.physical_type(), PhysicalType::INT32 | PhysicalType::INT64)
@@ -121,7 +123,8 @@ impl Footer {
 
     /// One value of a column of text, or a prefix of one, if the statistics give any.
     pub(super) fn sample(&self, column: usize) -> Option<&str> {
-        let (leaf, groups) = (self.leaves[column]?, self.metadata.row_groups());
+        let leaf = self.leaves[column]?;
+        let groups = self.metadata.row_groups();
         std::str::from_utf8(groups.iter().find_map(|group| group.column(leaf).statistics()?.min_bytes_opt())?).ok()
     }
 
@@ -156,7 +159,8 @@ fn arrow_schema(metadata: &ParquetMetaData) -> Result<SchemaRef, ParquetError> {
 /// either the year 9999 or the nanoseconds, so those are declared as 12 bytes, which are encoded alike.
 fn decodable(metadata: &ParquetMetaData, stated: &Schema) -> Result<Option<ParquetMetaData>, ParquetError> {
     let file = metadata.file_metadata();
-    let (columns, mut names) = (file.schema().get_fields(), HashSet::new());
+    let columns = file.schema().get_fields();
+    let mut names = HashSet::new();
     let is_int96 = |column: &Type| column.is_primitive() && column.get_physical_type() == PhysicalType::INT96;
     if columns.iter().all(|column| names.insert(column.name()) && !is_int96(column)) {
         return Ok(None);

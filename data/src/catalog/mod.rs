@@ -141,7 +141,8 @@ impl Dataset {
     pub fn signatures(&self, relations: impl IntoIterator<Item = RelationId>) -> BTreeMap<String, Signature> {
         let entry = |relation: RelationId| {
             let (predicate, Source { names, table, filter, .. }) = (&self.schema[relation], self.source(relation));
-            let (types, filter) = (predicate.declared.clone(), filter.as_ref().map(Filter::condition));
+            let types = predicate.declared.clone();
+            let filter = filter.as_ref().map(Filter::condition);
             (
                 predicate.name.clone(),
                 Signature { types, columns: names.clone(), table: table.clone(), dates: self.dates(relation), filter },

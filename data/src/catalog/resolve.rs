@@ -19,7 +19,8 @@ const CONCURRENCY: usize = 16;
 impl Dataset {
     /// Finds and checks every file of a task.
     pub async fn resolve(storage: &Storage, task: &Task, seed: u64) -> Result<Self> {
-        let (schema, file) = (task.schema()?, &task.file);
+        let schema = task.schema()?;
+        let file = &task.file;
         let mut resolver = Resolver { storage, task, schema: &schema, described: BTreeMap::new(), columns: Vec::new() };
         let train = resolver.examples(file.target.positive.as_ref(), file.target.negative.as_ref()).await?;
         let mut tests = Vec::new();
@@ -90,14 +91,16 @@ impl Resolver<'_> {
     }
 
     async fn source(&mut self, relation: RelationId, table: &RelationTable) -> Result<Source> {
-        let (predicate, dialect) = (&self.schema[relation], table.csv.or(&self.task.file.csv));
+        let predicate = &self.schema[relation];
+        let dialect = table.csv.or(&self.task.file.csv);
         let in_task = |error: Error| error.at(format!("{}: `{}`", self.task.location, predicate.name));
         let location = self.task.location.parent().join(&table.path).map_err(in_task)?;
         let key = (location.clone(), format!("{dialect:?}"));
         if !self.described.contains_key(&key) {
             self.described.insert(key.clone(), describe(self.storage, &location, &dialect).await?);
         }
-        let (described, mut files) = (&self.described[&key], Vec::new());
+        let described = &self.described[&key];
+        let mut files = Vec::new();
         for file in described {
             check_width(file, &described[0], predicate)?;
             let origin = |index: usize, as_number: bool| {
@@ -168,10 +171,12 @@ pub(crate) async fn describe(storage: &Storage, location: &Location, dialect: &D
 
 /// Hive partition columns count if the types list them.
 fn check_width(file: &Described, first: &Described, predicate: &Predicate) -> Result<()> {
-    let (declared, own) =
-        (predicate.declared.len(), file.columns.iter().filter(|column| !column.is_partition()).count());
+    let declared = predicate.declared.len();
+    let own = file.columns.iter().filter(|column| !column.is_partition()).count();
     let names = |file: &Described| file.columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>();
-    let (location, these, firsts) = (&file.object.location, names(file), names(first));
+    let location = &file.object.location;
+    let these = names(file);
+    let firsts = names(first);
     if declared < own || declared > file.columns.len() {
         return Err(Error::input(format!(
             "{location}: has {} columns ({}), but `{}` lists {declared} types; give each column a type, \"_\" to ignore it",

@@ -81,7 +81,8 @@ pub(crate) fn survey<R: Read>(open: impl Fn() -> R, dialect: &Dialect) -> Result
         Format { encoding: encoding.name().to_owned(), layout, nulls: dialect.null.clone().unwrap_or_default() };
     let mut rows = Rows::new(open(), &format)?;
     let names = rows.header()?;
-    let (mut profiles, mut count) = (vec![Profile::new(dialect, format.layout.delimiter); names.len()], 0);
+    let mut profiles = vec![Profile::new(dialect, format.layout.delimiter); names.len()];
+    let mut count = 0;
     while rows.advance()? {
         count += 1;
         for (column, profile) in profiles.iter_mut().enumerate() {
@@ -144,7 +145,9 @@ impl<'a, R: Read> Rows<'a, R> {
 
     fn advance(&mut self) -> Result<bool> {
         let more = self.records.next(&mut self.record)?;
-        let (line, cells, width) = (self.record.line, self.record.width(), self.width);
+        let line = self.record.line;
+        let cells = self.record.width();
+        let width = self.width;
         if more && (cells < width || self.record.filled_width() > width) {
             return Err(Error::input(format!(
                 "line {line} has {cells} cells and the header has {width}; quote cells that hold the delimiter, \

@@ -44,13 +44,15 @@ pub(super) fn detect<R: Read>(
 }
 
 fn utf8_or_legacy(bytes: impl BufRead) -> Result<(&'static Encoding, Option<String>)> {
-    let (mut bytes, mut chunk, mut lines) = (bytes, Vec::new(), 1);
+    let mut bytes = bytes;
+    let mut chunk = Vec::new();
+    let mut lines = 1;
     loop {
         chunk.clear();
         bytes.by_ref().take(HEAD_BYTES).read_to_end(&mut chunk).map_err(from_io)?;
         // Finish the character in which the chunk ends.
-        while let Some(&next @ 0x80..0xc0) =
-            bytes.fill_buf().map_err(from_io)?.first().filter(|_| chunk.len() < HEAD_BYTES as usize + 3)
+        while let Some(&next @ 0x80..0xc0) = bytes.fill_buf().map_err(from_io)?.first()
+            && chunk.len() < HEAD_BYTES as usize + 3
         {
             chunk.push(next);
             bytes.consume(1);

@@ -70,18 +70,14 @@ pub(super) fn read(text: &str, file: &str, problem: &mut Problem) -> Result<()> 
         }
         if is_target {
             problem.add_target(&(name.clone(), declared.len()));
+            for (number, line) in negatives {
+                let row = row(line, declared.len()).map_err(|cause| at(number, cause))?;
+                problem.add_example(&name, row, Set::Train, Class::Negative);
+            }
         } else if let Some((number, _)) = negatives.first() {
             problem.skip(
                 &format!("{file}:{number}"),
                 format!("the negative tuples of `{name}` are not used: what is not listed is false"),
-            );
-        }
-        for (number, line) in negatives.into_iter().filter(|_| is_target) {
-            problem.add_example(
-                &name,
-                row(line, declared.len()).map_err(|cause| at(number, cause))?,
-                Set::Train,
-                Class::Negative,
             );
         }
     }

@@ -84,8 +84,10 @@ impl Files<'_> {
             {
                 let mut found = None;
                 for candidate in [format!("{name}.pl"), name.clone()] {
-                    let location = file.parent().join(&candidate).ok().filter(|_| !name.contains("://"));
-                    if let Some(location) = location.filter(|_| found.is_none()) {
+                    if found.is_none()
+                        && !name.contains("://")
+                        && let Ok(location) = file.parent().join(&candidate)
+                    {
                         found = self.storage.read_if_present(&location).await?.map(|_| location);
                     }
                 }
@@ -116,10 +118,8 @@ impl Files<'_> {
                 .find_map(|part| part.to_lowercase().strip_prefix("fold")?.trim_start_matches('_').parse().ok())
         };
         for file in self.all.clone() {
-            let (name, is_test) = (
-                file.name(),
-                file.below(source).is_some_and(|parts| parts.iter().any(|part| part.starts_with("test"))),
-            );
+            let name = file.name();
+            let is_test = file.below(source).is_some_and(|parts| parts.iter().any(|part| part.starts_with("test")));
             let set = fold(&file).map_or(if is_test { Set::Test } else { Set::Train }, Set::Fold);
             let section = match name.strip_suffix(".txt").and_then(|stem| stem.rsplit('_').next()) {
                 Some("pos" | "neg") if fold(&file).is_some() && !is_test => continue,

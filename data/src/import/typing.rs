@@ -23,9 +23,10 @@ struct Column<'a> {
 /// The values that an input of a predicate ranges over, by the modes of those that have facts.
 pub(super) fn declared_domain(problem: &Problem, name: &Name, position: usize) -> Option<BTreeSet<String>> {
     let modes = || problem.modes.iter().filter(|mode| mode.name == *name);
-    let ty = modes()
-        .find_map(|mode| mode.arguments[position].1.as_ref())
-        .filter(|_| modes().all(|mode| mode.arguments.iter().all(|(sign, _)| *sign != '#')))?;
+    if modes().any(|mode| mode.arguments.iter().any(|(sign, _)| *sign == '#')) {
+        return None;
+    }
+    let ty = modes().find_map(|mode| mode.arguments[position].1.as_ref())?;
     let holders = problem.modes.iter().filter(|mode| mode.name != *name).flat_map(|mode| {
         (0..mode.name.1).filter(|&at| mode.arguments[at].1.as_ref() == Some(ty)).map(|at| (mode.name.clone(), at))
     });
@@ -45,7 +46,8 @@ pub(super) fn typings(problem: &Problem, names: &[Name], target: &Name) -> BTree
     let columns = columns(problem, names);
     let sharers = |ty: &str| columns.iter().filter(|column| column.ty.0 == ty).collect::<Vec<_>>();
     let is_number = |ty: &str| {
-        let (all, values) = (sharers(ty), || sharers(ty).into_iter().flat_map(|column| &column.values));
+        let all = sharers(ty);
+        let values = || sharers(ty).into_iter().flat_map(|column| &column.values);
         let is_input = |column: &&Column| {
             column.name == target
                 || column.name.1 == 1
@@ -151,8 +153,8 @@ fn columns<'a>(problem: &'a Problem, names: &'a [Name]) -> Vec<Column<'a>> {
             continue;
         }
         // Numbers meet by chance, so it takes most of them, and whole ones.
-        let (shared, are_numbers) =
-            (a.values.intersection(&b.values).count(), a.values.iter().all(|value| value.parse::<f64>().is_ok()));
+        let shared = a.values.intersection(&b.values).count();
+        let are_numbers = a.values.iter().all(|value| value.parse::<f64>().is_ok());
         if shared > 0
             && (!are_numbers
                 || 2 * shared > a.values.len().max(b.values.len()).min(2 * a.values.len().min(b.values.len()))

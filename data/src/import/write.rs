@@ -97,7 +97,8 @@ fn choose(problem: &Problem, wanted: Option<&str>) -> Result<Name> {
 
 /// The target and the predicates that are carried over. The others are listed.
 fn relations(problem: &mut Problem, target: &Name) -> Vec<Name> {
-    let (mut names, mut notes) = (vec![target.clone()], Vec::new());
+    let mut names = vec![target.clone()];
+    let mut notes = Vec::new();
     for (name, facts) in problem.facts.iter().filter(|(name, _)| *name != target) {
         match problem.is_wanted(name) {
             true if name.1 <= 64 => names.push(name.clone()),
@@ -219,10 +220,8 @@ impl Writer<'_> {
 
     /// Writes a table, and returns its path.
     async fn table(&mut self, folder: &str, title: &str, typed: &Typed, rows: &[Row]) -> Result<String> {
-        let (path, mut names) = (
-            format!("{folder}/{}.parquet", unique(snake(title).chars().take(80).collect(), &mut self.files)),
-            BTreeSet::new(),
-        );
+        let path = format!("{folder}/{}.parquet", unique(snake(title).chars().take(80).collect(), &mut self.files));
+        let mut names = BTreeSet::new();
         let rows: BTreeSet<&Row> = rows.iter().collect();
         let mut columns = Vec::new();
         for (position, ty) in typed.types.iter().map(|ty| ty.trim_start_matches('#')).enumerate() {

@@ -47,7 +47,8 @@ impl Keys {
         let loose: Vec<Spot> = spots.filter(|spot| !references.contains_key(spot) && Some(*spot) != label).collect();
         for (index, &spot) in loose.iter().enumerate() {
             let is_twin = |other: &&Spot| {
-                let (one, other) = (column(tables, spot), column(tables, **other));
+                let one = column(tables, spot);
+                let other = column(tables, **other);
                 let is_named = identifies(&one.name).is_some_and(|owner| !owner.is_empty())
                     && snake(&one.name) == snake(&other.name);
                 is_named && can_be_key(one) && inclusion(one, other).max(inclusion(other, one)) >= NAMED_INCLUSION
@@ -80,7 +81,8 @@ impl Keys {
             .enumerate()
             .flat_map(|(table, columns)| columns.iter().map(move |&column| (table, column)))
             .chain(joined);
-        let (mut names, mut taken) = (BTreeMap::new(), BTreeSet::from(["number".to_owned()]));
+        let mut names = BTreeMap::new();
+        let mut taken = BTreeSet::from(["number".to_owned()]);
         let mut type_of = |spot: Spot| {
             let top @ (table, column) = root(&references, spot);
             let named = identifies(&tables[table].columns[column].name).filter(|owner| !owner.is_empty());
@@ -119,11 +121,14 @@ fn can_be_key(column: &Column) -> bool {
 
 /// The one column that identifies a table's rows: named after the table, or `id`, or else the first.
 fn own_key(table: &Table, is_allowed: impl Fn(usize) -> bool) -> Option<usize> {
-    if !table.primary_key.is_empty() {
-        return position(table, &table.primary_key[0]).filter(|_| table.primary_key.len() == 1);
+    match &table.primary_key[..] {
+        [] => {}
+        [only] => return position(table, only),
+        _ => return None,
     }
     let rank = |&index: &usize| {
-        let (name, thing) = (&table.columns[index].name, singular(&table.name));
+        let name = &table.columns[index].name;
+        let thing = singular(&table.name);
         match identifies(name) {
             Some(owner) if owner.is_empty() || singular(&owner) == thing => Some(0),
             _ if snake(name).replace('_', "") == format!("{}id", thing.replace('_', "")) => Some(0),

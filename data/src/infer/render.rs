@@ -36,7 +36,9 @@ pub(super) struct Draft<'a> {
 
 impl Draft<'_> {
     pub(super) fn render(&self, warnings: &mut Vec<String>) -> Result<String> {
-        let (target, table, mut text) = (self.target, &self.tables[self.target.table], PREAMBLE.to_owned());
+        let target = self.target;
+        let table = &self.tables[self.target.table];
+        let mut text = PREAMBLE.to_owned();
         let label = target.label.map(|label| snake(&table.columns[label].name));
         let name = match (&label, &target.values[..]) {
             (None, _) => snake(&table.name),
@@ -70,7 +72,9 @@ impl Draft<'_> {
     }
 
     fn table(&self, index: usize, text: &mut String, taken: &mut BTreeSet<String>, warnings: &mut Vec<String>) {
-        let (table, subject, time) = (&self.tables[index], self.keys.subject(index), self.time(index));
+        let table = &self.tables[index];
+        let subject = self.keys.subject(index);
+        let time = self.time(index);
         let key = if subject.is_empty() {
             "no key".to_owned()
         } else {
@@ -206,7 +210,8 @@ impl Draft<'_> {
 /// The type of a column that is no key, if it is of use, and the reason. In a small table that others
 /// refer to, a name that occurs once stands for all the rows that do.
 fn role(column: &Column, name: &str, is_lookup: bool) -> (Option<String>, String) {
-    let (values, filled) = (column.distinct.len(), column.values.rows() - column.nulls);
+    let values = column.distinct.len();
+    let filled = column.values.rows() - column.nulls;
     let constant = || (Some(format!("#{name}")), format!("has {values} values, which rules may name"));
     let number = |reason: &str| (Some("number".to_owned()), reason.to_owned());
     match column.contents {

@@ -42,7 +42,8 @@ pub(super) async fn convert(storage: &Storage, source: &Location, folder: &Locat
     let database = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_ONLY).map_err(unreadable)?;
     let list =
         "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\' ORDER BY name";
-    let (mut tables, mut taken) = (Vec::new(), BTreeSet::from(["positive", "negative"].map(str::to_owned)));
+    let mut tables = Vec::new();
+    let mut taken = BTreeSet::from(["positive", "negative"].map(str::to_owned));
     for name in rows(&database, list, [], |row| row.get::<_, String>(0)).map_err(unreadable)? {
         let location = folder.join(&format!("{}.csv", unique(snake(&name), &mut taken)))?;
         storage.write(&location, to_csv(&database, &name).map_err(unreadable)?).await?;
@@ -80,7 +81,8 @@ fn to_csv(database: &Connection, table: &str) -> rusqlite::Result<String> {
     let (mut statement, mut text) =
         (database.prepare(&format!("SELECT * FROM \"{}\"", table.replace('"', "\"\"")))?, String::new());
     push_line(&mut text, statement.column_names().into_iter().map(Some));
-    let (width, mut rows) = (statement.column_count(), statement.query([])?);
+    let width = statement.column_count();
+    let mut rows = statement.query([])?;
     while let Some(row) = rows.next()? {
         let cell = |column: usize| match row.get_ref_unwrap(column) {
             ValueRef::Null => None,

@@ -65,12 +65,13 @@ pub(super) struct Reader<'a> {
 impl Column {
     /// The first cell that is no number, if it keeps a column that is nearly all numbers from being read as such.
     pub(super) fn stray_text(&self) -> Option<String> {
-        let cells =
-            (0..self.values.rows()).filter(|_| self.contents == Contents::Text).filter_map(|row| self.values.text(row));
+        if self.contents != Contents::Text || self.distinct.len() <= 4 {
+            return None;
+        }
+        let cells = (0..self.values.rows()).filter_map(|row| self.values.text(row));
         let mut strays = cells.filter(|cell| !cell.chars().all(|c| c.is_ascii_digit() || "+-.,eE".contains(c)));
-        strays
-            .next()
-            .filter(|_| strays.nth((self.values.rows() - self.nulls) / 10).is_none() && self.distinct.len() > 4)
+        let first = strays.next()?;
+        strays.nth((self.values.rows() - self.nulls) / 10).is_none().then_some(first)
     }
 }
 
@@ -79,15 +80,17 @@ impl Reader<'_> {
     pub(super) async fn source(&self, source: &Location, warnings: &mut Vec<String>) -> Result<Vec<Table>> {
         let mut groups: BTreeMap<Option<String>, Vec<Location>> = BTreeMap::new();
         for object in self.storage.files(source).await? {
-            let (location, name) = (object.location, source.name());
+            let location = object.location;
+            let name = source.name();
             let parts = location.below(source).unwrap_or_default();
             let is_ours = location.below(self.folder).is_some() || parts.len() == 2 && parts[0].ends_with("-data");
             let ending = location.name().trim_end_matches(".gz").rsplit('.').next().map(str::to_lowercase);
             if parts.is_empty() || !is_ours && ending.is_some_and(|ending| EXTENSIONS.contains(&ending.as_str())) {
-                let group = parts
-                    .first()
-                    .filter(|_| parts.len() > 1)
-                    .map(|first| if first.contains('=') { name } else { first.clone() });
+                let group = match &parts[..] {
+                    [] | [_] => None,
+                    [first, ..] if first.contains('=') => Some(name),
+                    [first, ..] => Some(first.clone()),
+                };
                 groups.entry(group).or_default().push(location);
             }
         }
@@ -126,7 +129,8 @@ impl Reader<'_> {
     }
 
     pub(super) async fn converted(&self, converted: Vec<Converted>) -> Result<Vec<Table>> {
-        let (mut tables, declares_joins) = (Vec::new(), converted.iter().any(|table| !table.foreign_keys.is_empty()));
+        let mut tables = Vec::new();
+        let declares_joins = converted.iter().any(|table| !table.foreign_keys.is_empty());
         for Converted { name, location, primary_key, foreign_keys } in converted {
             tables.push(Table {
                 primary_key,
@@ -140,7 +144,9 @@ impl Reader<'_> {
     /// A copy of a table with one more column, which numbers its rows.
     pub(super) async fn numbered(&self, table: &Table) -> Result<Table> {
         let mut taken = table.columns.iter().map(|column| column.name.clone()).collect();
-        let (key, mut text, mut number) = (super::names::unique("row".to_owned(), &mut taken), String::new(), 0);
+        let key = super::names::unique("row".to_owned(), &mut taken);
+        let mut text = String::new();
+        let mut number = 0;
         push_line(&mut text, table.columns.iter().map(|column| &column.name).chain([&key]).map(Some));
         let all: Vec<usize> = (0..table.columns.len()).collect();
         self.each_row(table, &all, |mut row| {
@@ -213,7 +219,8 @@ impl Reader<'_> {
             (0..first.columns.len()).map(|column| contents(first, column)).collect::<Result<_>>()?;
         let all: Vec<usize> = (0..contents.len()).collect();
         let is_whole = files.iter().map(|file| file.rows).sum::<u64>() <= WHOLE_ROWS;
-        let (mut batches, mut rows) = (Vec::new(), 0);
+        let mut batches = Vec::new();
+        let mut rows = 0;
         self.each_batch(
             &files,
             &all,
@@ -284,7 +291,8 @@ fn contents(file: &Described, column: usize) -> Result<Contents> {
 
 impl Column {
     fn new(name: String, contents: Contents, values: Values) -> Self {
-        let (rows, nulls) = (values.rows(), values.as_array().null_count());
+        let rows = values.rows();
+        let nulls = values.as_array().null_count();
         let mut column =
             Self { name, contents, values, distinct: HashSet::new(), nulls, mean_length: 0.0, missing: Vec::new() };
         column.distinct = column.texts().flatten().map(|text| mix_text(0, text)).collect();

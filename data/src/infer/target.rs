@@ -69,7 +69,10 @@ impl Target {
                 table.name
             )));
         }
-        columns.extend(self.label.filter(|_| self.values.is_empty()).into_iter().chain(self.cutoff));
+        if self.values.is_empty() {
+            columns.extend(self.label);
+        }
+        columns.extend(self.cutoff);
         let (mut header, mut counts) = (String::new(), PerClass::default());
         push_line(&mut header, columns.iter().map(|&column| Some(&table.columns[column].name)));
         let mut texts = PerClass { pos: header.clone(), neg: header };

@@ -68,8 +68,8 @@ impl Scanner {
     pub async fn pieces(&self, dataset: &Dataset, source: &Source) -> Result<Vec<Piece>> {
         let mut readings = Reading::of_arguments(dataset, source.relation);
         readings.extend(source.filter.as_ref().map(Filter::kind).transpose()?.map(Reading::Plain));
-        let (owner, filter) =
-            (dataset.owner_type().map(|ty| dataset.kinds[ty.index()]), source.filter.clone().map(Arc::new));
+        let owner = dataset.owner_type().map(|ty| dataset.kinds[ty.index()]);
+        let filter = source.filter.clone().map(Arc::new);
         let pieces = self.split_all(&source.files, &readings, owner).await?;
         Ok(pieces.into_iter().map(|piece| Piece { filter: filter.clone(), ..piece }).collect())
     }
@@ -94,8 +94,8 @@ impl Scanner {
                 Origin::Partition(value) => Bounds::of_text(value.as_deref()?, reading),
                 Origin::Column(column, _) => of(*column, reading),
             });
-            let (bounds, owners) =
-                (bounds.collect(), file.owner.zip(owner).and_then(|(column, kind)| of(column, Reading::Plain(kind))));
+            let bounds = bounds.collect();
+            let owners = file.owner.zip(owner).and_then(|(column, kind)| of(column, Reading::Plain(kind)));
             Piece {
                 bounds,
                 owners,
@@ -115,7 +115,10 @@ impl Scanner {
             None => Footer::read(&self.storage, &file.object).await?,
         };
         self.footers.lock().insert(file.object.location.clone(), footer.clone());
-        let (groups, mut pieces, mut start, mut rows) = (footer.metadata.row_groups(), Vec::new(), 0, 0);
+        let groups = footer.metadata.row_groups();
+        let mut pieces = Vec::new();
+        let mut start = 0;
+        let mut rows = 0;
         for (index, group) in groups.iter().enumerate() {
             rows += group.num_rows().cast_unsigned();
             if rows >= PIECE_ROWS.min(file.rows / MIN_PIECES) || index + 1 == groups.len() {
@@ -128,7 +131,9 @@ impl Scanner {
 
     /// The rows of a piece, in batches of one [`Values`] for each column.
     pub fn read(&self, piece: &Piece) -> Result<BoxStream<'static, Result<Vec<Values>>>> {
-        let (file, readings, filter) = (Arc::clone(&piece.file), piece.readings.clone(), piece.filter.clone());
+        let file = Arc::clone(&piece.file);
+        let readings = piece.readings.clone();
+        let filter = piece.filter.clone();
         let footer = piece.row_groups.as_ref().map(|(footer, _)| footer.clone());
         let own = file.origins.iter().filter_map(|origin| match origin {
             Origin::Column(column, spelling) => Some((*column, *spelling)),

@@ -74,7 +74,8 @@ pub(crate) fn to_arrow(ticks: &Values, ty: &DataType) -> Result<ArrayRef> {
                 Some(exact) if unit == 1 && instant == Instant::from_nanoseconds(i64::MIN.into()) => {
                     Some(i64::try_from(exact).unwrap_or(i64::MIN))
                 }
-                Some(exact) => i64::try_from(exact / unit).ok().filter(|_| exact % unit == 0),
+                Some(exact) if exact % unit == 0 => i64::try_from(exact / unit).ok(),
+                Some(_) => None,
             };
             count.ok_or_else(|| Error::input(format!("{instant} does not fit a column of the type {ty}")))
         })

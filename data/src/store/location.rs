@@ -96,8 +96,11 @@ impl Location {
 
     /// The parts of the path below `folder`, if this is `folder` or lies within it.
     pub fn below(&self, folder: &Self) -> Option<Vec<String>> {
+        if self.origin() != folder.origin() {
+            return None;
+        }
         let (key, prefix) = (self.key().ok()?, folder.key().ok()?);
-        let parts = key.prefix_match(&prefix).filter(|_| self.origin() == folder.origin())?;
+        let parts = key.prefix_match(&prefix)?;
         Some(parts.map(|part| part.as_ref().to_owned()).collect())
     }
 

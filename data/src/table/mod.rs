@@ -111,7 +111,8 @@ impl Table {
                 arguments.map(|own| columns.partition_point(|other| other.position < own.position)).collect(),
             )
         };
-        let (first, views) = (sources[0], sources.iter().map(view).collect());
+        let first = sources[0];
+        let views = sources.iter().map(view).collect();
 
         let mut fields: Vec<Field> = Vec::new();
         for &TableColumn { ty, position } in &columns {
@@ -123,13 +124,14 @@ impl Table {
             fields.push(Field::new(name, dataset.kinds[ty.index()].data_type(), true));
         }
         fields.push(Field::new(ROW, DataType::UInt64, false));
-        let owner = dataset.owner_type().filter(|_| first.files.iter().any(|file| file.owner.is_some()));
+        let is_prepared = first.files.iter().any(|file| file.owner.is_some());
+        let owner = if is_prepared { dataset.owner_type() } else { None };
         fields.extend(owner.map(|ty| Field::new(OWNER, dataset.kinds[ty.index()].data_type(), true)));
 
         let schema = Arc::new(Schema::new(fields));
         let provider: Arc<dyn TableProvider> = if first.inline.is_empty() {
-            let (sources, readers) =
-                (sources.iter().copied().cloned().collect(), used.into_values().map(|(_, reader)| reader).collect());
+            let sources = sources.iter().copied().cloned().collect();
+            let readers = used.into_values().map(|(_, reader)| reader).collect();
             Arc::new(FileTable::new(Arc::clone(scanner), Arc::clone(dataset), sources, readers, schema))
         } else {
             let numbers: ArrayRef = Arc::new((0..first.rows()).collect::<UInt64Array>());

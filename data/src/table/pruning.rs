@@ -20,8 +20,9 @@ use crate::catalog::OWNER;
 
 /// The pieces that may have a row that passes every filter.
 pub(super) fn prune(pieces: &[NumberedPiece], schema: &SchemaRef, filters: &[Expr]) -> Result<Vec<NumberedPiece>> {
-    let Some(filter) = conjunction(filters.iter().cloned()).filter(|_| pieces.len() > 1) else {
-        return Ok(pieces.to_vec());
+    let filter = match conjunction(filters.iter().cloned()) {
+        Some(filter) if pieces.len() > 1 => filter,
+        _ => return Ok(pieces.to_vec()),
     };
     let filter = create_physical_expr(
         &filter,

@@ -51,7 +51,8 @@ pub(super) struct FileScan {
 impl FileScan {
     fn read(&self, index: usize, reservation: &MemoryReservation) -> Result<BoxStream<'static, Result<RecordBatch>>> {
         let NumberedPiece { piece, first_row } = &self.pieces[index];
-        let (row, mut next) = (piece.bounds.len(), *first_row);
+        let row = piece.bounds.len();
+        let mut next = *first_row;
         let mut stored: Vec<usize> = self.projection.iter().copied().filter(|&column| column != row).collect();
         if stored.is_empty() {
             // Rows are counted by reading a column.
@@ -60,10 +61,12 @@ impl FileScan {
         let piece = piece.project(&stored, self.owner);
         // A row group is fetched whole, and cannot be refused. Counting it makes other operators spill sooner.
         reservation.resize(piece.fetched_bytes());
-        let (projection, schema) = (self.projection.clone(), Arc::clone(&self.schema));
+        let projection = self.projection.clone();
+        let schema = Arc::clone(&self.schema);
         let batch = move |values: hornet_logic::Result<Vec<Values>>| {
             let values = values.map_err(to_datafusion)?;
-            let (rows, mut arrays) = (values[0].rows(), values.into_iter().map(Values::into_array));
+            let rows = values[0].rows();
+            let mut arrays = values.into_iter().map(Values::into_array);
             let numbers = next..next + rows as u64;
             next = numbers.end;
             let numbered = || Arc::new(UInt64Array::from_iter_values(numbers.clone())) as ArrayRef;
@@ -89,7 +92,8 @@ impl DataSource for FileScan {
         &self,
         OpenArgs { partition, context, sibling_state }: OpenArgs,
     ) -> Result<SendableRecordBatchStream> {
-        let (scan, count) = (self.clone(), self.pieces.len());
+        let scan = self.clone();
+        let count = self.pieces.len();
         let indexes = match sibling_state.and_then(|state| state.downcast::<AtomicUsize>().ok()) {
             Some(next) => stream::iter(
                 std::iter::repeat_with(move || next.fetch_add(1, Ordering::Relaxed))
@@ -114,7 +118,9 @@ impl DataSource for FileScan {
 
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
         let names: Vec<&str> = self.schema.fields().iter().map(|field| field.name().as_str()).collect();
-        let (name, read, skipped) = (&self.name, self.pieces.len(), self.skipped);
+        let name = &self.name;
+        let read = self.pieces.len();
+        let skipped = self.skipped;
         write!(f, "table={name}, projection=[{}], pieces={read}, pieces_pruned={skipped}", names.join(", "))
     }
 

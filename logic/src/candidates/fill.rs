@@ -159,7 +159,8 @@ fn simplest(kept: f64, cut: f64) -> Option<Threshold> {
     // Rounding leans towards `kept`, so that between 2 and 3 it gives one of them.
     let middle = if kept.is_finite() { middle + (kept - middle) * 1e-6 } else { middle };
     // Printing rounds exactly but slowly, so it is not tried where no multiple of the last digit is near the gap.
-    let (magnitude, error) = (middle.abs().log10().floor() as i32, middle.abs() * 1e-13);
+    let magnitude = middle.abs().log10().floor() as i32;
+    let error = middle.abs() * 1e-13;
     let misses_gap = |digits: usize| {
         let unit = 10f64.powi(magnitude.saturating_sub(digits as i32));
         unit.is_normal() && ((kept.min(cut) - error) / unit).ceil() > ((kept.max(cut) + error) / unit).floor()

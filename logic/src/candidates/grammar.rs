@@ -124,7 +124,8 @@ impl<'a> Grammar<'a> {
     /// For each atom whose key the clause has: the same row again, with a hole for each constant
     /// that it leaves open.
     fn constants_of_known_rows(&self, clause: &Clause, first: usize) -> Vec<Literal> {
-        let (mut literals, mut bound) = (Vec::new(), clause.arity);
+        let mut literals = Vec::new();
+        let mut bound = clause.arity;
         for atom in clause.atoms() {
             let columns = &self.schema[atom.relation].columns;
             let is_key = |column: usize| self.keys[atom.relation.index()].iter().flatten().any(|&key| key == column);
@@ -162,7 +163,8 @@ impl<'a> Grammar<'a> {
         let is_older = |var: Var| {
             var.index() < clause.arity || clause.body[..later].iter().flat_map(Literal::variables).any(|old| old == var)
         };
-        let (mut merged, mut renamed) = (kept.clone(), Vec::new());
+        let mut merged = kept.clone();
+        let mut renamed = Vec::new();
         for (term, other) in merged.args.iter_mut().zip(&gone.args) {
             match (&*term, other) {
                 (_, Term::Any) => {}
@@ -226,7 +228,8 @@ mod tests {
 
     #[test]
     fn a_wide_relation_is_not_gone_through_for_the_few_candidates_that_its_keys_leave() {
-        let (schema, mut statistics) = (schema("t:a wide:a,a,a,a,a,a,a,a,a,a,a,a"), Statistics::default());
+        let schema = schema("t:a wide:a,a,a,a,a,a,a,a,a,a,a,a");
+        let mut statistics = Statistics::default();
         statistics.set(RelationId(1), FanOuts { columns: vec![1; 12], key: Vec::new() });
         let clause = clause(&schema, "t(A) :- wide(A,B,C,D,E,F,G,H,I,J,K,L)");
         let candidates = Grammar::new(&schema, &statistics).using(&clause, &PLAIN, 0);

@@ -52,7 +52,8 @@ pub fn prolog_fact(predicate: &Predicate, cells: impl Iterator<Item = Option<Str
 /// The rules, for SWI-Prolog. Recursive ones are tabled, so that they end.
 pub fn prolog(model: &Model) -> Result<String> {
     let program = Program::new(model)?;
-    let (schema, mut text) = (renamed(&program.schema), String::from(":- encoding(utf8).\n"));
+    let schema = renamed(&program.schema);
+    let mut text = String::from(":- encoding(utf8).\n");
     let indicator = |predicate: &Predicate| format!("({})/{}", quoted(&predicate.name), predicate.columns.len());
     schema.relations().for_each(|(_, predicate)| _ = writeln!(text, ":- dynamic({}).", indicator(predicate)));
     if program.is_recursive() {
@@ -77,7 +78,8 @@ pub fn problog(model: &Model) -> Result<String> {
         return Err(Error::input("ProbLog needs a Noisy-OR model; make this one so with `hornet fit`"));
     };
     let program = Program::new(model)?;
-    let (target, mut text) = (name(program.schema.target()), String::new());
+    let target = name(program.schema.target());
+    let mut text = String::new();
     let call = |name: &str| {
         format!(
             "{}({})",
@@ -117,8 +119,11 @@ fn domains(schema: &Schema, rules: &[Clause]) -> String {
 fn guarded(schema: &Schema, clause: &Clause) -> String {
     let (Written { head, domains, body, printer }, types) =
         (Written::new(schema, clause), clause.variable_types(schema));
-    let (mut conditions, mut waiting, mut bound, mut checked, mut cells) =
-        (domains, Vec::new(), clause.unbound_head(), Vec::new(), Vec::new());
+    let mut conditions = domains;
+    let mut waiting = Vec::new();
+    let mut bound = clause.unbound_head();
+    let mut checked = Vec::new();
+    let mut cells = Vec::new();
     let mut guard = |var: Var, conditions: &mut Vec<String>| {
         if !checked.contains(&var) {
             checked.push(var);
@@ -148,9 +153,9 @@ fn guarded(schema: &Schema, clause: &Clause) -> String {
             let text = match test {
                 Literal::Compare(Comparison { left, op, right }) => {
                     let is_number = types[left.index()] == TypeId::NUMBER;
-                    test.variables()
-                        .filter(|_| is_number || *op != Op::Equal)
-                        .for_each(|var| guard(var, &mut conditions));
+                    if is_number || *op != Op::Equal {
+                        test.variables().for_each(|var| guard(var, &mut conditions));
+                    }
                     let symbol = match (op, is_number) {
                         (Op::Equal, true) => "=:=",
                         (Op::Differs, true) => "=\\=",
@@ -166,10 +171,8 @@ fn guarded(schema: &Schema, clause: &Clause) -> String {
                         }
                         _ => None,
                     };
-                    let (call, guards) = (
-                        in_time(schema, &printer, atom, index),
-                        atom.args.iter().enumerate().filter_map(meets_itself).collect::<String>(),
-                    );
+                    let call = in_time(schema, &printer, atom, index);
+                    let guards = atom.args.iter().enumerate().filter_map(meets_itself).collect::<String>();
                     if guards.is_empty() && atom.cutoff().is_none() {
                         format!("\\+ {call}")
                     } else {
@@ -191,7 +194,9 @@ fn guarded(schema: &Schema, clause: &Clause) -> String {
 
 /// An atom, with each `until(T)` spelled out as a variable of its own and a comparison.
 fn in_time(schema: &Schema, printer: &Printer, atom: &Atom, index: usize) -> String {
-    let (mut printer, mut atom, mut tests) = (printer.clone(), atom.clone(), Vec::new());
+    let mut printer = printer.clone();
+    let mut atom = atom.clone();
+    let mut tests = Vec::new();
     for (term, column) in atom.args.iter_mut().zip(&schema[atom.relation].columns) {
         let Term::Until(cutoff) = *term else { continue };
         let time = if tests.is_empty() { format!("Time{index}") } else { format!("Time{index}_{}", tests.len()) };

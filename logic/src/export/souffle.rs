@@ -21,8 +21,8 @@ pub fn souffle(model: &Model) -> Result<String> {
     for (relation, predicate) in schema.predicates() {
         let columns =
             predicate.columns.iter().enumerate().map(|(index, column)| format!("c{index}: {}", sort(column.ty)));
-        let (name, direction) =
-            (name(&schema, relation), if relation == RelationId::TARGET { "output" } else { "input" });
+        let name = name(&schema, relation);
+        let direction = if relation == RelationId::TARGET { "output" } else { "input" };
         _ = writeln!(text, ".decl {name}({})\n.{direction} {name}", columns.collect::<Vec<_>>().join(", "));
     }
     for ty in domain_types(&schema, &rules) {

@@ -40,7 +40,8 @@ pub fn sql(model: &Model, dialect: SqlDialect, source_tables: bool) -> Result<St
         .iter()
         .enumerate()
         .map(|(index, column)| format!("c{index} AS {}", identifier(&names[column.position])));
-    let (outputs, keys) = (list(outputs), list((0..schema.target().columns.len()).map(|index| format!("c{index}"))));
+    let outputs = list(outputs);
+    let keys = list((0..schema.target().columns.len()).map(|index| format!("c{index}")));
     let recursion = if writer.program.is_recursive() { writer.recursion()? } else { String::new() };
     let Some(probabilities) = &model.probabilities else {
         let source = if recursion.is_empty() {
@@ -133,7 +134,9 @@ impl Writer<'_> {
     }
 
     fn linear_step(&self, rules: &[&Clause]) -> Result<String> {
-        let (mut joins, mut cases, mut heads) = (String::new(), Vec::new(), vec![String::new(); rules[0].arity]);
+        let mut joins = String::new();
+        let mut cases = Vec::new();
+        let mut heads = vec![String::new(); rules[0].arity];
         for (number, rule) in rules.iter().enumerate() {
             let inner = self.atoms(rule, |atom| atom.relation != RelationId::TARGET);
             let columns = list(
@@ -164,10 +167,8 @@ impl Writer<'_> {
                 .for_each(|(index, head)| *head += &format!(" WHEN {number} THEN {}", outer.values[&Var(index)]));
             cases.push(format!("({})", outer.conditions.join(" AND ")));
         }
-        let (heads, choices) = (
-            heads.iter().enumerate().map(|(index, head)| format!("CASE choice.n{head} END AS c{index}")),
-            list((0..rules.len()).map(|number| format!("({number})"))),
-        );
+        let heads = heads.iter().enumerate().map(|(index, head)| format!("CASE choice.n{head} END AS c{index}"));
+        let choices = list((0..rules.len()).map(|number| format!("({number})")));
         Ok(format!(
             "  SELECT {}\n  FROM {DERIVED} AS d CROSS JOIN (VALUES {choices}) AS choice(n){joins}\n  WHERE {}",
             list(heads),
@@ -197,8 +198,8 @@ impl Writer<'_> {
 
     fn join(&self, atom: &Atom, alias: &str, select: &mut Select) {
         for (column, term) in atom.args.iter().enumerate() {
-            let (cell, ty) =
-                (self.cell(atom.relation, column, alias), self.program.schema[atom.relation].columns[column].ty);
+            let cell = self.cell(atom.relation, column, alias);
+            let ty = self.program.schema[atom.relation].columns[column].ty;
             match term {
                 Term::Var(var) if !select.values.contains_key(var) => _ = select.values.insert(*var, cell),
                 Term::Var(var) => select.conditions.push(self.compare(ty, &cell, Op::Equal, &select.values[var])),
@@ -292,21 +293,18 @@ impl Writer<'_> {
     }
 
     fn table(&self, relation: RelationId) -> String {
-        identifier(
-            self.program
-                .signature(relation)
-                .table
-                .as_ref()
-                .filter(|_| self.source_tables)
-                .unwrap_or(&self.program.schema[relation].name),
-        )
+        match &self.program.signature(relation).table {
+            Some(table) if self.source_tables => identifier(table),
+            _ => identifier(&self.program.schema[relation].name),
+        }
     }
 
     fn cell(&self, relation: RelationId, index: usize, alias: &str) -> String {
         if relation == RelationId::TARGET && alias != "example" {
             return format!("{alias}.c{index}");
         }
-        let (signature, column) = (self.program.signature(relation), self.program.schema[relation].columns[index]);
+        let signature = self.program.signature(relation);
+        let column = self.program.schema[relation].columns[index];
         let cell = format!("{alias}.{}", identifier(&signature.columns[column.position]));
         if column.ty == TypeId::NUMBER { numeric(&cell, signature.dates.contains(&column.position)) } else { cell }
     }
@@ -314,10 +312,8 @@ impl Writer<'_> {
     fn filter(&self, relation: RelationId, alias: &str) -> Vec<String> {
         let signature = self.program.signature(relation);
         let Some(Condition { column, from, to, values }) = &signature.filter else { return Vec::new() };
-        let (cell, is_date) = (
-            format!("{alias}.{}", identifier(column)),
-            signature.dates.iter().any(|&position| signature.columns.get(position) == Some(column)),
-        );
+        let cell = format!("{alias}.{}", identifier(column));
+        let is_date = signature.dates.iter().any(|&position| signature.columns.get(position) == Some(column));
         let ends = [(Op::AtLeast, from), (Op::AtMost, to)].into_iter().filter_map(|(op, end)| {
             if !is_date {
                 return Some(format!("{} {} {}", numeric(&cell, false), symbol(op), double((*end)?)));

@@ -63,8 +63,9 @@ pub fn skeletons(schema: &Schema, schemata: &[RuleSchema], forms: &[Form], limit
             all.len() <= limit
         };
         if !filler.fill(&mut emit, 50 * limit) {
-            let (r, p, k) =
-                (schemata.len(), forms.len(), schemata.iter().map(|schema| schema.patterns.len()).max().unwrap_or(0));
+            let r = schemata.len();
+            let p = forms.len();
+            let k = schemata.iter().map(|schema| schema.patterns.len()).max().unwrap_or(0);
             return Err(Error::input(format!(
                 "the schemata give more than {limit} rules before any constant is learned: up to {r} × {p}^{k} = {:.1e}; \
                  name fewer with --conclusion or --predicates, or write shorter schemata",
@@ -155,7 +156,8 @@ impl<'a> Filler<'a> {
         };
         keys.first()?;
         keys.into_iter().chain(others).for_each(|(_, arg)| _ = number(&mut names, Some(arg)));
-        let (arity, mut constants) = (names.len(), BTreeSet::new());
+        let arity = names.len();
+        let mut constants = BTreeSet::new();
         let mut atom = |index: usize| {
             let (pattern, form) = (&self.patterns[index], self.chosen[index]);
             let term = |(c, column): (usize, &crate::Column)| match form

@@ -61,7 +61,8 @@ fn schema(tree: &Tree) -> Result<RuleSchema, Mistake> {
     let Some(("->", [premises, conclusion]) | (":-", [conclusion, premises])) = tree.call() else {
         return Err(tree.place.mistake("expected premises, `->` and a conclusion, such as `P(X,Y) & Q(Y) -> R(X)`"));
     };
-    let (mut trees, mut learned) = ([vec![conclusion], premises.chain(&["&", ","])].concat(), Vec::new());
+    let mut trees = [vec![conclusion], premises.chain(&["&", ","])].concat();
+    let mut learned = Vec::new();
     if let Some((":", [header, first])) = trees[1].call() {
         (trees[1], learned) = (first, header.children().map(Tree::text).collect());
     }

@@ -111,7 +111,8 @@ impl Scope<'_> {
     /// The arguments with their types. Ignored columns may be written as `_` or left out.
     fn arguments<'c>(&self, call: &'c Call, relation: RelationId) -> Result<Vec<(&'c Word, TypeId)>> {
         let predicate = &self.schema[relation];
-        let (columns, given) = (&predicate.columns, call.args.len());
+        let columns = &predicate.columns;
+        let given = call.args.len();
         if given == columns.len() {
             return Ok(call.args.iter().zip(columns).map(|(word, column)| (word, column.ty)).collect());
         }

@@ -59,7 +59,8 @@ impl<'a> Lexer<'a> {
             if self.rest.starts_with('%') || self.dialect == Dialect::Loose && is_loose_comment {
                 self.advance(self.rest.find('\n').unwrap_or(self.rest.len()));
             } else if let Some(comment) = self.rest.strip_prefix("/*") {
-                let (start, end) = (self.place, comment.find("*/"));
+                let start = self.place;
+                let end = comment.find("*/");
                 self.advance(end.map_or(self.rest.len(), |end| end + 4));
                 end.ok_or_else(|| start.mistake("this comment is never closed"))?;
             } else {
@@ -90,7 +91,8 @@ fn token(rest: &str) -> Result<(Token, usize), String> {
         Some(';') => spelled(Token::Name, ";"),
         Some(quote @ ('\'' | '"')) => quoted(rest, quote),
         Some('0'..='9') => {
-            let (number, word) = (&rest[..number_length(rest.as_bytes())], run(&is_word));
+            let number = &rest[..number_length(rest.as_bytes())];
+            let word = run(&is_word);
             // Data sets have names such as `1abc`, which Prolog itself would refuse.
             if word.len() > number.len() { spelled(Token::Name, word) } else { spelled(Token::Number, number) }
         }

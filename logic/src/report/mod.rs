@@ -96,10 +96,8 @@ impl Report<'_> {
 
     fn coverage(&self) -> String {
         let at = |rules: usize| self.sum(|fired| fired[..rules].contains(&true)).map(|count| count as f64);
-        let (all, line) = (
-            self.sum(|_| true),
-            (0..=self.rules.len()).map(at).map(|covers| [covers.neg, covers.pos]).collect::<Vec<_>>(),
-        );
+        let all = self.sum(|_| true);
+        let line = (0..=self.rules.len()).map(at).map(|covers| [covers.neg, covers.pos]).collect::<Vec<_>>();
         let label =
             |rules: usize| if rules <= 5 || rules == self.rules.len() { rules.to_string() } else { String::new() };
         let points = line.iter().enumerate().skip(1).map(|(rules, &point)| (point, label(rules))).collect();
@@ -132,7 +130,8 @@ impl Report<'_> {
     }
 
     fn rule(&self, index: usize) -> String {
-        let (clause, covers) = (&self.rules[index], self.sum(|fired| fired[index]));
+        let clause = &self.rules[index];
+        let covers = self.sum(|fired| fired[index]);
         let alone = self.sum(|fired| fired[index] && fired.iter().filter(|&&fired| fired).count() == 1);
         let (conclusion, conditions) = words::sentences(self.schema, clause);
         let conditions: Vec<String> =

@@ -44,7 +44,9 @@ impl Plot<'_> {
                 y + 12.0
             );
         }
-        let (middle, centre, below) = (top.midpoint(bottom), left.midpoint(right), bottom + 16.0);
+        let middle = top.midpoint(bottom);
+        let centre = left.midpoint(right);
+        let below = bottom + 16.0;
         _ = write!(
             svg,
             r#"<g text-anchor="middle"><text x="{left}" y="{below}">0</text><text x="{right}" y="{below}">{x_max}</text>
@@ -76,7 +78,9 @@ pub(super) fn graph(graph: &Graph, caption: &str) -> String {
     let longest_edge = graph.edges.iter().map(|(.., label)| short(label).chars().count()).max().unwrap_or(0);
     let gap = (50.0 + CHARACTER * longest_edge as f64).clamp(60.0, 2.0 * LAYER_GAP);
     // Each node's left, top, width and height.
-    let (mut boxes, mut x, mut height) = (vec![[0.0; 4]; graph.nodes.len()], 4.0, 0.0f64);
+    let mut boxes = vec![[0.0; 4]; graph.nodes.len()];
+    let mut x = 4.0;
+    let mut height = 0.0f64;
     for layer in 0..=graph.nodes.iter().map(|(layer, _)| *layer).max().unwrap_or(0) {
         let (mut y, mut widest) = (28.0, 0.0f64);
         for (place, (_, lines)) in boxes.iter_mut().zip(&graph.nodes).filter(|(_, (own, _))| *own == layer) {
@@ -96,8 +100,8 @@ pub(super) fn graph(graph: &Graph, caption: &str) -> String {
             .filter(|edge| [edge.0, edge.1] == [*from, *to] || [edge.1, edge.0] == [*from, *to])
             .count() as f64;
         let skips = graph.nodes[*from].0.abs_diff(graph.nodes[*to].0) > 1;
-        let (start, end) =
-            ([if bx >= ax { ax + aw } else { ax }, ay + ah / 2.0], [if bx > ax { bx } else { bx + bw }, by + bh / 2.0]);
+        let start = [if bx >= ax { ax + aw } else { ax }, ay + ah / 2.0];
+        let end = [if bx > ax { bx } else { bx + bw }, by + bh / 2.0];
         // Edges bow apart, and out of their own layer.
         let bow = [
             if ax == bx { gap * 0.6 + 30.0 * repeats } else { 0.0 },

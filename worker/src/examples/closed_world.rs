@@ -31,7 +31,8 @@ pub(super) async fn negatives(
     split: Split,
     reservation: &Reservation,
 ) -> Result<(Vec<Values>, &'static str)> {
-    let (dataset, mut examples) = (context.dataset(), Vec::new());
+    let dataset = context.dataset();
+    let mut examples = Vec::new();
     for of in [Split::Train, Split::Test] {
         let Some(files) = dataset.examples(of) else { continue };
         examples.push((of == split, read(context, &files.positive, &Interval::ALL, reservation).await?));
@@ -51,7 +52,9 @@ pub(super) async fn negatives(
         reservation.try_grow_for::<u8>(2 * ranks[0].len() * (48 + 4 * ranks.len()))?;
         let tuples = (0..ranks[0].len()).map(|row| ranks.iter().map(|column| column[row]).collect::<Vec<Id>>());
         let tuples = tuples.filter(|tuple| !tuple.contains(&Id::MAX));
-        positives.extend(tuples.clone().filter(|_| *are_own_positives));
+        if *are_own_positives {
+            positives.extend(tuples.clone());
+        }
         taken.extend(tuples);
     }
     positives.sort_unstable();
@@ -91,7 +94,8 @@ fn draw(seed: u64, sizes: &[u64], positives: &[Vec<Id>]) -> Vec<Id> {
     if way == 0 || positives.is_empty() {
         return (0..sizes.len()).map(uniform).collect();
     }
-    let (mut tuple, column) = (positive(1).clone(), pick(2, sizes.len() as u64) as usize);
+    let mut tuple = positive(1).clone();
+    let column = pick(2, sizes.len() as u64) as usize;
     tuple[column] = if way == 1 { uniform(column) } else { positive(3)[column] };
     tuple
 }

@@ -30,7 +30,10 @@ pub(crate) struct Examples {
 impl Examples {
     /// The files that list a split's examples, if it is just what they list.
     pub(crate) fn files(context: &Context, split: Split) -> Option<[&Source; 2]> {
-        let files = context.dataset().examples(split).filter(|_| context.dataset().holdout.is_none())?;
+        if context.dataset().holdout.is_some() {
+            return None;
+        }
+        let files = context.dataset().examples(split)?;
         Some([&files.positive, files.negative.as_ref()?])
     }
 
@@ -43,7 +46,8 @@ impl Examples {
 
     /// Every example of a split. A fold or a closed world can be made only from all of them.
     pub(crate) async fn all(context: &Context, split: Split) -> Result<Self> {
-        let (dataset, is_test) = (context.dataset(), split == Split::Test);
+        let dataset = context.dataset();
+        let is_test = split == Split::Test;
         match dataset.holdout {
             None => {
                 let files = dataset.examples(split).ok_or_else(|| Error::input("the task has no [test] table"))?;
@@ -95,7 +99,8 @@ impl Examples {
     }
 
     fn sorted(positives: Vec<Values>, negatives: Vec<Values>, reservation: Reservation) -> Result<Self> {
-        let (first_negative, count) = (positives[0].rows(), positives[0].rows() + negatives[0].rows());
+        let first_negative = positives[0].rows();
+        let count = positives[0].rows() + negatives[0].rows();
         u32::try_from(count).map_err(|_| Error::input("a worker holds fewer than 2^32 examples"))?;
         let bytes = columns::bytes(&positives) + columns::bytes(&negatives);
         // Two copies of the values, and the order with the room to sort it.
@@ -132,7 +137,8 @@ impl Examples {
     /// The ranks of the examples within an interval.
     pub(crate) fn ranks(&self, interval: &Interval) -> Range<usize> {
         let count_of = |is_before: &dyn Fn(Ordering) -> bool| {
-            let (mut low, mut high) = (0, self.len());
+            let mut low = 0;
+            let mut high = self.len();
             while low < high {
                 let middle = low.midpoint(high);
                 (low, high) =
@@ -172,8 +178,9 @@ async fn read(
     interval: &Interval,
     reservation: &Reservation,
 ) -> Result<Vec<Values>> {
-    let (table, kinds, mut batches) =
-        (context.database.open(source)?, context.dataset().kinds_of(source.relation), Vec::new());
+    let table = context.database.open(source)?;
+    let kinds = context.dataset().kinds_of(source.relation);
+    let mut batches = Vec::new();
     let keep = |batch: Vec<Values>| {
         let batch = interval.keep(batch)?;
         reservation.try_grow_for::<[u8; 2]>(columns::bytes(&batch)).map_err(|error| error.at("the examples"))?;

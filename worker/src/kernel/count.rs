@@ -54,10 +54,13 @@ enum Counter {
 
 impl CountPass {
     pub(crate) fn new(view: &View, count: &Count) -> Result<Self> {
-        let (head, multiplicity) = (Vars::first(count.clause.arity), count.method != Method::Examples);
+        let head = Vars::first(count.clause.arity);
+        let multiplicity = count.method != Method::Examples;
         let base = Recipe::of_clause(&Planner::new(view, &count.clause), &count.clause.body, head, multiplicity)?;
-        let (mut extensions, mut counters, mut stride, mut patterns) =
-            (Vec::new(), Vec::new(), count.clause.variable_count(), Patterns::default());
+        let mut extensions = Vec::new();
+        let mut counters = Vec::new();
+        let mut stride = count.clause.variable_count();
+        let mut patterns = Patterns::default();
         for batch in &count.batches {
             let planner = Planner::new(view, &count.clause_of(batch));
             stride = stride.max(planner.types.len());
@@ -75,8 +78,8 @@ impl CountPass {
                     .sort(batch)?,
             );
         }
-        let (coverage, limit) =
-            (Memo::coverage(&view.slice, &count.clause), count.max_bindings.min(u64::from(u32::MAX)) as usize);
+        let coverage = Memo::coverage(&view.slice, &count.clause);
+        let limit = count.max_bindings.min(u64::from(u32::MAX)) as usize;
         Ok(Self { view: view.clone(), base, extensions, counters, coverage, stride, limit })
     }
 
@@ -97,7 +100,9 @@ impl CountPass {
 impl Pass for CountPass {
     fn run(&self, queue: &Queue) -> Result<Answer> {
         let (slice, halt) = (&self.view.slice, &self.view.halt);
-        let (mut counters, mut binding, mut distinct) = (self.counters.clone(), Binding::default(), Distinct::new());
+        let mut counters = self.counters.clone();
+        let mut binding = Binding::default();
+        let mut distinct = Distinct::new();
         let mut factors = (0..=self.base.len())
             .map(|_| Ok(Factor::new(self.stride, slice.reservation.new_empty())))
             .collect::<Result<Vec<_>>>()?;
@@ -233,7 +238,9 @@ impl Grouping<'_> {
     }
 
     fn value_group(&mut self, atom: &Atom, var: Var, column: usize) -> Result<Option<Counter>> {
-        let (slice, ty, place) = (&self.planner.view.slice, self.planner.types[var.index()], self.place(var, 0));
+        let slice = &self.planner.view.slice;
+        let ty = self.planner.types[var.index()];
+        let place = self.place(var, 0);
         let patterns = self.patterns.values.entry(ty).or_insert_with(|| value_patterns(slice.schema(), ty));
         let Some((chunk, bit)) = locate(patterns, (atom.relation, [column]), ValueMasks::PATTERNS) else {
             return Ok(None);
@@ -244,8 +251,8 @@ impl Grouping<'_> {
             .iter()
             .position(|group| group.place == place && Arc::ptr_eq(&group.masks, &masks))
             .unwrap_or_else(|| {
-                let (degrees, counts) =
-                    (self.multiplicity.then(|| vec![None; chunk.len()]), vec![Counts::default(); chunk.len()]);
+                let degrees = self.multiplicity.then(|| vec![None; chunk.len()]);
+                let counts = vec![Counts::default(); chunk.len()];
                 groups.push(ValueGroup { place, masks, wanted: 0, degrees, counts });
                 groups.len() - 1
             });
@@ -257,7 +264,8 @@ impl Grouping<'_> {
     }
 
     fn pair_group(&mut self, atom: &Atom, [x, y]: [Var; 2], columns: [usize; 2]) -> Result<Option<Counter>> {
-        let (slice, types) = (&self.planner.view.slice, [x, y].map(|var| self.planner.types[var.index()]));
+        let slice = &self.planner.view.slice;
+        let types = [x, y].map(|var| self.planner.types[var.index()]);
         let places = [self.place(x, self.place(y, 0).1), self.place(y, self.place(x, 0).1)];
         let patterns = self.patterns.pairs.entry(types).or_insert_with(|| pair_patterns(slice.schema(), types));
         let Some((chunk, bit)) = locate(patterns, (atom.relation, columns), PairMasks::PATTERNS) else {
@@ -281,7 +289,8 @@ impl Grouping<'_> {
     }
 
     fn probe(&mut self, candidate: &Literal) -> Result<Counter> {
-        let (slice, types) = (&self.planner.view.slice, &self.planner.types);
+        let slice = &self.planner.view.slice;
+        let types = &self.planner.types;
         let parts = self
             .used
             .iter()

@@ -63,11 +63,13 @@ impl Explainer<'_> {
         holding: usize,
         head: &[Id],
     ) -> Result<Option<(Attempt, Vec<Vec<Id>>)>> {
-        let (prefix, slice) = (Clause { arity: rule.arity, body: rule.body[..holding].to_vec() }, &self.view.slice);
+        let prefix = Clause { arity: rule.arity, body: rule.body[..holding].to_vec() };
+        let slice = &self.view.slice;
         let planner = Planner::new(self.view, &prefix);
         let steps = planner.sequence(prefix.body.iter().collect(), Vars::first(rule.arity), false)?;
-        let (mut binding, mut found, age) =
-            (Binding::default(), None, self.ages.get(head).copied().unwrap_or(usize::MAX));
+        let mut binding = Binding::default();
+        let mut found = None;
+        let age = self.ages.get(head).copied().unwrap_or(usize::MAX);
         binding.0[..head.len()].copy_from_slice(head);
         enumerate(&steps, &mut binding, &self.view.halt, &mut |binding| {
             let value = |(term, column): (&Term, &hornet_logic::Column)| match term {

@@ -48,7 +48,8 @@ fn least_model<'a>(view: &'a View, rules: &[Clause], assumed: Assumed) -> Result
     for rule in rules.iter().filter(|rule| !rule.is_recursive()) {
         Derivation::new(view, rule, None)?.run(0..1, &mut facts)?;
     }
-    let (mut done, mut current) = (0, view.clone());
+    let mut done = 0;
+    let mut current = view.clone();
     while done < facts.count() {
         let news = done..facts.count();
         done = news.end;
@@ -87,14 +88,16 @@ struct Facts<'a> {
 
 impl<'a> Facts<'a> {
     fn new(view: &'a View) -> Self {
-        let (arity, reservation) = (view.slice.schema().target().columns.len(), view.slice.reservation.new_empty());
+        let arity = view.slice.schema().target().columns.len();
+        let reservation = view.slice.reservation.new_empty();
         Self { view, arity, cells: Vec::new(), known: HashTable::new(), hasher: RandomState::default(), reservation }
     }
 
     fn assume_unexplained(&mut self, rules: &[Clause]) -> Result<()> {
         let all = View { target: Some(Arc::new(derive(self.view, rules, Assumed::All)?)), ..self.view.clone() };
         let plan = |rule: &Clause| Planner::new(&all, rule).goals(rule.body.iter().collect(), Vars::first(rule.arity));
-        let (plans, mut binding) = (rules.iter().map(plan).collect::<Result<Vec<_>>>()?, Binding::default());
+        let plans = rules.iter().map(plan).collect::<Result<Vec<_>>>()?;
+        let mut binding = Binding::default();
         let mut unexplained = Vec::new();
         all.slice.table(RelationId::TARGET).for_each_row(|row| {
             binding.0[..row.len()].copy_from_slice(row);
@@ -180,7 +183,9 @@ impl<'a> Derivation<'a> {
 
     /// Adds what follows from the facts of these numbers. A rule that is not recursive runs once, from nothing.
     fn run(&self, news: std::ops::Range<usize>, facts: &mut Facts) -> Result<()> {
-        let (halt, mut binding, mut outcome) = (&self.view.halt, Binding::default(), Ok(()));
+        let halt = &self.view.halt;
+        let mut binding = Binding::default();
+        let mut outcome = Ok(());
         let facts = std::cell::RefCell::new(facts);
         for row in news {
             if self.trigger.is_some_and(|atom| !self.unify(atom, facts.borrow().row(row), &mut binding)) {
@@ -202,7 +207,8 @@ impl<'a> Derivation<'a> {
     }
 
     fn unify(&self, atom: &Atom, fact: &[Id], binding: &mut Binding) -> bool {
-        let (slice, mut bound) = (&self.view.slice, Vars::default());
+        let slice = &self.view.slice;
+        let mut bound = Vars::default();
         atom.args.iter().zip(fact).zip(&slice.schema().target().columns).all(|((term, &id), column)| match term {
             Term::Var(var) if bound.contains(*var) => id != NULL && binding[*var] == id,
             Term::Var(var) => {

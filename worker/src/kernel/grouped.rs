@@ -11,7 +11,8 @@ use crate::slice::{Index, PairMasks, ValueMasks};
 
 /// Each bit of a byte moved into a byte of its own, so that one addition counts eight literals.
 const SPREAD: [u64; 256] = {
-    let (mut table, mut mask) = ([0; 256], 1);
+    let mut table = [0; 256];
+    let mut mask = 1;
     while mask < 256 {
         table[mask] = table[mask >> 1] << 8 | (mask & 1) as u64;
         mask += 1;
@@ -59,9 +60,12 @@ impl ValueGroup {
             return;
         };
         bindings.tally(var, factor);
-        let (weight, mut some, mut all) = (bindings.weight_beside(&[factor]), 0, u64::MAX);
+        let weight = bindings.weight_beside(&[factor]);
+        let mut some = 0;
+        let mut all = u64::MAX;
         for &(value, rows) in bindings.distinct.of(var) {
-            let (mask, covered) = (self.masks.get(value) & self.wanted, weight.saturating_mul(u64::from(rows)));
+            let mask = self.masks.get(value) & self.wanted;
+            let covered = weight.saturating_mul(u64::from(rows));
             for bit in bits(mask) {
                 let degree = degrees[bit].as_ref().map_or(1, |index| index.degree(value));
                 let examples = !some >> bit & 1;

@@ -88,7 +88,10 @@ impl View {
     }
 
     pub(crate) fn table(&self, relation: RelationId) -> &Table {
-        self.target.as_ref().filter(|_| relation == RelationId::TARGET).unwrap_or(self.slice.table(relation))
+        match &self.target {
+            Some(target) if relation == RelationId::TARGET => target,
+            _ => self.slice.table(relation),
+        }
     }
 
     /// A binding of the head variables to an example.
@@ -140,10 +143,10 @@ impl Queue {
         // Long blocks keep a thread's reads sequential.
         let block = BLOCK.max(self.sampled.len() / 512);
         let blocks = std::iter::from_fn(move || {
-            let rest = self
-                .sampled
-                .get(self.next.fetch_add(block, Ordering::Relaxed)..)
-                .filter(|_| !self.view.halt.is_set())?;
+            if self.view.halt.is_set() {
+                return None;
+            }
+            let rest = self.sampled.get(self.next.fetch_add(block, Ordering::Relaxed)..)?;
             Some(&rest[..block.min(rest.len())])
         });
         let examples = blocks.flatten().map(|&index| (index as usize, self.view.slice.examples[index as usize].class));

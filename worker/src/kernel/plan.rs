@@ -95,7 +95,8 @@ impl<'a> Planner<'a> {
         if given.len() != 1 || is_recursive || self.access(first.atom()?, bound).1 < REMEMBERED_ROWS {
             return None;
         }
-        let (var, slice) = (given.iter().next()?, &self.view.slice);
+        let var = given.iter().next()?;
+        let slice = &self.view.slice;
         Some((var, Verdicts::if_spare(slice, slice.dictionary(self.types[var.index()]).size() as usize)?))
     }
 
@@ -201,7 +202,8 @@ impl<'a> Planner<'a> {
     }
 
     fn comparison(&self, &Comparison { left, op, ref right }: &Comparison) -> Result<Step> {
-        let (ty, slice) = (self.types[left.index()], &self.view.slice);
+        let ty = self.types[left.index()];
+        let slice = &self.view.slice;
         let ordered = |right| Step::Ordered { sort_keys: Arc::clone(slice.sort_keys(ty)), left, op, right };
         let keys = |right| Step::Keys { left, same: op == Op::Equal, right };
         Ok(match right {
@@ -218,7 +220,8 @@ impl<'a> Planner<'a> {
     }
 
     fn join(&self, atom: &Atom, mut bound: Vars) -> Result<Step> {
-        let (table, columns) = (self.view.table(atom.relation), &self.view.slice.schema()[atom.relation].columns);
+        let table = self.view.table(atom.relation);
+        let columns = &self.view.slice.schema()[atom.relation].columns;
         let is_timed = |column: &usize| matches!(atom.args[*column], Term::Until(_));
         let untimed = (0..columns.len()).find(|column| !is_timed(column));
         let key = self.access(atom, bound).0.or(untimed).unwrap_or(0);
@@ -242,7 +245,8 @@ impl<'a> Planner<'a> {
         };
         let first = slot(key);
         let slots: Vec<Slot> = others().map(slot).collect();
-        let (index, hides_head) = (table.index(key)?, self.hides_head && atom.relation == RelationId::TARGET);
+        let index = table.index(key)?;
+        let hides_head = self.hides_head && atom.relation == RelationId::TARGET;
         Ok(match (first, &slots[..], hides_head) {
             (Slot::Check(Source::Var(var)), [], false) => Step::Member(index, var),
             (Slot::Check(Source::Var(from)), &[Slot::Bind(to)], false) => Step::Follow(index, from, to),
@@ -260,7 +264,8 @@ pub(super) fn components(literals: Vec<&Literal>, bound: Vars) -> Vec<(Vars, Vec
     let mut parts: Vec<(Vars, Vec<&Literal>)> = Vec::new();
     for &literal in &literals {
         let own = Vars::of(literal).without(bound);
-        let (mut variables, mut part) = (own, Vec::new());
+        let mut variables = own;
+        let mut part = Vec::new();
         for (others, members) in parts.extract_if(.., |(others, _)| others.overlaps(own)) {
             variables = variables | others;
             part.extend(members);

@@ -70,9 +70,11 @@ pub(crate) fn reached(schema: &hornet_logic::Schema, count: impl Fn(RelationId) 
 }
 
 fn histogram(slice: &Slice, relation: RelationId) -> Answer {
-    let (mut answer, table) = (Answer::default(), slice.table(relation));
+    let mut answer = Answer::default();
+    let table = slice.table(relation);
     for (index, column) in slice.schema()[relation].columns.iter().enumerate() {
-        let (cell, dictionary) = (Cell::Column(index as u32), slice.dictionary(column.ty));
+        let cell = Cell::Column(index as u32);
+        let dictionary = slice.dictionary(column.ty);
         let mut counts = vec![0; dictionary.size() as usize];
         table.for_each_row(|row| counts[row[index] as usize] += 1);
         answer.add(cell, Vec::new(), rows(table.rows() as u64));

@@ -104,7 +104,8 @@ impl Step {
             Self::Exists(step) => step.holds(binding) && then(binding),
             Self::Absent(step) => !step.holds(binding) && then(binding),
             Self::Keys { left, same, right } => {
-                let (left, other) = (binding[*left], binding.read(*right));
+                let left = binding[*left];
+                let other = binding.read(*right);
                 let is_null = left == NULL || (other == NULL && matches!(right, Source::Var(_)));
                 !is_null && (left == other) == *same && then(binding)
             }
@@ -221,7 +222,8 @@ impl Join {
 
 fn rows_beginning_with(rows: &[Id], width: usize, first: Id) -> &[Id] {
     let count_below = |limit: Id| {
-        let (mut low, mut high) = (0, rows.len() / width);
+        let mut low = 0;
+        let mut high = rows.len() / width;
         while low < high {
             let middle = low.midpoint(high);
             (low, high) = if rows[middle * width] < limit { (middle + 1, high) } else { (low, middle) };

@@ -79,10 +79,12 @@ impl Rows {
         let added = number.map(|name| Arc::new(Field::new(name, DataType::UInt64, false)));
         let schema =
             Arc::new(Schema::new(self.plan.schema().fields().iter().cloned().chain(added).collect::<Vec<_>>()));
-        let (reservation, metrics) = (context.reservation("buffer"), ExecutionPlanMetricsSet::new());
+        let reservation = context.reservation("buffer");
+        let metrics = ExecutionPlanMetricsSet::new();
         let spills =
             SpillManager::new(Arc::clone(&context.runtime), SpillMetrics::new(&metrics, 0), Arc::clone(&schema));
-        let (mut batches, mut file) = (Vec::new(), None);
+        let mut batches = Vec::new();
+        let mut file = None;
         let (mut count, mut bytes) = (0, 0);
         let mut input = self.stream(context)?;
         while let Some(batch) = input.try_next().await? {

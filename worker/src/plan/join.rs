@@ -33,7 +33,8 @@ pub(crate) enum Join {
 impl Rows {
     /// Joins on the columns that have the same name, and on a test of any columns. NULL equals nothing.
     pub(crate) async fn join(self, context: &Context, kind: Join, other: Self, test: Option<&Expr>) -> Result<Self> {
-        let (names, is_distinct) = (self.names(), self.is_distinct && (kind != Join::Inner || other.is_distinct));
+        let names = self.names();
+        let is_distinct = self.is_distinct && (kind != Join::Inner || other.is_distinct);
         let mut keys: Vec<String> = names.intersection(&other.names()).cloned().collect();
         let mut output = self.columns();
         let (mut this, mut other) = (self, other);
@@ -100,9 +101,11 @@ async fn build_and_probe(
     if kind == JoinType::Inner {
         build = build.clone().rename(build.columns().iter().map(own))?;
     }
-    let (left, right) = (build.gathered(), Arc::clone(&probe.plan));
+    let left = build.gathered();
+    let right = Arc::clone(&probe.plan);
     let on = keys.iter().map(|key| Ok((col(&own(key), &left.schema())?, col(key, &right.schema())?)));
-    let (on, nulls) = (on.collect::<Result<JoinOn>>()?, NullEquality::NullEqualsNothing);
+    let on = on.collect::<Result<JoinOn>>()?;
+    let nulls = NullEquality::NullEqualsNothing;
     let filter = test.map(|test| join_filter(test, &left.schema(), &right.schema())).transpose()?;
     let (plan, held): (Arc<dyn ExecutionPlan>, _) = if is_hashed {
         let plan =

@@ -71,7 +71,8 @@ impl Rows {
         columns: &[usize],
         rows: Range<u64>,
     ) -> Result<Self> {
-        let (columns, number) = ([columns, &[table.row()]].concat(), column_of(table, table.row()));
+        let columns = [columns, &[table.row()]].concat();
+        let number = column_of(table, table.row());
         if rows == (0..table.rows) {
             return Self::scan(context, table, &columns, &[]).await;
         }
@@ -165,7 +166,8 @@ impl Rows {
             builder.schema(Arc::clone(&schema)).alias(*name).build().map(Arc::new)
         });
         let functions = functions.collect::<Result<Vec<_>>>()?;
-        let (keys, filters) = (PhysicalGroupBy::new_single(keys), vec![None; functions.len()]);
+        let keys = PhysicalGroupBy::new_single(keys);
+        let filters = vec![None; functions.len()];
         let plan = AggregateExec::try_new(AggregateMode::Single, keys, functions, filters, self.gathered(), schema)?;
         Ok(Self { plan: Arc::new(plan), is_distinct: true, bytes: None, ..self })
     }

@@ -50,7 +50,9 @@ pub(crate) async fn write_owned_rows(context: &Context, layout: &Layout, shards:
         reservation.try_grow_for::<u8>(table.rows.div_ceil(8) as usize)?;
         parts.push(Part { writer: None, marks: Arc::new(Mutex::new(vec![0; table.rows.div_ceil(8) as usize])) });
     }
-    let (mut start, mut step, name) = (shards.start, shards.len() as u32, part_name(shards));
+    let mut start = shards.start;
+    let mut step = shards.len() as u32;
+    let name = part_name(shards);
     while start < shards.end {
         let end = shards.end.min(start + step);
         let owners = match Owners::find(context, ty, boundaries.interval(&(start..end))?).await {
@@ -90,8 +92,8 @@ pub(crate) async fn write_owned_rows(context: &Context, layout: &Layout, shards:
 pub(crate) async fn write_other_rows(context: &Context, layout: &Layout, shards: &Range<u32>) -> Result<()> {
     for table in &context.database.tables {
         let rows = share_of_rows(table.rows, shards);
-        let (marks, first) =
-            (layout.read_marks(table, rows.start / 8..rows.end.div_ceil(8)).await?, rows.start / 8 * 8);
+        let marks = layout.read_marks(table, rows.start / 8..rows.end.div_ceil(8)).await?;
+        let first = rows.start / 8 * 8;
         let is_left = |row: u64| marks[(row - first) as usize / 8] >> (row % 8) & 1 == 0;
         let left = rows.clone().filter(|&row| is_left(row)).count() as u64;
         if left == 0 && shards.start > 0 {
@@ -100,7 +102,8 @@ pub(crate) async fn write_other_rows(context: &Context, layout: &Layout, shards:
         let mut writer = layout.table_writer(table, &format!("rest-{}", part_name(shards)), left)?;
         if left > 0 {
             // One thread keeps the order of the rows, and with it whatever clustering they had.
-            let (context, all) = (Context { threads: 1, ..context.clone() }, Vec::from_iter(0..table.columns.len()));
+            let context = Context { threads: 1, ..context.clone() };
+            let all = Vec::from_iter(0..table.columns.len());
             let rows = Rows::scan_numbered(&context, table, &all, rows).await.map_err(from_datafusion)?;
             let mut batches = rows.stream(&context).map_err(from_datafusion)?;
             while let Some(batch) = batches.try_next().await.map_err(from_datafusion)? {
@@ -122,20 +125,26 @@ async fn owned_rows(
     owners: &Arc<Owners>,
     marks: &Arc<Mutex<Vec<u8>>>,
 ) -> Result<Rows> {
-    let (all, owned) = (Vec::from_iter(0..table.columns.len()), owners::owned_columns(context, owners.ty, table));
+    let all = Vec::from_iter(0..table.columns.len());
+    let owned = owners::owned_columns(context, owners.ty, table);
     let scan = Rows::scan_numbered(context, table, &all, 0..table.rows).await.map_err(from_datafusion)?;
-    let (input, kind) = (scan.plan.schema(), context.dataset().kinds[owners.ty.index()]);
+    let input = scan.plan.schema();
+    let kind = context.dataset().kinds[owners.ty.index()];
     let owner_type = Values::concat(kind, [])?.as_array().data_type().clone();
     let types = all.iter().map(|&column| input.field(column).data_type().clone()).chain([owner_type, DataType::UInt32]);
     let schema = Arc::new(Schema::new(
         types.enumerate().map(|(column, ty)| Field::new(format!("c{column}"), ty, true)).collect::<Vec<_>>(),
     ));
 
-    let (owners, marks, output, width) = (Arc::clone(owners), Arc::clone(marks), Arc::clone(&schema), all.len());
+    let owners = Arc::clone(owners);
+    let marks = Arc::clone(marks);
+    let output = Arc::clone(&schema);
+    let width = all.len();
     let select = move |batch: RecordBatch| {
         let values = columns::first_of(&batch, width)?;
         let (rows, owner) = owners.of_rows(owned.iter().map(|&(column, ty)| (&values[column], ty)))?;
-        let (numbers, mut marks) = (batch.column(width).as_primitive::<UInt64Type>(), marks.lock());
+        let numbers = batch.column(width).as_primitive::<UInt64Type>();
+        let mut marks = marks.lock();
         rows.values()
             .iter()
             .map(|&row| numbers.value(row as usize))

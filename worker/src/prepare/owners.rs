@@ -48,7 +48,9 @@ impl Owners {
         for &Parent { ty, link, child } in context.database.links.parents() {
             let ((table, view), parent_type) =
                 (context.database.view(link.relation), context.schema()[link.relation].columns[link.column].ty);
-            let (mut keys, mut owners, held) = (dictionary(ty, table.rows / 8), vec![NULL], &found.reservation);
+            let mut keys = dictionary(ty, table.rows / 8);
+            let mut owners = vec![NULL];
+            let held = &found.reservation;
             let claim = |batch: Vec<Values>| {
                 let claims = found.of_keys(&batch[0], parent_type)?;
                 let rows: UInt32Array = (0..claims.len() as u32).filter(|&row| claims[row as usize] != NULL).collect();
@@ -69,7 +71,8 @@ impl Owners {
             let mut ids = Vec::new();
             let dispute = |batch: Vec<Values>| {
                 keys.find_all(&batch[1], &mut ids);
-                let (claims, parents) = (found.of_keys(&batch[0], parent_type)?, batch[0].as_array());
+                let claims = found.of_keys(&batch[0], parent_type)?;
+                let parents = batch[0].as_array();
                 // No example reaches a key through a row that has no parent.
                 for (row, (&id, claim)) in ids.iter().zip(claims).enumerate() {
                     if owners[id as usize] != claim && parents.is_valid(row) {

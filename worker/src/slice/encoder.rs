@@ -97,7 +97,8 @@ impl Encoder {
 impl View {
     /// The rows that no earlier scan has taken, row by row.
     fn rows(&self, ids: &[Vec<Id>]) -> Vec<Id> {
-        let (arity, count) = (self.columns.len(), ids[0].len());
+        let arity = self.columns.len();
+        let count = ids[0].len();
         if self.joined.iter().all(|&end| end == 1) {
             return match self.columns[..] {
                 [only] => ids[only].clone(),

@@ -36,7 +36,9 @@ impl Index {
         size: Id,
         reservation: &Reservation,
     ) -> Result<Self> {
-        let (width, count, groups) = (arity - 1, rows.count(), size as usize + 1);
+        let width = arity - 1;
+        let count = rows.count();
+        let groups = size as usize + 1;
         let group = |row: &[Id]| (if row[column] == NULL { size } else { row[column] }) as usize;
         if width == 0 {
             let reservation = reservation.try_new_for::<u64>(groups.div_ceil(64))?;
@@ -140,7 +142,8 @@ impl Rows for Index {
 
     fn for_each_block(&self, mut visit: impl FnMut(&[Id])) {
         const BLOCK: usize = 4096;
-        let (mut block, arity) = (Vec::with_capacity(2 * BLOCK), self.width + 1);
+        let mut block = Vec::with_capacity(2 * BLOCK);
+        let arity = self.width + 1;
         self.groups().for_each(|(group, key)| {
             let start = block.len();
             match (self.width, self.column) {

@@ -22,12 +22,14 @@ pub(super) fn renumbering(
     scans: &[(&[Column], &Chunks)],
     reservation: &Reservation,
 ) -> Result<Option<Vec<Id>>> {
-    let (first, count) = (sizes[ty.index()], (end - sizes[ty.index()]) as usize);
+    let first = sizes[ty.index()];
+    let count = (end - sizes[ty.index()]) as usize;
     if count < FEW {
         return Ok(None);
     }
     let _held = reservation.try_new_for::<Id>(2 * count)?;
-    let (mut origins, mut greatest) = (large(count), NULL);
+    let mut origins = large(count);
+    let mut greatest = NULL;
     for (columns, rows) in scans {
         let keys = || columns.iter().enumerate().filter(|(_, column)| column.role == Role::Key);
         let pairs = keys()

@@ -108,7 +108,8 @@ impl PairMasks {
         });
         let (mut end, mut hashed) = (1, 0);
         for window in &mut windows {
-            let (partners, length) = (window.start as usize, window.length.saturating_sub(window.first) as usize + 1);
+            let partners = window.start as usize;
+            let length = window.length.saturating_sub(window.first) as usize + 1;
             (window.start, window.length) = if partners == 0 {
                 (0, 0)
             } else if length <= 16 * partners + 64 && end + length < SCATTERED as usize {
@@ -120,7 +121,8 @@ impl PairMasks {
             };
         }
         let reservations = [reservation.new_if_spare::<u8>(end + 32 * hashed)?, reservation];
-        let (mut cells, mut scattered) = (vec![0; end], HashMap::with_capacity(hashed));
+        let mut cells = vec![0; end];
+        let mut scattered = HashMap::with_capacity(hashed);
         for_each_pair(slice, patterns, |x, y, bit| match windows[x as usize] {
             Window { start: SCATTERED, .. } => *scattered.entry((x, y)).or_default() |= bit,
             Window { start, first, .. } => cells[(start + (y - first)) as usize] |= bit,

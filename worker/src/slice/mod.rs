@@ -107,7 +107,9 @@ impl Slice {
         mut extent: Extent,
         max_share: Option<f64>,
     ) -> Result<Self> {
-        let (dataset, schema, reservation) = (context.dataset(), context.schema(), Reservation::new(context, "slice"));
+        let dataset = context.dataset();
+        let schema = context.schema();
+        let reservation = Reservation::new(context, "slice");
         let ranks: UInt32Array =
             all.sampled(extent.ranks.clone(), extent.pool, dataset.seed).map(|rank| rank as u32).collect();
         let arity = schema.target().columns.len();
@@ -218,8 +220,8 @@ async fn index(
     let mut builds = Vec::new();
     for ((relation, predicate), rows) in relations {
         let first_key = predicate.columns.iter().position(|column| column.role == Role::Key).unwrap_or(0);
-        let (sizes, reservation) =
-            (predicate.columns.iter().map(|column| sizes[column.ty.index()]).collect(), reservation.new_empty());
+        let sizes = predicate.columns.iter().map(|column| sizes[column.ty.index()]).collect();
+        let reservation = reservation.new_empty();
         builds.push(
             context.cores.run(move || Ok((relation, Arc::new(Table::new(&rows, first_key, sizes, &reservation)?)))),
         );

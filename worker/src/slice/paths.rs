@@ -87,7 +87,8 @@ fn descendants(schema: &Schema, links: &BTreeSet<Link>) -> Vec<BTreeSet<TypeId>>
         .iter()
         .for_each(|&link| next[schema[link.relation].columns[link.column].ty.index()].extend(outputs(schema, link)));
     let from = |start: u32| {
-        let (mut found, mut pending) = (BTreeSet::from([TypeId(start)]), vec![TypeId(start)]);
+        let mut found = BTreeSet::from([TypeId(start)]);
+        let mut pending = vec![TypeId(start)];
         while let Some(ty) = pending.pop() {
             pending.extend(next[ty.index()].iter().filter(|&&other| found.insert(other)));
         }

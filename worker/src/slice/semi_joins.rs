@@ -73,10 +73,8 @@ impl<'a> SemiJoins<'a> {
             let arity = predicate.columns.len();
             Reached { rows: Chunks::new(arity, reservation.new_empty()), joined: vec![1; arity], is_whole: false }
         });
-        let owner = context
-            .dataset()
-            .owner_type()
-            .filter(|_| context.database.tables.iter().any(|table| table.owner().is_some()));
+        let is_prepared = context.database.tables.iter().any(|table| table.owner().is_some());
+        let owner = if is_prepared { context.dataset().owner_type() } else { None };
         let owners =
             owner.map(|ty| &dictionaries[ty.index()]).map(|owners| Ranges::of(&owners.values(1..owners.size())));
         let own_types =
@@ -96,7 +94,8 @@ impl<'a> SemiJoins<'a> {
 
     /// Whether values have been reached that a link has not been joined with.
     pub(super) fn is_behind(&self, link: Link) -> bool {
-        let (reached, ty) = (&self.reached[link.relation.index()], self.type_of(link));
+        let reached = &self.reached[link.relation.index()];
+        let ty = self.type_of(link);
         !reached.is_whole && reached.joined[link.column] < self.dictionaries[ty.index()].read().size()
     }
 
@@ -107,7 +106,8 @@ impl<'a> SemiJoins<'a> {
     /// Joins some links with all values reached so far, and reads some relations whole. Relations
     /// of one table that are joined on the same columns share a scan.
     pub(super) async fn follow(&mut self, links: &BTreeSet<Link>, whole: &BTreeSet<RelationId>) -> Result<()> {
-        let (database, sizes) = (&self.context.database, self.sizes());
+        let database = &self.context.database;
+        let sizes = self.sizes();
         let links: Vec<Link> =
             links.iter().copied().filter(|&link| self.is_behind(link) && !whole.contains(&link.relation)).collect();
         let mut keys: BTreeMap<RelationId, Vec<Key>> = BTreeMap::new();
@@ -118,7 +118,8 @@ impl<'a> SemiJoins<'a> {
                 .map(|&relation| (relation, Vec::new())),
         );
         for &link @ Link { relation, column } in &links {
-            let (ty, first) = (self.type_of(link), self.reached[relation.index()].joined[column]);
+            let ty = self.type_of(link);
+            let first = self.reached[relation.index()].joined[column];
             keys.entry(relation).or_default().push(Key {
                 column: database.view(relation).1[column],
                 ty,
@@ -160,7 +161,8 @@ impl<'a> SemiJoins<'a> {
 
     /// The values of each key, whatever column they are looked for in.
     fn key_values<'s>(&self, scans: impl Iterator<Item = &'s Scan>) -> Result<(KeyValues, Reservation)> {
-        let (mut known, held) = (BTreeMap::new(), self.reservation.new_empty());
+        let mut known = BTreeMap::new();
+        let held = self.reservation.new_empty();
         for Key { ty, first, end, .. } in scans.flat_map(|scan| &scan.keys) {
             if let std::collections::btree_map::Entry::Vacant(entry) = known.entry((*ty, *first)) {
                 let values = self.dictionaries[ty.index()].read().values(*first..*end);
@@ -179,7 +181,8 @@ impl<'a> SemiJoins<'a> {
         values: &KeyValues,
         shares_keys: bool,
     ) -> Result<(Option<Arc<dyn ExecutionPlan>>, Vec<Vec<Chunks>>)> {
-        let (context, table) = (self.context, &self.context.database.tables[scan.table]);
+        let context = self.context;
+        let table = &self.context.database.tables[scan.table];
         let used: BTreeSet<usize> =
             relations.iter().flat_map(|&relation| context.database.view(relation).1).copied().collect();
         let projection: Vec<usize> = used.into_iter().collect();
@@ -191,7 +194,7 @@ impl<'a> SemiJoins<'a> {
             .map(|key| values[&(key.ty, key.first)].0.contain(&column_of(table, key.column)))
             .reduce(Expr::or);
         let are_own = has_key.is_some() && scan.keys.iter().all(|key| self.own_types.contains(&key.ty));
-        let owners = self.owners.as_ref().zip(table.owner()).filter(|_| are_own);
+        let owners = if are_own { self.owners.as_ref().zip(table.owner()) } else { None };
         let filters: Vec<Expr> = has_key
             .into_iter()
             .chain(owners.map(|(owners, column)| owners.may_own(column_of(table, column))))
@@ -234,7 +237,9 @@ impl<'a> SemiJoins<'a> {
 
     /// A type's values stay the examples' own while they come only from its parent relation, by parents that are.
     fn note_foreign_values(&mut self, sizes: &[Id], links: &[Link], scanned: &[RelationId]) {
-        let (schema, now, before) = (self.context.schema(), self.sizes(), self.own_types.clone());
+        let schema = self.context.schema();
+        let now = self.sizes();
+        let before = self.own_types.clone();
         let is_from_parent = |ty: TypeId, relation: RelationId| {
             self.context.database.links.parents().iter().any(|parent| {
                 let is_only_link = links.iter().filter(|link| link.relation == relation).eq([&parent.link]);
@@ -267,10 +272,8 @@ impl<'a> SemiJoins<'a> {
                 .map(|&relation| (&schema[relation].columns[..], &self.reached[relation.index()].rows))
                 .collect();
             let Some(ids) = locality::renumbering(ty, end, sizes, &scans, self.reservation)? else { continue };
-            let (renumbering, _copy) = (
-                Renumbering { first: sizes[ty.index()], ids: &ids },
-                self.reservation.try_new_for::<[Id; 5]>(ids.len())?,
-            );
+            let renumbering = Renumbering { first: sizes[ty.index()], ids: &ids };
+            let _copy = self.reservation.try_new_for::<[Id; 5]>(ids.len())?;
             self.dictionaries[ty.index()].write().renumber(renumbering);
             for &relation in relations {
                 let columns = &schema[relation].columns;

@@ -38,7 +38,8 @@ impl Texts {
     }
 
     pub(super) fn find_all(&self, array: &StringViewArray, ids: &mut Vec<Id>) {
-        let (mut recent, mut last) = ([NULL; RECENT], NULL);
+        let mut recent = [NULL; RECENT];
+        let mut last = NULL;
         let slot = |hash: u64| (hash >> 32) as usize % RECENT;
         ids.extend(array.views().iter().enumerate().map(|(row, &view)| {
             if view as u32 as usize > INLINE {
@@ -75,7 +76,8 @@ impl Texts {
     }
 
     pub(super) fn intern(&mut self, array: &StringViewArray, row: usize) -> Id {
-        let (view, text) = (array.views()[row], array.value(row).as_bytes());
+        let view = array.views()[row];
+        let text = array.value(row).as_bytes();
         let short = text.len() <= INLINE;
         let found = if short { self.find_short(view, self.hasher.hash_one(view)) } else { self.find_long(text) };
         if found != NULL {

@@ -42,7 +42,8 @@ impl Stock<'_> {
         hides_head: bool,
         first: Option<(usize, &Rows)>,
     ) -> Result<Conjunction> {
-        let (types, mut conjunction) = (clause.variable_types(self.context.schema()), Conjunction::default());
+        let types = clause.variable_types(self.context.schema());
+        let mut conjunction = Conjunction::default();
         for (number, literal) in clause.body.iter().enumerate() {
             let reading = Reading { clause, number, keeps_all: false, hides_head };
             match literal {

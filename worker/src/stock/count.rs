@@ -44,7 +44,9 @@ struct Extended {
 
 impl Stock<'_> {
     pub(super) async fn count(&self, count: &Count, kept: &[bool]) -> Result<Answer> {
-        let (mut answer, mut base, mut is_live) = (Answer::default(), Vec::new(), kept.to_vec());
+        let mut answer = Answer::default();
+        let mut base = Vec::new();
+        let mut is_live = kept.to_vec();
         for literals in components(&count.clause) {
             let factor = self.factor(count, &count.clause, literals, &is_live, base.len()).await?;
             is_live.iter_mut().zip(&factor.sizes).for_each(|(is_live, &size)| *is_live &= size > 0);
@@ -52,7 +54,9 @@ impl Stock<'_> {
         }
         let limit = count.max_bindings.min(u32::MAX.into());
         for (index, batch) in (0..).zip(&count.batches) {
-            let (mut factors, mut is_live, mut overflow) = (base.clone(), is_live.clone(), Counts::default());
+            let mut factors = base.clone();
+            let mut is_live = is_live.clone();
+            let mut overflow = Counts::default();
             let mut leave_out_overflows = |factors: &[Factor], is_live: &mut [bool]| {
                 for (example, is_live) in is_live.iter_mut().enumerate().filter(|(_, is_live)| **is_live) {
                     *is_live = factors.iter().all(|factor| (1..=limit).contains(&factor.sizes[example]));
@@ -81,13 +85,17 @@ impl Stock<'_> {
         let Extended { factors, is_live, .. } = extended;
         let (mut bindings, mut rows) = (Counts::default(), Counts::default());
         for example in (0..is_live.len()).filter(|&example| is_live[example]) {
-            let (total, sum) = (product(factors, example), factors.iter().map(|factor| factor.sizes[example]).sum());
+            let total = product(factors, example);
+            let sum = factors.iter().map(|factor| factor.sizes[example]).sum();
             bindings += self.counts(example, Tally::of_one(total, total, total));
             rows += self.counts(example, Tally { bindings: sum, ..Tally::default() });
         }
         answer.add(Cell::Clause(index), Vec::new(), bindings);
         answer.add(Cell::Rows(index), Vec::new(), rows);
-        for (position, candidate) in (0..).zip(&batch.candidates).filter(|_| is_live.contains(&true)) {
+        if !is_live.contains(&true) {
+            return Ok(());
+        }
+        for (position, candidate) in (0..).zip(&batch.candidates) {
             self.candidate(Cell::Candidate(index, position), candidate, extended, answer).await?;
         }
         Ok(())
@@ -101,9 +109,11 @@ impl Stock<'_> {
         kept: &[bool],
         number: usize,
     ) -> Result<Factor> {
-        let (mut rows, binding) = (self.heads(kept)?, format!("binding{number}"));
+        let mut rows = self.heads(kept)?;
+        let binding = format!("binding{number}");
         for &at in &literals {
-            let (literal, bound) = (&clause.body[at], rows.names());
+            let literal = &clause.body[at];
+            let bound = rows.names();
             // Without multiplicities, a literal that binds no variable only tests.
             let multiplies =
                 count.method != Method::Examples || literal.variables().any(|var| !bound.contains(&name(var)));
@@ -190,7 +200,8 @@ impl Stock<'_> {
                 return Ok(());
             }
             let values = columns[..holes.len()].iter().map(|column| ScalarValue::try_from_array(column, row));
-            let (values, weight) = (values.collect::<Result<Vec<_>>>()?, product(others.iter().copied(), example));
+            let values = values.collect::<Result<Vec<_>>>()?;
+            let weight = product(others.iter().copied(), example);
             let [covered, bindings] = [0, 1].map(|column| {
                 columns[holes.len() + column]
                     .as_primitive::<Int64Type>()

@@ -31,7 +31,8 @@ impl Stock<'_> {
     pub(super) async fn cover(&self, clauses: &[Clause], kept: &[bool]) -> Result<Answer> {
         let mut answer = Answer::default();
         for (index, clause) in (0..).zip(clauses) {
-            let (covered, mut counts) = (self.covered(clause, kept).await?, Counts::default());
+            let covered = self.covered(clause, kept).await?;
+            let mut counts = Counts::default();
             (0..kept.len())
                 .filter(|&example| covered[example])
                 .for_each(|example| counts += self.counts(example, Tally::of_examples(1)));
@@ -42,7 +43,8 @@ impl Stock<'_> {
 
     /// The examples by which rules cover them: counted, or with `lists_examples` one by one.
     pub(super) async fn apply(&self, rules: &[Clause], kept: &[bool], lists_examples: bool) -> Result<Answer> {
-        let (reservation, mut verdicts) = (self.context.reservation("verdicts"), Vec::new());
+        let reservation = self.context.reservation("verdicts");
+        let mut verdicts = Vec::new();
         for rule in rules {
             reservation.try_grow(kept.len())?;
             verdicts.push(self.covered(rule, kept).await?);

@@ -88,7 +88,8 @@ impl Stock<'_> {
     /// The tuples that a rule gives, with new facts in the place of one of its recursive literals.
     /// A tuple with a NULL in it names nothing, and is not derived.
     async fn derive(&self, rule: &Clause, news: Option<(usize, &Rows)>) -> Result<Rows> {
-        let (head, mut conjunction) = (self.head(), self.conjunction(rule, false, news).await?);
+        let head = self.head();
+        let mut conjunction = self.conjunction(rule, false, news).await?;
         for (index, column) in self.context.schema().target().columns.iter().enumerate() {
             if !conjunction.parts.iter().any(|part| part.names().contains(&head[index])) {
                 conjunction.parts.push(self.domain(column.ty, self.examples).await?.rename([head[index].clone()])?);
@@ -103,7 +104,8 @@ impl Stock<'_> {
 
     /// The values of a type, in all relations and examples.
     async fn domain(&self, ty: TypeId, examples: &Examples) -> Result<Rows> {
-        let (context, mut parts) = (self.context, Vec::new());
+        let context = self.context;
+        let mut parts = Vec::new();
         let value = || ["value".to_owned()];
         for (column, values) in context.schema().target().columns.iter().zip(&examples.columns) {
             let named = value().map(|name| (name, Values::into_array(values.clone())));

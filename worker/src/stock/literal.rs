@@ -61,7 +61,9 @@ impl Stock<'_> {
             ident(&names[if buffered.is_some() { column } else { read.partition_point(|&other| other < column) }])
         };
 
-        let (mut outputs, mut filters, mut tests) = (Vec::<(Expr, String)>::new(), Vec::new(), Vec::new());
+        let mut outputs = Vec::<(Expr, String)>::new();
+        let mut filters = Vec::new();
+        let mut tests = Vec::new();
         let mut holes = 0;
         for &column in &read {
             let own = format!("a{}_{column}", reading.number);
@@ -89,7 +91,9 @@ impl Stock<'_> {
                 ident(name(Var(column as u8))),
             )
         };
-        tests.extend((0..columns.len()).filter(|_| hides_head).map(differs).reduce(Expr::or));
+        if hides_head {
+            tests.extend((0..columns.len()).map(differs).reduce(Expr::or));
+        }
         let is_distinct = rows.is_distinct && read.len() == columns.len();
         if let Some(filter) = filters.into_iter().reduce(Expr::and) {
             rows = rows.filter(&filter)?;
@@ -130,7 +134,8 @@ impl Stock<'_> {
     /// Some arguments of an atom's relation, less the row groups that neither the examples nor its constants can be in.
     async fn scan(&self, atom: &Atom, arguments: &[usize], clause: &Clause) -> Result<Rows> {
         let (table, view) = self.context.database.view(atom.relation);
-        let (columns, mut filters) = (&self.context.schema()[atom.relation].columns, Vec::new());
+        let columns = &self.context.schema()[atom.relation].columns;
+        let mut filters = Vec::new();
         for (column, term) in atom.args.iter().enumerate() {
             match term {
                 Term::Var(var) => filters

@@ -63,7 +63,8 @@ impl<'a> Stock<'a> {
 
     /// Answers a query, for those of the examples that its theory leaves.
     pub(crate) async fn answer(&self, query: &Query, is_recursive: bool) -> Result<Answer> {
-        let (selection, mut kept) = (&query.examples, vec![true; self.examples.len()]);
+        let selection = &query.examples;
+        let mut kept = vec![true; self.examples.len()];
         let running = self.running(&selection.theory, Assumed::Unexplained).await?;
         for rule in &selection.theory {
             let may_skip =

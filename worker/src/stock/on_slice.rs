@@ -23,15 +23,19 @@ pub(crate) async fn count_on_slice(
     query: &Arc<Query>,
     count: &Count,
 ) -> Result<Answer> {
-    let (halt, reservation) = (HaltOnDrop(Halt::default()), Reservation::new(context, "decoded rows"));
-    let (view, query) = (View::new(slice, halt.0.clone()), Arc::clone(query));
+    let halt = HaltOnDrop(Halt::default());
+    let reservation = Reservation::new(context, "decoded rows");
+    let view = View::new(slice, halt.0.clone());
+    let query = Arc::clone(query);
     let decode = move || {
         let (places, classes): (Vec<usize>, _) = Queue::new(&view, &query.examples, &ranks)?.examples().unzip();
         let heads: Vec<Id> = places.into_iter().flat_map(|example| view.slice.head(example)).copied().collect();
         let examples = Examples::of(values(&view.slice, RelationId::TARGET, &heads), classes, reservation.new_empty())?;
-        let (view, mut relations) = (view.searching(&query)?, Vec::new());
+        let view = view.searching(&query)?;
+        let mut relations = Vec::new();
         for relation in mentioned(&query) {
-            let (table, mut cells) = (view.table(relation), Vec::new());
+            let table = view.table(relation);
+            let mut cells = Vec::new();
             let _ids =
                 reservation.try_new_for::<[Id; 5]>(table.rows() * view.slice.schema()[relation].columns.len())?;
             table.for_each_row(|row| cells.extend(row));

@@ -30,7 +30,8 @@ async fn the_kernel_the_stock_plan_and_nested_loops_agree_for_any_sharding() {
     for seed in 0..100 {
         let random = &mut Random(seed);
         let world = World::new(random).await;
-        let (length, recursion) = (random.below(4), seed % 5 == 0);
+        let length = random.below(4);
+        let recursion = seed % 5 == 0;
         let clause = world.extend(random, Clause::most_general(&world.schema), length, recursion);
         let batch = |length| {
             let longer = world.extend(random, clause.clone(), length, recursion);

@@ -44,7 +44,8 @@ pub(crate) struct World {
 impl World {
     pub(crate) async fn new(random: &mut Random) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let (storage, root) = (Storage::default(), Location::from_path(folder.path()).unwrap());
+        let storage = Storage::default();
+        let root = Location::from_path(folder.path()).unwrap();
         let values = 3 + random.below(10);
         // So few nanoseconds after 1970 are their own ticks.
         let dated = random.pick(&[&[][..], &["@time"], &["@time", "number"]]);

@@ -32,7 +32,8 @@ pub(super) struct Bridge {
 
 impl Bridge {
     pub(super) fn batch(&self, context: &SearchContext<'_>, base: &Clause) -> Batch {
-        let (schema, types) = (context.search.schema, self.clause.variable_types(context.search.schema));
+        let schema = context.search.schema;
+        let types = self.clause.variable_types(context.search.schema);
         let mut candidates = context.search.candidates_using(&self.clause, self.first_new);
         // The distinct form of the bridge stands in for `\=` on its keys.
         candidates.retain(|literal| {
@@ -46,7 +47,8 @@ impl Bridge {
     /// Its rows are then the example's own, each once.
     fn descends(&self, context: &SearchContext<'_>, base: &Clause) -> bool {
         (base.body.len()..self.clause.body.len()).all(|index| {
-            let (before, literal) = (&self.clause.body[..index], &self.clause.body[index]);
+            let before = &self.clause.body[..index];
+            let literal = &self.clause.body[index];
             let Literal::Atom(atom) = literal else { return false };
             let is_bound =
                 |var: Var| var.index() < base.arity || before.iter().flat_map(Literal::variables).any(|old| old == var);
@@ -137,7 +139,8 @@ pub(super) fn splits(
 
 /// A stem with one more literal: as it is, and with its new keys distinct from the old ones near it.
 pub(super) fn forms(context: &SearchContext<'_>, stem: &Clause, literal: &Literal) -> Vec<Bridge> {
-    let (plain, old) = (stem.with(context.search.schema, literal), stem.variable_count());
+    let plain = stem.with(context.search.schema, literal);
+    let old = stem.variable_count();
     let types = plain.variable_types(context.search.schema);
     let mut near: Vec<Var> = plain.connected_to(plain.body.len() - 1);
     // A second `has_car(A,_)` is connected to the first only through the head, yet is its twin.
@@ -185,7 +188,8 @@ pub(super) async fn affordable(
         let kept = counted.counts.examples().map(|count| count as f64);
         evidence(kept, PerClass::from_fn(|class| seen[class] - kept[class]))
     };
-    let (mut kept, mut previous) = (Vec::new(), None);
+    let mut kept = Vec::new();
+    let mut previous = None;
     for (bridge, tallied) in bridges.into_iter().zip(tallies) {
         let is_distinct_form =
             matches!(bridge.clause.body.last(), Some(Literal::Compare(comparison)) if comparison.op == Op::Differs);

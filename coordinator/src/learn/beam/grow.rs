@@ -40,7 +40,9 @@ pub(super) async fn leaders(context: &SearchContext<'_>) -> Result<Vec<Node>> {
     let mut expanded = Vec::<Clause>::new();
     let mut efforts = [USUAL, HARD].into_iter();
     let mut effort = efforts.next();
-    while let Some(now) = effort.filter(|_| !beam.is_empty()) {
+    while let Some(now) = effort
+        && !beam.is_empty()
+    {
         let mut children = Vec::new();
         for node in &beam {
             let refinements = Refinements::of(context, node, now).await?;
@@ -56,7 +58,8 @@ pub(super) async fn leaders(context: &SearchContext<'_>) -> Result<Vec<Node>> {
         }
         expanded.extend(beam.iter().map(|node| node.clause.clone()));
 
-        let (mut next, mut is_progress) = (Vec::<Node>::new(), false);
+        let mut next = Vec::<Node>::new();
+        let mut is_progress = false;
         for (objective, best) in OBJECTIVES.into_iter().zip(&mut best) {
             let is_new = |clause: &Clause, next: &[Node]| {
                 !next.iter().map(|node| &node.clause).chain(&expanded).any(|other| equivalent(other, clause))
@@ -126,7 +129,8 @@ impl Objective {
     }
 
     fn merit(self, context: &SearchContext<'_>, covers: PerClass<f64>, length: f64) -> f64 {
-        let (all, weights) = (context.root().covers, context.search.weights());
+        let all = context.root().covers;
+        let weights = context.search.weights();
         let weighted = |counts: PerClass<f64>| PerClass::from_fn(|class| counts[class] * weights[class]);
         let value = match self {
             Self::Balance => mcc(weighted(covers), weighted(all)),

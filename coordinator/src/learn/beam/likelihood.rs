@@ -31,7 +31,8 @@ type Gain = (Clause, f64);
 #[async_trait::async_trait]
 impl Learner for Likelihood<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
-        let (context, mut starts) = (SearchContext::new(self.search, theory).await?, Vec::new());
+        let context = SearchContext::new(self.search, theory).await?;
+        let mut starts = Vec::new();
         for leader in if context.remaining.pos > 0 { grow::leaders(&context).await? } else { Vec::new() } {
             starts.push(leader.clause.clone());
             if grow::is_significant(&context, &leader) || context.remaining.pos <= 100 {
@@ -102,7 +103,8 @@ impl Likelihood<'_> {
             return Ok(Vec::new());
         }
         let refinements = Refinements::of(&context, &node, EFFORT).await?;
-        let (all, now) = (refinements.counted, length(clause));
+        let all = refinements.counted;
+        let now = length(clause);
         let merit = |kept: PerClass<f64>, length: f64| {
             evidence(kept, PerClass::from_fn(|class| (all[class] - kept[class]).max(0.0))) - price(all) * (length - now)
         };
@@ -114,7 +116,8 @@ impl Likelihood<'_> {
         candidates.retain(|candidate| !theory.iter().any(|rule| equivalent(rule, candidate)));
         // In one program, a recursive rule would lean on its rivals.
         let is_recursive = theory.iter().chain(&candidates).any(Clause::is_recursive);
-        let (old, mut best) = ((0..theory.len()).collect::<Vec<_>>(), None::<Gain>);
+        let old = (0..theory.len()).collect::<Vec<_>>();
+        let mut best = None::<Gain>;
         let alone = self.log_likelihood(&self.patterns(theory).await?, theory.len());
         for batch in candidates.chunks(if is_recursive { 1 } else { BATCH }) {
             let patterns = self.patterns(&[theory, batch].concat()).await?;

@@ -38,7 +38,9 @@ pub(super) struct Refinements {
 
 impl Refinements {
     pub(super) async fn of(context: &SearchContext<'_>, node: &Node, effort: Effort) -> Result<Self> {
-        let (search, language, clause) = (context.search, context.search.language(), &node.clause);
+        let search = context.search;
+        let language = context.search.language();
+        let clause = &node.clause;
         let examples = context.sample(node.covers, effort.examples);
         let batch = Batch { prefix: Vec::new(), candidates: search.candidates(clause) };
         let plain = search.count(examples.clone(), clause, &[batch], Method::Examples, u64::MAX).await?.remove(0);
@@ -51,7 +53,8 @@ impl Refinements {
             search.note_limit("--max-variables");
         }
         let mut stems = vec![(clause.clone(), plain.literals)];
-        let (mut level, mut budget) = (vec![(0, 0)], effort.near_rows);
+        let mut level = vec![(0, 0)];
+        let mut budget = effort.near_rows;
         for depth in 1..=MAX_DEPTH {
             let mut offers: Vec<(&Clause, &Counted)> = Vec::new();
             for &(stem, first_new) in &level {

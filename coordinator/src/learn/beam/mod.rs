@@ -31,7 +31,8 @@ pub(super) struct Beam<'a>(pub(super) &'a Search<'a>);
 #[async_trait::async_trait]
 impl Learner for Beam<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
-        let (search, context) = (self.0, SearchContext::new(self.0, theory).await?);
+        let search = self.0;
+        let context = SearchContext::new(self.0, theory).await?;
         let all = search.remaining(&[]).await?;
         let is_testable = all.pos >= TESTABLE;
         let least = break_even(search, all, PerClass::from_fn(|class| all[class] - context.remaining[class]));
@@ -90,7 +91,8 @@ async fn affordable(
 /// half, for accuracy, unless positives are rare: then half of the F1 so far, which is where F1
 /// stops rising, and at least twice their share.
 fn break_even(search: &Search<'_>, all: PerClass<u64>, covered: PerClass<u64>) -> f64 {
-    let (precision, recall) = (search.precision(covered), covered.pos as f64 / all.pos as f64);
+    let precision = search.precision(covered);
+    let recall = covered.pos as f64 / all.pos as f64;
     let half_f1 = if covered.pos > 0 { precision * recall / (precision + recall) } else { 0.0 };
     half_f1.max(2.0 * search.precision(all)).min(0.5)
 }

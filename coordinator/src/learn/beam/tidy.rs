@@ -55,7 +55,8 @@ pub(super) async fn tidy(search: &Search<'_>, mut theory: Vec<Clause>) -> Result
 
 /// How many mistakes cost as much to describe as one literal: none, if the theory makes none.
 fn exceptions_per_literal(all: PerClass<u64>, covered: PerClass<u64>) -> f64 {
-    let (wrong, total) = ((all.pos - covered.pos + covered.neg) as f64, (all.pos + all.neg) as f64);
+    let wrong = (all.pos - covered.pos + covered.neg) as f64;
+    let total = (all.pos + all.neg) as f64;
     DESCRIPTION * price(all.map(|count| count as f64)) / ((total - wrong) / wrong).ln().max(1.0)
 }
 
@@ -94,8 +95,11 @@ async fn retuned(
     worth: impl Fn(PerClass<u64>) -> f64,
     cost: f64,
 ) -> Result<Clause> {
+    if search.settings.min_precision.is_some() {
+        return Ok(rule);
+    }
     let others = search.selection(&[&theory[..index], &theory[index + 1..]].concat());
-    for at in (0..rule.body.len()).filter(|_| search.settings.min_precision.is_none()) {
+    for at in 0..rule.body.len() {
         let Literal::Compare(Comparison { left, op, ref right }) = rule.body[at] else { continue };
         if !op.is_ordering() || matches!(right, Operand::Var(_)) {
             continue;
@@ -112,7 +116,10 @@ async fn retuned(
         let best = cuts.iter().map(|cut| worth(cut.counts.examples())).fold(now, f64::max);
         // Under noise the very best cut is luck, and the middle of those that are nearly as good is steadier.
         cuts.retain(|cut| worth(cut.counts.examples()) >= best - cost);
-        if let Some(cut) = cuts.get(cuts.len() / 2).filter(|_| tallied.overflow == 0 && (cost > 0.0 || best > now)) {
+        if let Some(cut) = cuts.get(cuts.len() / 2)
+            && tallied.overflow == 0
+            && (cost > 0.0 || best > now)
+        {
             rule.body[at] = cut.literal.clone();
         }
     }

@@ -26,7 +26,10 @@ fn without_constants(search: &Search<'_>, clause: &Clause) -> Vec<Clause> {
         let Literal::Atom(atom) = literal else { continue };
         let constants = || (0..atom.args.len()).filter(|&column| matches!(atom.args[column], Term::Constant(_)));
         let says_more = constants().count() > 1 || clause.without(index).body.len() + 1 < clause.body.len();
-        for column in constants().filter(|_| says_more && search.grammar.has_key(atom.relation)) {
+        if !says_more || !search.grammar.has_key(atom.relation) {
+            continue;
+        }
+        for column in constants() {
             let (mut variant, mut open) = (clause.clone(), atom.clone());
             open.args[column] = Term::Any;
             variant.body[index] = Literal::Atom(open);
@@ -38,8 +41,12 @@ fn without_constants(search: &Search<'_>, clause: &Clause) -> Vec<Clause> {
 
 /// The clause with one variable made into two: one or two of its literals get a variable of their own.
 pub(super) fn split(search: &Search<'_>, clause: &Clause) -> Vec<Clause> {
-    let (fresh, mut variants) = (Var(clause.variable_count() as u8), Vec::new());
-    for var in (clause.arity as u8..fresh.0).map(Var).filter(|_| fresh.index() < MAX_VARIABLES) {
+    let fresh = Var(clause.variable_count() as u8);
+    let mut variants = Vec::new();
+    if fresh.index() >= MAX_VARIABLES {
+        return variants;
+    }
+    for var in (clause.arity as u8..fresh.0).map(Var) {
         let users: Vec<usize> =
             (0..clause.body.len()).filter(|&index| clause.body[index].variables().any(|own| own == var)).collect();
         for (first, &one) in users.iter().enumerate() {

@@ -36,7 +36,8 @@ struct Growth {
 impl Learner for Foil<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
         let search = self.search;
-        let (examples, all) = (search.selection(theory), search.remaining(theory).await?);
+        let examples = search.selection(theory);
+        let all = search.remaining(theory).await?;
         let mut growth = Growth { clause: Clause::most_general(search.schema), bits: 0.0, chosen: 0, weak_steps: 0 };
         let mut alternatives = Vec::new();
         loop {
@@ -90,7 +91,9 @@ impl<'a> Foil<'a> {
     /// The ways to go on, the best last: a literal of clear gain, else every determinate literal,
     /// else the best gain, else a literal that adds a variable.
     fn steps(&self, growth: &Growth, tallied: &Tallied, all: PerClass<u64>) -> Vec<Growth> {
-        let (search, score, now) = (self.search, self.search.settings.score, &tallied.clause);
+        let search = self.search;
+        let score = self.search.settings.score;
+        let now = &tallied.clause;
         let live: Vec<&Counted> = tallied.literals.iter().filter(|counted| counted.counts.pos.covered > 0).collect();
         let is_small = |counted: &&Counted| {
             let bindings = counted.counts.pos.bindings.saturating_add(counted.counts.neg.bindings);

@@ -38,7 +38,8 @@ impl<'a> Estimator<'a> {
         clause: &Clause,
         candidates: Vec<Literal>,
     ) -> Result<Tallied> {
-        let (search, settings) = (self.search, self.search.settings);
+        let search = self.search;
+        let settings = self.search.settings;
         // Comparisons need no join, and one join counts all the constants of a column.
         let (estimable, mut joined): (Vec<Literal>, _) = candidates
             .into_iter()

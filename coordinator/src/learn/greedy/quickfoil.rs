@@ -35,11 +35,13 @@ struct Step {
 impl Learner for QuickFoil<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
         let search = self.0;
-        let (examples, all) = (search.selection(theory), search.remaining(theory).await?);
+        let examples = search.selection(theory);
+        let all = search.remaining(theory).await?;
         let merit = |covers: PerClass<u64>| mcc(covers.map(|count| count as f64), all.map(|count| count as f64));
 
         let mut clause = Clause::most_general(search.schema);
-        let (mut best, mut alternatives) = ((clause.clone(), all), Vec::<Step>::new());
+        let mut best = (clause.clone(), all);
+        let mut alternatives = Vec::<Step>::new();
         while best.1.neg > 0 {
             match self.steps(&examples, &clause).await? {
                 Some(steps) => alternatives = steps,
@@ -133,7 +135,8 @@ impl QuickFoil<'_> {
     }
 
     fn best_steps(&self, clause: &Clause, tallied: &Tallied, start: &Counts) -> Vec<Step> {
-        let (search, score) = (self.0, self.0.settings.score);
+        let search = self.0;
+        let score = self.0.settings.score;
         let is_progress = |counts: &Counts| {
             search.precision(counts.examples()) > search.precision(start.examples())
                 || counts.pos.examples == start.pos.examples && binding_mcc(&tallied.clause, counts) >= CLEAR_MCC
