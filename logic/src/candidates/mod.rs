@@ -165,7 +165,10 @@ fn is_worthwhile(predicate: &Predicate, args: &[Term], scope: &Scope) -> bool {
         .iter()
         .zip(&predicate.columns)
         .filter(|(term, column)| **term == Term::Any && column.role != Role::Constant);
-    new.count() <= scope.room
+    // Each key or number is a new variable or a join, so with too many of them no way to go on can end well.
+    let variables = predicate.columns.iter().filter(|column| matches!(column.role, Role::Key | Role::Number));
+    variables.count() <= scope.room.saturating_add(scope.width.joins)
+        && new.count() <= scope.room
         && args.iter().filter(|term| **term == Term::Hole).count() <= scope.width.holes
         && args.iter().filter(|term| matches!(term, Term::Var(_))).count() <= scope.width.joins
         && predicate.admits(|column| args.get(column) != Some(&Term::Any))
