@@ -183,9 +183,13 @@ fn numbers(array: &ArrayRef) -> Result<Float64Array> {
             .iter()
             .map(|text| text.map(parse_number).transpose())
             .collect::<Result<_>>()?,
+        ty if ty.is_integer() => return Ok(cast(array, &T::Float64)?.as_primitive().clone()),
         _ => cast(array, &T::Float64)?.as_primitive().clone(),
     };
-    Ok(numbers.unary_opt(normal))
+    // This test has no branch, and most batches pass it.
+    let is_odd = |number: &f64| number.is_nan() | (number.to_bits() == (-0f64).to_bits());
+    let has_odd = numbers.values().iter().fold(false, |has_odd, number| has_odd | is_odd(number));
+    Ok(if has_odd { numbers.unary_opt(normal) } else { numbers })
 }
 
 fn normal(number: f64) -> Option<f64> {
