@@ -1,7 +1,6 @@
 //! Indexes that answer for many literals in one lookup: which relations have this value, and which
 //! have this pair of values.
 
-use hashbrown::HashMap;
 use hornet_logic::{RelationId, Role, Schema, TypeId};
 
 use super::{Id, NULL, Slice};
@@ -62,15 +61,17 @@ impl ValueMasks {
 /// For each pair of values, a bit for each of up to 8 patterns.
 ///
 /// The values that one example reaches get neighbouring ids, so the partners of a value mostly lie
-/// in a short window, which is stored whole. Other pairs are hashed.
+/// in a short window, which is stored whole. Other values have a sorted list of partners.
 pub(crate) struct PairMasks {
     windows: Vec<Window>,
     /// The windows end to end, each followed by a zero.
     cells: Vec<u8>,
-    scattered: HashMap<(Id, Id), u8>,
+    /// The lists end to end: each partner above its bits.
+    lists: Vec<u64>,
     _reservations: [Reservation; 2],
 }
 
+/// The `length` cells from `start` on, for the partners from `first` on.
 #[derive(Clone, Copy)]
 struct Window {
     start: u32,
@@ -78,7 +79,7 @@ struct Window {
     length: u32,
 }
 
-/// The `start` of a value whose pairs are hashed.
+/// The `start` of a value that has a list. That has `length` entries from `first` on.
 const SCATTERED: u32 = u32::MAX;
 
 impl PairMasks {
@@ -106,41 +107,64 @@ impl PairMasks {
                 length: window.length.max(y),
             };
         });
-        let (mut end, mut hashed) = (1, 0);
+        let (mut end, mut listed) = (1, 0usize);
         for window in &mut windows {
             let partners = window.start as usize;
             let length = window.length.saturating_sub(window.first) as usize + 1;
-            (window.start, window.length) = if partners == 0 {
-                (0, 0)
+            *window = if partners == 0 {
+                Window { start: 0, length: 0, ..*window }
             } else if length <= 16 * partners + 64 && end + length < SCATTERED as usize {
                 end += length + 1;
-                ((end - length - 1) as u32, length as u32)
+                Window { start: (end - length - 1) as u32, length: length as u32, ..*window }
             } else {
-                hashed += partners;
-                (SCATTERED, 0)
+                listed += partners;
+                Window { start: SCATTERED, first: u32::try_from(listed).ok()?, length: 0 }
             };
         }
-        let reservations = [reservation.new_if_spare::<u8>(end + 32 * hashed)?, reservation];
+        let reservations = [reservation.new_if_spare::<u8>(end + size_of::<u64>() * listed)?, reservation];
         let mut cells = vec![0; end];
-        let mut scattered = HashMap::with_capacity(hashed);
-        for_each_pair(slice, patterns, |x, y, bit| match windows[x as usize] {
-            Window { start: SCATTERED, .. } => *scattered.entry((x, y)).or_default() |= bit,
-            Window { start, first, .. } => cells[(start + (y - first)) as usize] |= bit,
+        let mut lists = large(listed);
+        for_each_pair(slice, patterns, |x, y, bit| match &mut windows[x as usize] {
+            // A list is filled from its end.
+            Window { start: SCATTERED, first, length } => {
+                (*first, *length) = (*first - 1, *length + 1);
+                lists[*first as usize] = u64::from(y) << 8 | u64::from(bit);
+            }
+            Window { start, first, .. } => cells[(*start + (y - *first)) as usize] |= bit,
         });
-        Some(Self { windows, cells, scattered, _reservations: reservations })
+        for window in windows.iter_mut().filter(|window| window.start == SCATTERED) {
+            let list = &mut lists[window.first as usize..][..window.length as usize];
+            list.sort_unstable();
+            window.length = merge_partners(list) as u32;
+        }
+        Some(Self { windows, cells, lists, _reservations: reservations })
     }
 
     #[inline]
     pub(crate) fn get(&self, x: Id, y: Id) -> u8 {
         let Window { start, first, length } = self.windows[x as usize];
         if start == SCATTERED {
-            return self.get_scattered(x, y);
+            return bits_in(&self.lists[first as usize..][..length as usize], y);
         }
         self.cells[start as usize + y.wrapping_sub(first).min(length) as usize]
     }
+}
 
-    #[inline(never)]
-    fn get_scattered(&self, x: Id, y: Id) -> u8 {
-        self.scattered.get(&(x, y)).copied().unwrap_or(0)
+/// Gives each partner of a sorted list one entry, at its start, and returns their number.
+fn merge_partners(list: &mut [u64]) -> usize {
+    let mut last = 0;
+    for index in 1..list.len() {
+        if list[index] >> 8 == list[last] >> 8 {
+            list[last] |= list[index];
+        } else {
+            last += 1;
+            list[last] = list[index];
+        }
     }
+    last + 1
+}
+
+#[inline(never)]
+fn bits_in(list: &[u64], partner: Id) -> u8 {
+    list.binary_search_by_key(&u64::from(partner), |entry| entry >> 8).map_or(0, |index| list[index] as u8)
 }
