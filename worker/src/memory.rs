@@ -11,7 +11,7 @@ use crate::context::Context;
 
 const EXHAUSTED: &str = "the work does not fit in memory; raise --memory-limit";
 /// The program itself, and each thread's buffers for decoding and counting, are not in the pool.
-const FIXED_OVERHEAD: u64 = 48 << 20;
+const FIXED_OVERHEAD: u64 = 56 << 20;
 const THREAD_OVERHEAD: u64 = 16 << 20;
 
 /// What a worker may use of its machine.
@@ -100,6 +100,17 @@ pub(crate) fn trim() {
     // SAFETY: `malloc_trim` has no preconditions, takes the allocator's locks and frees no live block.
     unsafe {
         libc::malloc_trim(0);
+    }
+}
+
+/// Under a small limit, has glibc return each large block when it is freed. Left to itself it keeps tens of
+/// megabytes of them for each thread, which is quicker, and which only a large limit has room for.
+pub(crate) fn keep_no_freed_blocks_if_tight(limits: Limits) {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    #[expect(unsafe_code, reason = "there is no safe wrapper")]
+    if limits.memory / (limits.threads as u64 + 1) < 256 << 20 {
+        // SAFETY: `mallopt` takes the allocator's lock, and this setting only chooses where later blocks come from.
+        unsafe { libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20) };
     }
 }
 

@@ -40,6 +40,7 @@ pub struct Worker {
 impl Worker {
     /// A worker that holds nothing yet.
     pub fn new(storage: Storage, limits: Limits) -> Self {
+        memory::keep_no_freed_blocks_if_tight(limits);
         Self {
             storage,
             limits,
