@@ -46,11 +46,6 @@ class Cluster:
         return self.hornet("learn", task, "-o", self.hornet.scratch / "model.json", *common, *flags)
 
 
-def loopback_bytes() -> int:
-    """All that has been sent over loopback, headers included."""
-    return int(Path("/proc/net/dev").read_text().split("lo:")[1].split()[0])
-
-
 @contextlib.contextmanager
 def server(hornet: Hornet, arguments: Sequence[object], env: Mapping[str, str], awaited: str) -> Iterator[Server]:
     log = hornet.scratch / f"server-{time.monotonic_ns()}.log"
@@ -69,12 +64,14 @@ def server(hornet: Hornet, arguments: Sequence[object], env: Mapping[str, str], 
 
 
 @contextlib.contextmanager
-def start(hornet: Hornet, workers: int, env: Mapping[str, str] | None = None) -> Iterator[Cluster]:
+def start(
+    hornet: Hornet, workers: int, env: Mapping[str, str] | None = None, worker_flags: Sequence[object] = ()
+) -> Iterator[Cluster]:
     """Each worker has one thread."""
     with contextlib.ExitStack() as stack:
-        arguments = ["coordinator", "--listen", "127.0.0.1:0"]
+        arguments: list[object] = ["coordinator", "--listen", "127.0.0.1:0"]
         coordinator = stack.enter_context(server(hornet, arguments, env or {}, "listening"))
-        arguments = ["worker", "--coordinator", coordinator.address, "--threads", "1"]
+        arguments = ["worker", "--coordinator", coordinator.address, "--threads", "1", *worker_flags]
         started = [stack.enter_context(server(hornet, arguments, env or {}, "registered")) for _ in range(workers)]
         yield Cluster(hornet, coordinator, started)
 
