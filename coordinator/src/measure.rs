@@ -31,7 +31,7 @@ pub(crate) async fn measured<'a>(job: &Job<'a>) -> Result<Job<'a>> {
     }
     while let Some(link) = known.doubtful(&statistics) {
         let mut fan_outs = statistics.of(link.relation).cloned().unwrap_or_default();
-        fan_outs.columns[link.column] = known.fan_outs(link.relation, &[vec![link.column]], u64::MAX).await?[0];
+        fan_outs.columns[link.column] = known.fan_outs(link.relation, &[vec![link.column]], u64::MAX).await?[0].max(2);
         statistics.set(link.relation, fan_outs);
     }
     job.on(dataset.with_statistics(statistics))
@@ -44,6 +44,8 @@ struct Measurements<'a> {
     tables: HashMap<RelationId, usize>,
     /// By table and places of columns in it: the fan-out, and the rows that it was measured on.
     known: HashMap<Columns, (u32, u64)>,
+    /// Whether no two rows agree on them, where that has been asked.
+    keys: HashMap<Columns, bool>,
 }
 
 type Columns = (Option<usize>, Vec<usize>);
@@ -53,7 +55,7 @@ impl<'a> Measurements<'a> {
         let tables = job.dataset.tables().into_iter().zip(0..);
         let tables =
             tables.flat_map(|(sources, table)| sources.into_iter().map(move |source| (source.relation, table)));
-        Self { job, tables: tables.collect(), known: HashMap::new() }
+        Self { job, tables: tables.collect(), known: HashMap::new(), keys: HashMap::new() }
     }
 
     /// Fills in what is not declared.
@@ -71,7 +73,10 @@ impl<'a> Measurements<'a> {
         for (set, bound) in sets.into_iter().zip(bounds) {
             match set[..] {
                 [column] if fan_outs.columns[column] == 0 && bound == 1 => {
-                    fan_outs.columns[column] = self.fan_outs(relation, &[set], rows).await?[0];
+                    fan_outs.columns[column] = match self.is_key(relation, &set).await? {
+                        true => 1,
+                        false => self.fan_outs(relation, &[set], rows).await?[0].max(2),
+                    };
                 }
                 [column] if fan_outs.columns[column] == 0 => fan_outs.columns[column] = bound,
                 [_, _, ..] if bound == 1 => together = Some(set),
@@ -84,11 +89,22 @@ impl<'a> Measurements<'a> {
             && (first == rows || arity > set.len() + 1)
             && fan_outs.key.is_empty()
             && !fan_outs.columns.contains(&1)
-            && self.fan_outs(relation, std::slice::from_ref(&set), rows).await? == [1]
+            && self.is_key(relation, &set).await?
         {
             fan_outs.key = set;
         }
         Ok(fan_outs)
+    }
+
+    /// Whether some arguments that have shown no repeat in a sample have none at all. A few repeats
+    /// may be just what a rule is about, as when two accounts share a device.
+    async fn is_key(&mut self, relation: RelationId, set: &[usize]) -> Result<bool> {
+        let columns = self.columns(relation, set);
+        if self.rows(relation) > SAMPLED_VALUES as u64 && !self.keys.contains_key(&columns) {
+            let answer = self.job.ask(Operation::FindRepeat { relation, set: set.to_vec() }).await?;
+            self.keys.insert(columns.clone(), answer.get(Cell::Column(0)).pos.bindings == 0);
+        }
+        Ok(self.keys.get(&columns) != Some(&false))
     }
 
     /// A sideways link of which only a lower bound is known, and one that makes it no hub.
@@ -97,7 +113,7 @@ impl<'a> Measurements<'a> {
         links.followed().iter().copied().find(|&link @ Link { relation, column }| {
             let is_declared = self.job.dataset.statistics().fan_out(relation, column).is_some();
             let is_bound = self.known.get(&self.columns(relation, &[column])).is_some_and(|&(fan_out, rows)| {
-                rows < self.rows(relation) || Some(fan_out) != statistics.fan_out(relation, column)
+                rows < self.rows(relation) || Some(fan_out.max(2)) != statistics.fan_out(relation, column)
             });
             !is_declared && is_bound && links.sideways(link).is_some_and(|rows| rows <= MAX_SIDEWAYS_FAN_OUT)
         })

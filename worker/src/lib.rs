@@ -22,6 +22,7 @@ mod service;
 mod session;
 mod slice;
 mod stock;
+mod unique;
 mod worker;
 
 pub use memory::Limits;

@@ -35,11 +35,11 @@ pub(crate) async fn measure(
     rows: u64,
     shards: &Range<u32>,
 ) -> Result<Answer> {
-    let keys = Vec::from_iter(sets.iter().flatten().copied().collect::<BTreeSet<usize>>());
-    let arity = context.schema().predicates().find(|(id, _)| *id == relation).map_or(0, |(_, it)| it.columns.len());
-    if sets.iter().any(Vec::is_empty) || keys.last().is_none_or(|&last| last >= arity) {
-        return Err(Error::input("the request measures arguments that the data set does not have"));
+    if sets.is_empty() {
+        return Ok(Answer::default());
     }
+    let keys = Vec::from_iter(sets.iter().flatten().copied().collect::<BTreeSet<usize>>());
+    sets.iter().try_for_each(|set| check_arguments(context, relation, set))?;
     let table = context.database.open(context.dataset().source(relation))?;
     let rows =
         Rows::scan_numbered(context, &table, &keys, share_of_rows(rows, shards)).await.map_err(from_datafusion)?;
@@ -57,6 +57,15 @@ pub(crate) async fn measure(
         }
     }
     Ok(answer)
+}
+
+/// Fails unless these are some arguments of a predicate.
+pub(crate) fn check_arguments(context: &Context, relation: RelationId, set: &[usize]) -> Result<()> {
+    let arity = context.schema().predicates().find(|(id, _)| *id == relation).map_or(0, |(_, it)| it.columns.len());
+    if set.iter().max().is_none_or(|&last| last >= arity) {
+        return Err(Error::input("the request measures arguments that the data set does not have"));
+    }
+    Ok(())
 }
 
 /// A sketch of each set of columns.

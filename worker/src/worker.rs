@@ -22,6 +22,7 @@ use crate::measure::measure;
 use crate::memory::{self, Limits};
 use crate::query::Run;
 use crate::session::Session;
+use crate::unique::find_repeat;
 use crate::{prepare, released};
 
 /// Counts for any number of jobs, within one set of limits.
@@ -138,6 +139,9 @@ impl Worker {
             },
             Operation::Measure { relation, sets, rows } => {
                 self.with_room(|| measure(context, *relation, sets, *rows, shards)).await
+            }
+            Operation::FindRepeat { relation, set } => {
+                self.with_room(|| find_repeat(context, *relation, set, shards)).await
             }
             Operation::Prepare { folder, rows } => {
                 let layout = layout(Location::parse(folder)?);

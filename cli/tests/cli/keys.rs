@@ -91,3 +91,24 @@ fn a_wide_relation_is_searched_and_named() {
     assert!(scratch.ok("learn task.toml -o model.json").stderr.contains("in one literal: `window`"));
     assert_eq!(scratch.f1("task.toml"), 1.0);
 }
+
+/// People, who each use one device.
+fn users(people: u64, device: impl Fn(u64) -> u64, is_flagged: impl Fn(u64) -> bool) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.task(&[
+        ("t:person", rows_of(0..people, |n| is_flagged(n).then(|| n.to_string()))),
+        ("-", rows_of(0..people, |n| (!is_flagged(n) && n % 29 == 0).then(|| n.to_string()))),
+        ("uses:person,device", rows_of(0..people, |n| Some(format!("{n},{}", device(n))))),
+    ]);
+    scratch
+}
+
+#[test]
+fn a_column_with_a_few_repeats_is_no_key() {
+    // Of 60,000 devices, eight are shared. A sample of 4,096 misses them all more often than not.
+    for offset in [0, 1_000_000, 2_000_000] {
+        let device = |n: u64| offset + if n % 7500 == 101 { n - 100 } else { n };
+        let scratch = users(60_000, device, |n| [1, 101].contains(&(n % 7500)));
+        assert_eq!(scratch.rules(""), [r"t(A) :- uses(A,B), uses(C,B), C \= A."], "{offset}");
+    }
+}

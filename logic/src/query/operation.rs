@@ -15,6 +15,8 @@ pub enum Operation {
     /// Counts, among a relation's first `rows`, those that have each of a sample of keys. For each set of arguments,
     /// [`super::Cell::Column`] has a row for each sampled key, whose value is its hash in 16 hexadecimal digits.
     Measure { relation: RelationId, sets: Vec<Vec<usize>>, rows: u64 },
+    /// Gives [`super::Cell::Column`] 0 some bindings if two rows agree on a set of arguments.
+    FindRepeat { relation: RelationId, set: Vec<usize> },
     /// Writes the shards' share of some rows as prepared data, below a folder.
     Prepare { folder: String, rows: Rows },
 }
@@ -34,7 +36,7 @@ impl Operation {
     pub fn shards(&self) -> Range<u32> {
         match self {
             Self::Query(query) => query.examples.shards.clone().unwrap_or(0..SHARDS),
-            Self::Measure { .. } | Self::Prepare { .. } => 0..SHARDS,
+            Self::Measure { .. } | Self::FindRepeat { .. } | Self::Prepare { .. } => 0..SHARDS,
         }
     }
 
@@ -42,7 +44,7 @@ impl Operation {
     pub fn is_sharded(&self) -> bool {
         match self {
             Self::Query(query) => query.work.is_sharded() || query.work == Work::Census,
-            Self::Measure { .. } | Self::Prepare { .. } => true,
+            Self::Measure { .. } | Self::FindRepeat { .. } | Self::Prepare { .. } => true,
         }
     }
 
@@ -51,7 +53,7 @@ impl Operation {
     pub fn may_be_hedged(&self) -> bool {
         match self {
             Self::Query(query) => !matches!(query.work, Work::Prepare(_) | Work::Discover(_)),
-            Self::Measure { .. } => true,
+            Self::Measure { .. } | Self::FindRepeat { .. } => true,
             Self::Prepare { .. } => false,
         }
     }

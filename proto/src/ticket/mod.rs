@@ -79,14 +79,11 @@ impl Wire for Operation {
         match self {
             Self::Query(query) => Self::Message::Query(query.write()),
             Self::Measure { relation, sets, rows } => {
-                let set = |set: &Vec<usize>| pb::measure::Arguments {
-                    places: set.iter().map(|&place| place as u32).collect(),
-                };
-                Self::Message::Measure(pb::Measure {
-                    relation: relation.0,
-                    sets: sets.iter().map(set).collect(),
-                    rows: *rows,
-                })
+                let sets = sets.iter().map(|set| write_set(set)).collect();
+                Self::Message::Measure(pb::Measure { relation: relation.0, sets, rows: *rows })
+            }
+            Self::FindRepeat { relation, set } => {
+                Self::Message::FindRepeat(pb::FindRepeat { relation: relation.0, set: Some(write_set(set)) })
             }
             Self::Prepare { folder, rows } => {
                 Self::Message::Prepare(pb::Prepare { folder: folder.clone(), is_owned: *rows == Rows::Owned })
@@ -98,14 +95,24 @@ impl Wire for Operation {
         Ok(match message {
             Self::Message::Query(query) => Query::read(query)?.into(),
             Self::Message::Measure(pb::Measure { relation, sets, rows }) => {
-                let set = |set: pb::measure::Arguments| set.places.into_iter().map(|place| place as usize).collect();
-                Self::Measure { relation: RelationId(relation), sets: sets.into_iter().map(set).collect(), rows }
+                Self::Measure { relation: RelationId(relation), sets: sets.into_iter().map(read_set).collect(), rows }
+            }
+            Self::Message::FindRepeat(pb::FindRepeat { relation, set }) => {
+                Self::FindRepeat { relation: RelationId(relation), set: read_set(set.unwrap_or_default()) }
             }
             Self::Message::Prepare(pb::Prepare { folder, is_owned }) => {
                 Self::Prepare { folder, rows: if is_owned { Rows::Owned } else { Rows::Others } }
             }
         })
     }
+}
+
+fn write_set(set: &[usize]) -> pb::measure::Arguments {
+    pb::measure::Arguments { places: set.iter().map(|&place| place as u32).collect() }
+}
+
+fn read_set(set: pb::measure::Arguments) -> Vec<usize> {
+    set.places.into_iter().map(|place| place as usize).collect()
 }
 
 impl Wire for Range<u32> {

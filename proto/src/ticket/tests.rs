@@ -54,6 +54,7 @@ fn requests() -> Vec<ShardRequest> {
     let others = [
         Query::all(Split::Train, Work::Reach).into(),
         Operation::Measure { relation, sets: vec![vec![1], vec![0, 2]], rows: 9 },
+        Operation::FindRepeat { relation, set: vec![0, 2] },
         Operation::Prepare { folder: "out".to_owned(), rows: hornet_logic::query::Rows::Others },
     ];
     let request = |operation| ShardRequest {
