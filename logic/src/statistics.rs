@@ -79,6 +79,10 @@ pub fn fan_out(mut rows: Vec<u64>) -> u32 {
     if rows.last().is_none_or(|&most| most == 1) {
         return 1;
     }
+    if rows.len() >= SAMPLED_VALUES {
+        // In a sample of values a placeholder has all its rows, and the others a part of theirs.
+        rows.pop();
+    }
     let half = rows.iter().sum::<u64>().div_ceil(2);
     let mut sum = 0;
     let median = rows.into_iter().find(|&count| {
@@ -98,5 +102,6 @@ mod tests {
         assert_eq!(fan_out([vec![1; 50], vec![2]].concat()), 2);
         assert_eq!(fan_out(vec![1, 1, 1, 30, 40]), 40);
         assert_eq!(fan_out([vec![3; 1000], vec![2000]].concat()), 3);
+        assert_eq!(fan_out([vec![3; SAMPLED_VALUES - 1], vec![15_000]].concat()), 3);
     }
 }

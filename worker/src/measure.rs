@@ -20,6 +20,9 @@ use crate::columns::first_of;
 use crate::context::Context;
 use crate::plan::{Rows, share_of_rows};
 
+/// Without one, the key 0 would hash to 0 and be in every sample.
+const SEED: u64 = 0x243f_6a88_85a3_08d3;
+
 /// The rows of each of the least hashes, and of some more.
 #[derive(Clone)]
 struct Sketch {
@@ -74,7 +77,7 @@ async fn sketch(mut batches: SendableRecordBatchStream, sets: Vec<Vec<usize>>) -
     while let Some(batch) = batches.try_next().await.map_err(from_datafusion)? {
         let columns = first_of(&batch, batch.num_columns())?;
         for (sketch, set) in sketches.iter_mut().zip(&sets) {
-            let mut hashes = vec![0; batch.num_rows()];
+            let mut hashes = vec![SEED; batch.num_rows()];
             set.iter().for_each(|&column| fold_in(&mut hashes, &columns[column]));
             let greatest = sketch.greatest;
             for (row, hash) in hashes.into_iter().enumerate().filter(|&(_, hash)| hash <= greatest) {
