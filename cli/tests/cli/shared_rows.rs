@@ -128,3 +128,17 @@ fn the_plan_of_a_request_has_the_compound_join_above_semi_joins_on_its_own_paths
     assert!(!plan.contains("products"), "{plan}");
     assert!(scratch.ok(line).stdout.contains("\nCompoundJoinExec"));
 }
+
+#[test]
+fn in_prepared_data_a_constant_in_the_head_reaches_the_rows_of_another_example() {
+    let scratch = Scratch::new();
+    scratch.task(&[
+        ("t:customer,#order", rows_of(0..10, |n| Some(format!("{n},{}", 39_999 - n)))),
+        ("-", rows_of(10..20, |n| Some(format!("{n},{}", 50_000 + n)))),
+        ("orders:order,customer", rows_of(0..40_000, |n| Some(format!("{n},{}", n / 2)))),
+        ("items:order,number", rows_of(0..80_000, |n| Some(format!("{},{}", n / 2, n % 2)))),
+    ]);
+    scratch.ok("prepare task.toml -o prepared");
+    let counts = scratch.ok(r#"candidates prepared/task.toml --clause "t(A,B) :- orders(_,A)" --json"#).json_lines();
+    assert_eq!(counts.iter().find(|row| row["literal"] == "items(B,_)").unwrap()["examples_pos"], 10);
+}

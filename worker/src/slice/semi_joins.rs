@@ -77,8 +77,9 @@ impl<'a> SemiJoins<'a> {
         let owner = if is_prepared { context.dataset().owner_type() } else { None };
         let owners =
             owner.map(|ty| &dictionaries[ty.index()]).map(|owners| Ranges::of(&owners.values(1..owners.size())));
-        let own_types =
-            owner.into_iter().chain(context.database.links.parents().iter().map(|parent| parent.ty)).collect();
+        // A constant in the head may name a child of any example.
+        let children = context.database.links.parents().iter().map(|parent| parent.ty);
+        let own_types = owner.into_iter().chain(children.filter(|ty| dictionaries[ty.index()].size() == 1)).collect();
         let dictionaries = Arc::new(dictionaries.into_iter().map(RwLock::new).collect());
         Self {
             context,
