@@ -24,10 +24,10 @@ pub struct Limits {
 }
 
 impl Limits {
-    /// These limits, or else those of the container or the machine.
+    /// These limits, or else those of the container or the machine. Threads are fewer if memory is short.
     pub fn new(threads: Option<usize>, memory: Option<Size>) -> Self {
         let threads = threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
-        Self { threads: threads.max(1), memory: memory.map_or_else(system_memory, |size| size.0) }
+        Self { threads: threads.max(1), memory: memory.map_or_else(system_memory, |size| size.0) }.affordable()
     }
 
     /// These limits, lowered to a job's own.
@@ -36,6 +36,13 @@ impl Limits {
             threads: self.threads.min(threads.unwrap_or(usize::MAX)).max(1),
             memory: self.memory.min(memory.unwrap_or(u64::MAX)),
         }
+        .affordable()
+    }
+
+    /// Past two, threads may take a third of what the program leaves, so that data has the rest.
+    fn affordable(self) -> Self {
+        let most = self.memory.saturating_sub(FIXED_OVERHEAD) / 3 / THREAD_OVERHEAD;
+        Self { threads: self.threads.min(usize::try_from(most).unwrap_or(usize::MAX).max(2)), ..self }
     }
 
     /// The bytes that data may take. An eighth is left for what the allocator wastes.
@@ -212,5 +219,17 @@ impl Reservation {
     /// Follows a structure that grows by itself.
     pub(crate) fn try_resize(&self, bytes: usize) -> Result<()> {
         self.0.try_resize(bytes).map_err(from_datafusion)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn many_cores_leave_a_small_limit_room_for_data() {
+        let threads = |mebibytes: u64| Limits::new(Some(32), Some(Size(mebibytes << 20))).threads;
+        assert_eq!([threads(8), threads(192), threads(512), threads(2048)], [2, 2, 9, 32]);
+        assert_eq!(Limits { threads: 32, memory: u64::MAX }.lowered(None, Some(512 << 20)).threads, 9);
     }
 }
