@@ -79,6 +79,11 @@ impl<'a> Job<'a> {
         self.client.perform(operation.into()).await
     }
 
+    /// The bytes that the job may take in one process, if it says.
+    pub(crate) fn memory_limit(&self) -> Option<u64> {
+        self.client.memory_limit
+    }
+
     pub(crate) fn counter(&self) -> &dyn Counter {
         &self.client
     }

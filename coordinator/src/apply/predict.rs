@@ -12,6 +12,9 @@ use crate::job::Job;
 
 /// About this many examples are held at a time.
 const WINDOW: u64 = 500_000;
+/// A job's memory limit has this much for each of them, of which a worker in the same process needs most.
+const BYTES_PER_EXAMPLE: u64 = 4096;
+const LEAST_WINDOW: u64 = 10_000;
 
 /// What `predict` did.
 #[derive(Debug, Serialize, Deserialize)]
@@ -57,7 +60,8 @@ pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict)
     }
     let total = census.examples.pos + census.examples.neg;
     let mut table = Predictions::new(job.storage, output, &job.dataset, model)?;
-    let windows = total.div_ceil(WINDOW).clamp(1, SHARDS.into()) as u32;
+    let window = job.memory_limit().map_or(WINDOW, |limit| (limit / BYTES_PER_EXAMPLE).clamp(LEAST_WINDOW, WINDOW));
+    let windows = total.div_ceil(window).clamp(1, SHARDS.into()) as u32;
     let mut rows = 0;
     let mut positive = 0;
     for window in 0..windows {
