@@ -156,7 +156,10 @@ impl<'a> Run<'a> {
             {
                 return Ok(answer);
             }
-            tracing::debug!("the rows that the examples reach do not fit in memory; each query will read its own");
+            tracing::warn!(
+                "the rows that the examples reach do not fit in memory, so each query reads its own; \
+                 a higher --memory-limit would be quicker"
+            );
             self.session.fits.lock().examples.insert((extent.split, extent.pool), usize::MAX);
         }
         if self.query.work == Work::Reach {
