@@ -59,7 +59,11 @@ pub async fn count_candidates(
     };
     let literals = match listing.all {
         true => candidates::all(schema, &named.clause, &language),
-        false => Grammar::new(schema, job.dataset.statistics()).pruned(&named.clause, &language).literals,
+        false => {
+            Grammar::new(schema, job.dataset.statistics(), job.dataset.links())
+                .pruned(&named.clause, &language)
+                .literals
+        }
     };
     let batches = vec![Batch { prefix: Vec::new(), candidates: literals.clone() }];
     let work = Work::Count(Count {

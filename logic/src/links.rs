@@ -13,6 +13,11 @@ use crate::{Atom, Clause, Literal, MAX_VARIABLES, RelationId, Role, Schema, Term
 /// buyers of a product or the sales of a shop are not.
 pub const MAX_SIDEWAYS_FAN_OUT: u32 = 100;
 
+/// A hub's rows are still tested for a constant if their table and their fan-out are within these. The test is
+/// made once for each hub, but it needs nearly the whole table, and at worst gives an example a constant for each row.
+const MAX_TESTED_ROWS: u64 = 1 << 20;
+const MAX_TESTED_FAN_OUT: u32 = 2000;
+
 /// A relation, and the argument by which its rows are looked up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Link {
@@ -41,6 +46,7 @@ pub struct Links {
     parents: Vec<Parent>,
     followed: BTreeSet<Link>,
     sideways: BTreeMap<Link, u32>,
+    tested: BTreeSet<Link>,
 }
 
 /// How one atom of a clause is reached from the head.
@@ -52,13 +58,16 @@ pub struct Step {
     pub relation: RelationId,
     /// The key by which it is looked up; none if no key links it to the head.
     pub column: Option<usize>,
+    /// Whether it binds no variable, so that no other step goes on from it.
+    pub is_last: bool,
 }
 
 impl Links {
     /// Sorts the links of a schema. Without statistics, all that the examples lead to are followed.
     pub fn new(schema: &Schema, statistics: &Statistics) -> Self {
         let (owned, parents) = ownership(schema, statistics);
-        let mut links = Self { owned, parents, followed: BTreeSet::new(), sideways: BTreeMap::new() };
+        let mut links =
+            Self { owned, parents, followed: BTreeSet::new(), sideways: BTreeMap::new(), tested: BTreeSet::new() };
         // For each type that is reached: how soon, and the columns that its values come from.
         let mut reached: BTreeMap<TypeId, (usize, BTreeSet<Link>)> = BTreeMap::new();
         for (link, ty) in keys(schema, RelationId::TARGET) {
@@ -95,6 +104,34 @@ impl Links {
         links
     }
 
+    /// The same, with the hubs that are cheap to test, given the rows of each relation.
+    #[must_use]
+    pub fn testing_hubs(self, schema: &Schema, rows: impl Fn(RelationId) -> u64) -> Self {
+        let is_cheap = |&(Link { relation, .. }, fan_out): &(Link, u32)| {
+            let has = |role: Role| schema[relation].columns.iter().any(|column| column.role == role);
+            // What a cutoff lets an example see of a hub is that example's own.
+            let is_timed = has(Role::Time) && schema.cutoff().is_some();
+            has(Role::Constant) && !is_timed && fan_out <= MAX_TESTED_FAN_OUT && rows(relation) <= MAX_TESTED_ROWS
+        };
+        Self { tested: self.hubs().filter(is_cheap).map(|(link, _)| link).collect(), ..self }
+    }
+
+    /// The hubs at which a search asks whether some row has a constant, and goes no further.
+    pub fn tested(&self) -> &BTreeSet<Link> {
+        &self.tested
+    }
+
+    /// Whether an atom asks just that, as `staff(_,Team,boss)` does.
+    pub fn is_hub_test(&self, atom: &Atom) -> bool {
+        let mut given = atom.args.iter().enumerate().filter(|(_, term)| **term != Term::Any);
+        let is_tested = |column| self.tested.contains(&Link { relation: atom.relation, column });
+        match (given.next(), given.next(), given.next()) {
+            (Some((column, Term::Var(_))), Some((_, Term::Hole | Term::Constant(_))), None)
+            | (Some((_, Term::Hole | Term::Constant(_))), Some((column, Term::Var(_))), None) => is_tested(column),
+            _ => false,
+        }
+    }
+
     /// The links that a search follows.
     pub fn followed(&self) -> &BTreeSet<Link> {
         &self.followed
@@ -120,10 +157,12 @@ impl Links {
         &self.parents
     }
 
-    /// Whether the head leads to every atom of a clause by links that are followed.
+    /// Whether the head leads to every atom of a clause by links that are followed, tests of hubs aside.
     pub fn reach(&self, schema: &Schema, clause: &Clause) -> bool {
+        let mut clause = clause.clone();
+        clause.body.retain(|literal| literal.atom().is_none_or(|atom| !self.is_hub_test(atom)));
         let mut reaches = true;
-        steps(schema, clause, &[], &self.followed, |Step { relation, column, .. }| {
+        steps(schema, &clause, &[], &self.followed, |Step { relation, column, .. }| {
             reaches &= relation == RelationId::TARGET
                 || column.is_some_and(|column| self.followed.contains(&Link { relation, column }));
         });
@@ -144,18 +183,19 @@ pub fn steps(
     let best = |atom: &Atom, depths: &[Option<usize>]| {
         let bound = keys(schema, atom.relation).filter_map(|(link, _)| match atom.args[link.column] {
             Term::Var(var) => {
-                let step =
-                    Step { depth: (*depths.get(var.index())?)?, relation: link.relation, column: Some(link.column) };
+                let depth = (*depths.get(var.index())?)?;
+                let step = Step { depth, relation: link.relation, column: Some(link.column), is_last: true };
                 Some((u8::from(link.relation != RelationId::TARGET && !preferred.contains(&link)), step))
             }
             _ => None,
         });
-        bound.min().unwrap_or((u8::MAX, Step { depth: 0, relation: atom.relation, column: None }))
+        bound.min().unwrap_or((u8::MAX, Step { depth: 0, relation: atom.relation, column: None, is_last: true }))
     };
     let mut pending: Vec<&Atom> = clause.atoms().collect();
     while let Some(((_, step), index)) = pending.iter().map(|atom| best(atom, &depths)).zip(0..).min() {
-        pending.remove(index).variables().for_each(|var| _ = depths[var.index()].get_or_insert(step.depth + 1));
-        visit(step);
+        let atom = pending.remove(index);
+        visit(Step { is_last: atom.variables().all(|var| depths[var.index()].is_some()), ..step });
+        atom.variables().for_each(|var| _ = depths[var.index()].get_or_insert(step.depth + 1));
     }
     let negated = clause.body.iter().filter(|literal| matches!(literal, Literal::Not(_)));
     negated.chain(candidates).filter_map(Literal::atom).for_each(|atom| visit(best(atom, &depths).1));

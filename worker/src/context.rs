@@ -48,7 +48,7 @@ impl Database {
         for (index, table) in tables.iter().enumerate() {
             table.views.iter().enumerate().for_each(|(view, (relation, _))| places[relation.index()] = (index, view));
         }
-        Ok(Self { links: Links::new(&dataset.schema, dataset.statistics()), dataset, tables, scanner, places })
+        Ok(Self { links: dataset.links(), dataset, tables, scanner, places })
     }
 
     /// The place in `tables` of a relation's table. The target has none.

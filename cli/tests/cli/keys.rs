@@ -112,3 +112,19 @@ fn a_column_with_a_few_repeats_is_no_key() {
         assert_eq!(scratch.rules(""), [r"t(A) :- uses(A,B), uses(C,B), C \= A."], "{offset}");
     }
 }
+
+#[test]
+fn a_hub_in_a_small_table_is_tested_for_a_constant() {
+    let (scratch, people) = (Scratch::new(), 6000);
+    // Teams of 150, of which every third has a boss.
+    let is_led = |n: u64| (n % 40).is_multiple_of(3);
+    let role = |n: u64| if n < 40 && is_led(n) { "boss" } else { ["clerk", "cook"][random(1, n, 2) as usize] };
+    scratch.task(&[
+        ("t:person", rows_of(40..people, |n| (is_led(n) && n % 7 == 0).then(|| n.to_string()))),
+        ("-", rows_of(40..people, |n| (!is_led(n) && n % 7 == 0).then(|| n.to_string()))),
+        ("staff:person,team,#role", rows_of(0..people, |n| Some(format!("{n},{},{}", n % 40, role(n))))),
+    ]);
+    for flags in ["", "--memory-limit 1MiB", "--algorithm quickfoil", "--algorithm foil", "--algorithm noisy-or"] {
+        assert_eq!(scratch.rules(flags), ["t(A) :- staff(A,B,_), staff(_,B,boss)."], "{flags}");
+    }
+}

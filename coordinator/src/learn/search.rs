@@ -96,7 +96,7 @@ impl<'a> Search<'a> {
             job,
             schema: &job.dataset.schema,
             settings: &job.settings,
-            grammar: Grammar::new(&job.dataset.schema, job.dataset.statistics()),
+            grammar: Grammar::new(&job.dataset.schema, job.dataset.statistics(), job.dataset.links()),
             pool,
             examples,
             findings: Mutex::default(),
@@ -242,7 +242,7 @@ impl<'a> Search<'a> {
 
     /// A clause with one more literal, which becomes part of an atom that a key makes the same row.
     pub(super) fn refined(&self, clause: &Clause, literal: &Literal) -> Clause {
-        self.grammar.merged(clause.with(self.schema, literal))
+        self.grammar.merged(self.grammar.extended(clause, literal))
     }
 
     /// Whether a literal only says more of a row that the clause has.

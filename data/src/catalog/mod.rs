@@ -12,6 +12,7 @@ mod resolve;
 use std::collections::BTreeMap;
 
 use hornet_logic::hash::mix_text;
+use hornet_logic::links::Links;
 use hornet_logic::model::Signature;
 use hornet_logic::query::Split;
 use hornet_logic::statistics::Statistics;
@@ -123,6 +124,12 @@ impl Dataset {
         let mut types =
             self.schema.target().columns.iter().filter(|column| column.role == Role::Key).map(|column| column.ty);
         types.next().filter(|&first| types.all(|other| other == first))
+    }
+
+    /// Where each join leads, by the statistics and the sizes of the tables.
+    #[doc(hidden)]
+    pub fn links(&self) -> Links {
+        Links::new(&self.schema, &self.statistics).testing_hubs(&self.schema, |relation| self.source(relation).rows())
     }
 
     /// The keys and fan-outs that the task declares, and those that have been measured.

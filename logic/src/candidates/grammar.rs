@@ -28,10 +28,10 @@ pub struct Candidates {
 }
 
 impl<'a> Grammar<'a> {
-    /// The grammar of a schema with these statistics.
-    pub fn new(schema: &'a Schema, statistics: &Statistics) -> Self {
+    /// The grammar of a schema with these statistics, and the links that follow from them.
+    pub fn new(schema: &'a Schema, statistics: &Statistics, links: Links) -> Self {
         let keys = schema.predicates().map(|(relation, _)| statistics.keys(relation)).collect();
-        Self { schema, links: Links::new(schema, statistics), keys }
+        Self { schema, links, keys }
     }
 
     /// Where each link leads.
@@ -39,7 +39,7 @@ impl<'a> Grammar<'a> {
         &self.links
     }
 
-    /// The candidates that use a variable numbered `first` or higher. None steps sideways at a hub,
+    /// The candidates that use a variable numbered `first` or higher. None does more at a hub than test it,
     /// and one that a key makes the same row as an atom of the clause only names more of its constants.
     pub fn using(&self, clause: &Clause, language: &Language, first: usize) -> Candidates {
         let mut narrowed = Vec::new();
@@ -47,7 +47,7 @@ impl<'a> Grammar<'a> {
             let kept = |width: Width, limit: usize| {
                 let mut kept = Vec::new();
                 let is_whole = atoms(width, &mut |atom| {
-                    if self.is_linked(atom) && self.same_row(clause, atom).is_none() {
+                    if (self.is_linked(atom) || self.links.is_hub_test(atom)) && self.same_row(clause, atom).is_none() {
                         kept.push(Literal::Atom(atom.clone()));
                     }
                     kept.len() <= limit
@@ -82,6 +82,17 @@ impl<'a> Grammar<'a> {
     /// The atom of a clause that a key makes the same row as this one, if there is one.
     pub fn same_row<'c>(&self, clause: &'c Clause, atom: &Atom) -> Option<&'c Atom> {
         clause.atoms().find(|old| self.are_one_row(old, atom))
+    }
+
+    /// The clause with one more literal, whose `_` become variables unless it only tests a hub.
+    #[must_use]
+    pub fn extended(&self, clause: &Clause, literal: &Literal) -> Clause {
+        match literal {
+            Literal::Atom(atom) if self.links.is_hub_test(atom) => {
+                Clause { arity: clause.arity, body: [&clause.body[..], std::slice::from_ref(literal)].concat() }
+            }
+            _ => clause.with(self.schema, literal),
+        }
     }
 
     /// The clause with the atoms that are one row written as one.
@@ -192,11 +203,16 @@ mod tests {
 
     const PLAIN: Language = Language { comparisons: false, negation: false, recursion: false, max_variables: 32 };
 
+    fn grammar<'a>(schema: &'a Schema, statistics: &Statistics) -> Grammar<'a> {
+        Grammar::new(schema, statistics, Links::new(schema, statistics))
+    }
+
     #[test]
     fn a_known_row_is_only_asked_for_more_constants_and_a_hub_is_not_crossed() {
         let (schema, statistics) = shop(5000);
         let clause = clause(&schema, "t(A) :- orders(B,A,phone,_,C), items(B,D)");
-        let (printer, grammar) = (Printer::lettered(&schema, &clause), Grammar::new(&schema, &statistics));
+        let printer = Printer::lettered(&schema, &clause);
+        let grammar = grammar(&schema, &statistics);
         let texts: Vec<String> =
             grammar.pruned(&clause, &PLAIN).literals.iter().map(|literal| printer.literal(literal)).collect();
         let starting = |start: &str| texts.iter().filter(|text| text.starts_with(start)).collect::<Vec<_>>();
@@ -208,7 +224,7 @@ mod tests {
     #[test]
     fn atoms_of_one_row_become_one() {
         let (schema, statistics) = shop(5000);
-        let merged = |text| Grammar::new(&schema, &statistics).merged(clause(&schema, text)).to_prolog(&schema);
+        let merged = |text| grammar(&schema, &statistics).merged(clause(&schema, text)).to_prolog(&schema);
         assert_eq!(
             merged("t(A) :- orders(B,A,phone,_,C), orders(B,_,_,late,D), D >= 3"),
             "t(A) :- orders(_,A,phone,late,B), B >= 3."
@@ -221,7 +237,7 @@ mod tests {
     fn a_wide_relation_gives_few_candidates_and_is_named() {
         let schema = schema("t:a wide:a,a,a,a,a,a,a,a,a pair:a,a");
         let clause = clause(&schema, "t(A) :- wide(A,B,C,D,E,F,G,H,I)");
-        let candidates = Grammar::new(&schema, &Statistics::default()).using(&clause, &PLAIN, 0);
+        let candidates = grammar(&schema, &Statistics::default()).using(&clause, &PLAIN, 0);
         assert_eq!(candidates.narrowed, [RelationId(1)]);
         assert_eq!(candidates.literals.len(), 9 * 9 + (10 * 10 - 1));
     }
@@ -232,7 +248,7 @@ mod tests {
         let mut statistics = Statistics::default();
         statistics.set(RelationId(1), FanOuts { columns: vec![1; 12], key: Vec::new() });
         let clause = clause(&schema, "t(A) :- wide(A,B,C,D,E,F,G,H,I,J,K,L)");
-        let candidates = Grammar::new(&schema, &statistics).using(&clause, &PLAIN, 0);
+        let candidates = grammar(&schema, &statistics).using(&clause, &PLAIN, 0);
         assert_eq!((candidates.narrowed, candidates.literals.len()), (vec![RelationId(1)], 12 * 11));
     }
 }

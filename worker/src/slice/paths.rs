@@ -25,9 +25,10 @@ pub(super) async fn follow(context: &Context, joins: &mut SemiJoins<'_>, reach: 
             Ok(reach)
         }
         Reach::Paths(ref steps) => paths(joins, steps).await.map(|()| reach),
-        Reach::Closure { links, depth } => {
+        Reach::Closure { links, last, depth } => {
             let depth = if closure(context, joins, &links, depth).await? { usize::MAX } else { depth };
-            Ok(Reach::Closure { links, depth })
+            joins.follow(&last, &BTreeSet::new()).await?;
+            Ok(Reach::Closure { links, last, depth })
         }
     }
 }

@@ -14,8 +14,8 @@ const DEPTH: usize = 6;
 pub(crate) enum Reach {
     /// The rows that one query's joins lead to.
     Paths(BTreeSet<Step>),
-    /// The rows that any chain of these links leads to, if it is no longer than `depth`.
-    Closure { links: BTreeSet<Link>, depth: usize },
+    /// The rows that any chain of these links leads to, if it is no longer than `depth`, and then one of `last`.
+    Closure { links: BTreeSet<Link>, last: BTreeSet<Link>, depth: usize },
     /// Every row of every relation, and the positives as the target's.
     Whole,
 }
@@ -35,20 +35,25 @@ impl Reach {
     /// This, and what the later queries of a search are likely to need.
     pub(crate) fn widened(&self, links: &Links) -> Self {
         let Self::Paths(steps) = self else { return self.clone() };
-        let used: Option<BTreeSet<Link>> = steps.iter().map(link).collect();
+        let (mut followed, mut last) = (links.followed().clone(), links.tested().clone());
+        for step in steps {
+            let Some(link) = link(step) else { return Self::Whole };
+            if step.is_last { &mut last } else { &mut followed }.insert(link);
+        }
         let depth = steps.last().map_or(0, |step| step.depth + 3).max(DEPTH);
-        used.map_or(Self::Whole, |used| Self::Closure { links: &used | links.followed(), depth })
+        Self::Closure { last: &last - &followed, links: followed, depth }
     }
 
     /// Whether a slice of this reach has all that one of `wanted` would.
     pub(crate) fn includes(&self, wanted: &Self) -> bool {
         match (self, wanted) {
             (Self::Whole, _) => true,
-            (Self::Closure { links, depth }, Self::Closure { links: wanted, depth: least }) => {
-                links.is_superset(wanted) && depth >= least
+            (Self::Closure { links, last, depth }, Self::Closure { links: wanted, last: ends, depth: least }) => {
+                links.is_superset(wanted) && (links | last).is_superset(ends) && depth >= least
             }
-            (Self::Closure { links, depth }, Self::Paths(steps)) => {
-                steps.iter().all(|step| step.depth < *depth && link(step).is_some_and(|link| links.contains(&link)))
+            (Self::Closure { links, last, depth }, Self::Paths(steps)) => {
+                let has = |step: &Step, link: Link| links.contains(&link) || step.is_last && last.contains(&link);
+                steps.iter().all(|step| step.depth < *depth && link(step).is_some_and(|link| has(step, link)))
             }
             (Self::Paths(steps), Self::Paths(wanted)) => steps.is_superset(wanted),
             _ => false,

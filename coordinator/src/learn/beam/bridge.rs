@@ -105,6 +105,7 @@ pub(super) fn leads_on(context: &SearchContext<'_>, clause: &Clause, literal: &L
             let mut columns = atom.args.iter().zip(&context.search.schema[atom.relation].columns);
             atom.variables().any(|var| var.index() >= first_new)
                 && !context.search.is_known_row(clause, literal)
+                && !context.search.grammar.links().is_hub_test(atom)
                 && columns.any(|(term, column)| *term == Term::Any && column.role != Role::Constant)
         }
         Literal::Compare(comparison) => {
@@ -130,7 +131,7 @@ pub(super) fn splits(
     let mut splits: Vec<&Counted> = literals.iter().filter(is_split).collect();
     splits.sort_by_key(|counted| (counted.literal.variables().count(), ((share(counted) - 0.5).abs() * 1e6) as u64));
     let bridge = |counted: &Counted| Bridge {
-        clause: clause.with(context.search.schema, &counted.literal),
+        clause: context.search.grammar.extended(clause, &counted.literal),
         first_new: 0,
         leads_on: false,
     };

@@ -142,7 +142,7 @@ impl Refinements {
             let clause = if stem.body.last() == Some(literal) {
                 stem.clone()
             } else {
-                stem.with(context.search.schema, literal)
+                context.search.grammar.extended(stem, literal)
             };
             let clause = context.search.grammar.merged(clause);
             if context.search.allows(&clause) {

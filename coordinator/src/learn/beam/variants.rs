@@ -73,7 +73,7 @@ pub(super) fn swapped<'a>(
     implied: impl Iterator<Item = &'a Literal>,
 ) -> Vec<Clause> {
     let variants = implied.flat_map(|literal| {
-        let longer = clause.with(search.schema, literal);
+        let longer = search.grammar.extended(clause, literal);
         let shares = |old: &Literal| {
             old.atom().is_some()
                 && old.variables().any(|var| var.index() >= clause.arity && literal.variables().any(|own| own == var))
