@@ -39,8 +39,14 @@ pub(crate) fn spec(task: &Location, options: &Options, kind: Kind) -> Result<Job
     Ok(JobSpec { task: task.to_string(), settings: options.to_flags(), kind: Some(kind) })
 }
 
-/// Runs a job and shows its progress.
+/// Runs a job, and shows its progress and then its notes.
 pub(crate) fn run(connection: &Connection, spec: &JobSpec) -> Result<JobResult> {
+    let result = run_to_end(connection, spec)?;
+    result.notes.iter().for_each(|note| say(format_args!("note: {note}")));
+    Ok(result)
+}
+
+fn run_to_end(connection: &Connection, spec: &JobSpec) -> Result<JobResult> {
     let keeps_rules = matches!(spec.kind, Some(Kind::Learn(_)));
     if connection.coordinator.is_none() {
         return embedded(spec, async |cluster| {

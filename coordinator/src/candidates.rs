@@ -2,13 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use hornet_logic::candidates::{self, Grammar, Language};
+use hornet_logic::candidates::{self, Candidates, Grammar, Language};
 use hornet_logic::query::{Batch, Cell, Count, Method, Query, Sample, Selection, Work};
 use hornet_logic::{Error, MAX_VARIABLES, PerClass, Printer, Result, parse_clause};
 use hornet_proto::v1::JobSpec;
 use serde::Serialize;
 
 use crate::job::Job;
+use crate::learn::left_out;
 use crate::measure::measured;
 use crate::{Cluster, Observer};
 
@@ -60,9 +61,12 @@ pub async fn count_candidates(
     let literals = match listing.all {
         true => candidates::all(schema, &named.clause, &language),
         false => {
-            Grammar::new(schema, job.dataset.statistics(), job.dataset.links())
-                .pruned(&named.clause, &language)
-                .literals
+            let grammar = Grammar::new(schema, job.dataset.statistics(), job.dataset.links());
+            let Candidates { literals, narrowed, .. } = grammar.pruned(&named.clause, &language);
+            for note in left_out(&job.dataset, &narrowed.into_iter().collect()) {
+                observer.announce(format!("note: {note}"));
+            }
+            literals
         }
     };
     let batches = vec![Batch { prefix: Vec::new(), candidates: literals.clone() }];

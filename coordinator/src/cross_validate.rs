@@ -1,5 +1,6 @@
 //! Learns and scores once for each fold.
 
+use std::collections::BTreeSet;
 use std::time::Instant;
 
 use hornet_data::Holdout;
@@ -34,10 +35,11 @@ pub struct Fold {
     pub rules: Vec<String>,
 }
 
-/// With 0 folds, those of the task are used if it has any.
-pub(crate) async fn cross_validate(job: &Job<'_>, folds: usize) -> Result<CrossValidation> {
+/// With 0 folds, those of the task are used if it has any. Returns too what the limits of the search have cut.
+pub(crate) async fn cross_validate(job: &Job<'_>, folds: usize) -> Result<(CrossValidation, Vec<String>)> {
     let job = &measured(job).await?;
     let mut trials = Vec::new();
+    let mut notes = BTreeSet::new();
     let holdouts = holdouts(job, folds).await?;
     for (index, holdout) in holdouts.iter().enumerate() {
         let observer = Labelled(job.observer, format!("fold {} of {}", index + 1, holdouts.len()));
@@ -46,16 +48,16 @@ pub(crate) async fn cross_validate(job: &Job<'_>, folds: usize) -> Result<CrossV
         let mut fold = job.on(dataset)?;
         fold.observer = &observer;
         let learned = learn::learn(&fold, Checkpoint::default(), Instant::now(), &CancellationToken::new()).await;
-        trials.push(Trial::run(&fold, learned.map_err(|error| error.at(&observer.1))?.model, Split::Test).await?);
+        let learned = learned.map_err(|error| error.at(&observer.1))?;
+        notes.extend(learned.limits);
+        trials.push(Trial::run(&fold, learned.model, Split::Test).await?);
     }
     let fold = |trial: &Trial| Fold {
         evaluation: Evaluation::pooled(trial, &[]),
         rules: trial.model.rules.iter().map(|rule| rule.clause.clone()).collect(),
     };
-    Ok(CrossValidation {
-        pooled: Evaluation::pooled(&trials[0], &trials[1..]),
-        folds: trials.iter().map(fold).collect(),
-    })
+    let pooled = Evaluation::pooled(&trials[0], &trials[1..]);
+    Ok((CrossValidation { pooled, folds: trials.iter().map(fold).collect() }, Vec::from_iter(notes)))
 }
 
 async fn holdouts(job: &Job<'_>, folds: usize) -> Result<Vec<Holdout>> {

@@ -60,7 +60,8 @@ async fn run_to_end(
             JobResult { output: fitted.to_json(), ..JobResult::default() }
         }
         Some(Kind::CrossValidate(request)) => {
-            json(&cross_validate::cross_validate(&job, request.folds as usize).await?)?
+            let (scores, notes) = cross_validate::cross_validate(&job, request.folds as usize).await?;
+            JobResult { notes, ..json(&scores)? }
         }
         Some(Kind::Mine(request)) => {
             let (rules, notes) = mine::mine(&job, request).await?;
@@ -69,7 +70,7 @@ async fn run_to_end(
         Some(Kind::Discover(request)) => json(&discover::discover(&job, request).await?)?,
         Some(Kind::Prepare(request)) => {
             let task = prepare::prepare(&job, &Location::parse(&request.output)?).await?;
-            json(&serde_json::json!({ "task": task.to_string() }))?
+            JobResult { notes: prepare::notes(&job.dataset), ..json(&serde_json::json!({ "task": task.to_string() }))? }
         }
     };
     job.dataset.verify(&cluster.storage).await?;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use hornet_data::Location;
 use hornet_data::prepared::Layout;
+use hornet_data::{Dataset, Location};
 use hornet_logic::query::{Operation, Rows};
 use hornet_logic::{Error, Result};
 
@@ -25,4 +25,11 @@ pub(crate) async fn prepare(job: &Job<'_>, output: &Location) -> Result<Location
     job.dataset.verify(job.storage).await?;
     Layout::new(job.storage.clone(), folder, Arc::new(job.dataset.clone())).finish(&job.task).await?;
     Ok(location)
+}
+
+/// Says so if preparing was of no use.
+pub(crate) fn notes(dataset: &Dataset) -> Vec<String> {
+    let note = "the tables were copied and not clustered: that needs a target whose first column is a key, \
+                and whose keys all have one type";
+    Vec::from_iter(dataset.clustering_type().is_none().then(|| note.to_owned()))
 }

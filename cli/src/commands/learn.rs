@@ -69,7 +69,6 @@ impl Destination {
         if model.rules.is_empty() {
             say(format_args!("no rule was found: {}", model.stop));
         }
-        result.notes.iter().for_each(|note| say(format_args!("note: {note}")));
         let saved = match &self.output {
             Some(output) if !model.rules.is_empty() => {
                 runner::wait_for(Storage::default().write(output, result.output.clone()))

@@ -1,7 +1,7 @@
 //! What the search makes of keys and fan-outs, and what it says of its limits.
 
 use crate::shapes::warehouse;
-use crate::support::{Scratch, random, rows_of};
+use crate::support::{Scratch, random, rows, rows_of};
 
 fn candidates(scratch: &Scratch, clause: &str) -> Vec<String> {
     let rows = scratch.ok(&format!(r#"candidates task.toml --clause "{clause}" --json"#)).json_lines();
@@ -20,7 +20,9 @@ fn a_hub_is_named_and_not_crossed_unless_a_declaration_opens_it() {
     };
     let scratch = warehouse(1000);
     assert!(!crosses(&scratch));
-    assert!(scratch.ok("learn task.toml").stderr.contains("other examples' rows: `items` by `product`"));
+    for line in ["learn task.toml", "cv task.toml --folds 2", r#"candidates task.toml --clause "t(A)""#] {
+        assert!(scratch.ok(line).stderr.contains("other examples' rows: `items` by `product`"), "{line}");
+    }
     for line in ["modes = ['+-', '-+']", "fan_out = { c1 = 5 }"] {
         let scratch = warehouse(1000);
         declare(&scratch, "items", line);
@@ -127,4 +129,16 @@ fn a_hub_in_a_small_table_is_tested_for_a_constant() {
     for flags in ["", "--memory-limit 1MiB", "--algorithm quickfoil", "--algorithm foil", "--algorithm noisy-or"] {
         assert_eq!(scratch.rules(flags), ["t(A) :- staff(A,B,_), staff(_,B,boss)."], "{flags}");
     }
+}
+
+#[test]
+fn a_table_without_a_key_and_a_target_that_cannot_be_clustered_are_named() {
+    let scratch = Scratch::new();
+    scratch.task(&[
+        ("t:user,film", rows("1,1 2,2")),
+        ("-", rows("3,1 4,2")),
+        ("visit:user,#day,#place,#mood", rows("1,mon,home,glad 1,tue,work,sad 2,mon,home,glad 3,tue,home,sad")),
+    ]);
+    assert!(scratch.run("learn task.toml").stderr.contains("at most 2 constants of a row that has no key: `visit`"));
+    assert!(scratch.ok("prepare task.toml -o prepared").stderr.contains("copied and not clustered"));
 }

@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use hornet_data::Algorithm;
+use hornet_data::{Algorithm, Dataset};
+use hornet_logic::candidates::MAX_HOLES;
 use hornet_logic::links::Link;
 use hornet_logic::model::{Model, Negatives};
+use hornet_logic::{RelationId, Role};
 
 use super::search::Findings;
 use crate::census::Census;
@@ -47,38 +49,7 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: &Findings, model: 
             "no row of {names} joins with the examples searched; if one should, check its types and how it spells ids"
         ));
     }
-    if !findings.skipped.is_empty() {
-        notes.push(format!(
-            "skipped, since they give an example more bindings than --max-bindings allows: {}",
-            list(findings.skipped.iter())
-        ));
-    }
-    if !findings.hubs.is_empty() {
-        let hub = |(link, rows): (&Link, &u32)| {
-            let relation = &schema[link.relation];
-            format!(
-                "`{}` by `{}` ({rows} or more rows each)",
-                relation.name, relation.declared[relation.columns[link.column].position]
-            )
-        };
-        notes.push(format!(
-            "rows that examples share were not followed on to other examples' rows: {}; `modes` can ask for that",
-            shortened(findings.hubs.iter().map(hub).collect::<BTreeSet<_>>().into_iter())
-        ));
-    }
-    if !findings.narrowed.is_empty() {
-        notes.push(format!(
-            "too wide for every combination of columns to be tried in one literal: {}; `modes` can say which matter",
-            list(findings.narrowed.iter().map(|&relation| &schema[relation].name))
-        ));
-    }
-    if !findings.not_looked_past.is_empty() {
-        notes.push(format!(
-            "the lookahead left out examples for which repeated joins give more than {} bindings: {}",
-            super::beam::MAX_PAIRED_ROWS,
-            list(findings.not_looked_past.iter().map(|&relation| &schema[relation].name))
-        ));
-    }
+    notes.extend(limits(job, findings));
     if model.rules.is_empty() {
         notes.extend(findings.rejected.iter().map(|rejected| format!("the best rule, {rejected}")));
         notes.extend(findings.limits.iter().map(|flag| format!("{flag} cut the search short; try raising it")));
@@ -91,6 +62,63 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: &Findings, model: 
     }
     if matches!(job.settings.algorithm, Algorithm::Foil | Algorithm::FoilD | Algorithm::FoilDh) {
         notes.push(format!("{} joins", findings.joins));
+    }
+    notes
+}
+
+/// What the limits of the search have cut.
+pub(super) fn limits(job: &Job<'_>, findings: &Findings) -> Vec<String> {
+    let mut notes = Vec::new();
+    if !findings.skipped.is_empty() {
+        notes.push(format!(
+            "skipped, since they give an example more bindings than --max-bindings allows: {}",
+            list(findings.skipped.iter())
+        ));
+    }
+    notes.extend(left_out(&job.dataset, &findings.narrowed));
+    if !findings.not_looked_past.is_empty() {
+        notes.push(format!(
+            "the lookahead left out examples for which repeated joins give more than {} bindings: {}",
+            super::beam::MAX_PAIRED_ROWS,
+            list(findings.not_looked_past.iter().map(|&relation| &job.dataset.schema[relation].name))
+        ));
+    }
+    notes
+}
+
+/// The kinds of literal that were no candidates.
+pub(crate) fn left_out(dataset: &Dataset, narrowed: &BTreeSet<RelationId>) -> Vec<String> {
+    let schema = &dataset.schema;
+    let mut notes = Vec::new();
+    let hub = |(link, rows): (Link, u32)| {
+        let relation = &schema[link.relation];
+        let ty = &relation.declared[relation.columns[link.column].position];
+        format!("`{}` by `{ty}` ({rows} or more rows each)", relation.name)
+    };
+    let hubs: BTreeSet<String> = dataset.links().hubs().map(hub).collect();
+    if !hubs.is_empty() {
+        notes.push(format!(
+            "rows that examples share were not followed on to other examples' rows: {}; \
+             `modes` or a smaller `fan_out` can ask for that",
+            shortened(hubs.into_iter())
+        ));
+    }
+    if !narrowed.is_empty() {
+        notes.push(format!(
+            "too wide for every combination of columns to be tried in one literal: {}; `modes` can say which matter",
+            list(narrowed.iter().map(|&relation| &schema[relation].name))
+        ));
+    }
+    let keyless = schema.relations().filter(|(relation, predicate)| {
+        let constants = predicate.columns.iter().filter(|column| column.role == Role::Constant);
+        constants.count() > MAX_HOLES && dataset.statistics().keys(*relation).is_empty()
+    });
+    let keyless: Vec<&String> = keyless.map(|(_, predicate)| &predicate.name).collect();
+    if !keyless.is_empty() {
+        notes.push(format!(
+            "a rule names at most {MAX_HOLES} constants of a row that has no key: {}; an id column lifts that limit",
+            list(keyless.into_iter())
+        ));
     }
     notes
 }

@@ -21,6 +21,7 @@ use crate::apply::{describe, fitter};
 use crate::census::Census;
 use crate::job::Job;
 use crate::measure::measured;
+pub(crate) use diagnosis::left_out;
 use search::Search;
 
 /// A search policy. What it returns depends only on the data, the settings and `theory`, which is
@@ -45,6 +46,8 @@ trait Learner: Send + Sync {
 pub(crate) struct Learned {
     pub(crate) model: Model,
     notes: Vec<String>,
+    /// Those of the notes that say what a limit has cut.
+    pub(crate) limits: Vec<String>,
     measurements: BTreeMap<String, f64>,
 }
 
@@ -92,6 +95,7 @@ pub(crate) async fn learn(
     let findings = search.into_findings();
     Ok(Learned {
         notes: diagnosis::notes(job, &census, &findings, &model),
+        limits: diagnosis::limits(job, &findings),
         measurements: phases
             .into_iter()
             .chain([("joins".to_owned(), findings.joins as f64), ("queries".to_owned(), findings.queries as f64)])

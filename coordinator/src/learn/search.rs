@@ -1,13 +1,14 @@
 //! What every learner works with: the sample, the language, and typed ways to ask for counts.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use hornet_data::{Algorithm, Settings};
 use hornet_logic::candidates::{Candidates, Counted, Grammar, Language, expand};
 use hornet_logic::containment::subsumes;
-use hornet_logic::links::Link;
+use hornet_logic::links::Links;
 use hornet_logic::query::{Answer, Batch, Cell, Count, MAX_CANDIDATES, Method, Query, Sample, Selection, Work};
+use hornet_logic::statistics::Statistics;
 use hornet_logic::{Clause, Counts, Error, Literal, PerClass, Printer, RelationId, Result, Schema, Term};
 use parking_lot::Mutex;
 
@@ -46,8 +47,6 @@ pub(super) struct Findings {
     pub(super) queries: u64,
     /// The relations that the examples lead to no row of.
     pub(super) unreached: Vec<RelationId>,
-    /// The links to other examples' rows that are not followed, each with its fan-out.
-    pub(super) hubs: BTreeMap<Link, u32>,
     /// The relations that are too wide for every combination of their arguments to be tried.
     pub(super) narrowed: BTreeSet<RelationId>,
     /// Literals that gave an example too many bindings.
@@ -111,12 +110,12 @@ impl<'a> Search<'a> {
             .observer
             .progress(format!("loading {} positive and {} negative examples", self.examples.pos, self.examples.neg));
         let answer = self.ask(self.selection(&[]), Work::Reach).await?;
-        let (links, mut findings) = (self.grammar.links(), self.findings.lock());
-        findings.hubs = links.hubs().collect();
-        let is_followed = |relation: RelationId| links.followed().iter().any(|link| link.relation == relation);
-        let is_behind_hub = |relation| !is_followed(relation) && links.hubs().any(|(hub, _)| hub.relation == relation);
+        // What only a hub leads to has been named with the hub.
+        let (links, unlimited) = (self.grammar.links(), Links::new(self.schema, &Statistics::default()));
+        let has = |links: &Links, relation: RelationId| links.followed().iter().any(|link| link.relation == relation);
+        let is_behind_hub = |relation| !has(links, relation) && has(&unlimited, relation);
         let relations = self.schema.relations().map(|(relation, _)| relation);
-        findings.unreached = relations
+        self.findings.lock().unreached = relations
             .filter(|&relation| answer.get(Cell::Reached(relation.0)).pos.bindings == 0 && !is_behind_hub(relation))
             .collect();
         Ok(())

@@ -126,6 +126,13 @@ impl Dataset {
         types.next().filter(|&first| types.all(|other| other == first))
     }
 
+    /// The type by which `prepare` clusters rows. Shards are intervals of the target's first argument, and so
+    /// of the owners only if it is of their type.
+    #[doc(hidden)]
+    pub fn clustering_type(&self) -> Option<TypeId> {
+        self.owner_type().filter(|&ty| self.schema.target().columns[0].ty == ty)
+    }
+
     /// Where each join leads, by the statistics and the sizes of the tables.
     #[doc(hidden)]
     pub fn links(&self) -> Links {

@@ -17,6 +17,10 @@ use crate::{Atom, Clause, Literal, Op, Operand, Predicate, RelationId, Role, Sch
 /// Generation stops here, which is past what a request may hold, so that it is refused quickly.
 const MAX_LITERALS: usize = crate::query::MAX_CANDIDATES + 1;
 
+/// The constants that one candidate leaves open. Past two, the fillings are as many as the rows and none is general.
+#[doc(hidden)]
+pub const MAX_HOLES: usize = 2;
+
 /// Which literals a learner may use.
 #[derive(Clone, Copy, Debug)]
 pub struct Language {
@@ -64,8 +68,7 @@ struct Width {
 }
 
 impl Width {
-    /// Past two holes, the fillings are as many as the rows and none is general.
-    const ANY: Self = Self { joins: usize::MAX, holes: 2, tries: usize::MAX };
+    const ANY: Self = Self { joins: usize::MAX, holes: MAX_HOLES, tries: usize::MAX };
 }
 
 /// The atoms that `choose` takes from each relation, and then the comparisons.

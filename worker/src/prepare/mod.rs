@@ -36,10 +36,7 @@ struct Part {
 /// The first round.
 pub(crate) async fn write_owned_rows(context: &Context, layout: &Layout, shards: &Range<u32>) -> Result<()> {
     let dataset = context.dataset();
-    // Shards are intervals of the target's first argument, and so of the owners only if it is of their type.
-    let Some(ty) = dataset.owner_type().filter(|&ty| dataset.schema.target().columns[0].ty == ty) else {
-        return Ok(());
-    };
+    let Some(ty) = dataset.clustering_type() else { return Ok(()) };
     let tables: Vec<&Table> =
         context.database.tables.iter().filter(|table| !owners::owned_columns(context, ty, table).is_empty()).collect();
     let boundaries =
