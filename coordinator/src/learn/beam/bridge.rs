@@ -58,6 +58,15 @@ impl Bridge {
         })
     }
 
+    /// Whether it is one step from the head, or each of its keys is of a type that the clause has not reached.
+    /// Such bridges are few, since a schema has few ways down, whereas steps among things of one type multiply.
+    fn reaches_new_types(&self, context: &SearchContext<'_>, base: &Clause) -> bool {
+        let schema = context.search.schema;
+        let types = self.clause.variable_types(schema);
+        let is_new = |var: usize| schema.is_ordered(types[var]) || !types[..var].contains(&types[var]);
+        self.clause.body.len() == 1 || (base.variable_count()..types.len()).all(is_new)
+    }
+
     fn has_constants(&self, base: &Clause) -> bool {
         let mut terms =
             self.clause.body[base.body.len()..].iter().filter_map(Literal::atom).flat_map(|atom| &atom.args);
@@ -196,7 +205,9 @@ pub(super) async fn affordable(
             matches!(bridge.clause.body.last(), Some(Literal::Compare(comparison)) if comparison.op == Op::Differs);
         let repeats = previous.replace(tallied.clause) == Some(tallied.clause) && is_distinct_form;
         let cost = BATCH_ROWS + tallied.rows as f64 / sampled;
-        let is_main_way = bridge.descends(context, &node.clause) && !bridge.has_constants(&node.clause);
+        let is_main_way = bridge.descends(context, &node.clause)
+            && bridge.reaches_new_types(context, &node.clause)
+            && !bridge.has_constants(&node.clause);
         let is_affordable = is_main_way || cost <= *budget || (kept.is_empty() && node.clause.body.is_empty());
         if is_affordable && !repeats && tallied.overflow as f64 <= 0.1 * sampled {
             *budget -= if is_main_way { cost.min(DESCENT_ROWS) } else { cost };
