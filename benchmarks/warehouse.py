@@ -41,8 +41,8 @@ def large(hornet: Hornet) -> Iterator[Row]:
     )
 
 
-def stored(hornet: Hornet, server: Path) -> Iterator[Row]:
-    task = database(hornet, "warehouse", 10_000_000)
+def stored(hornet: Hornet, server: Path, task: Path | None) -> Iterator[Row]:
+    task = task or database(hornet, "warehouse", 10_000_000)
     prepared = hornet.scratch / f"{task.parent.name}-prepared" / "task.toml"
     if not prepared.exists():
         with cluster.start(hornet, 2, worker_flags=["--memory-limit", "2GiB"]) as workers:
@@ -77,11 +77,12 @@ def pressed(hornet: Hornet, name: str, task: Path, limit: str) -> Iterator[Row]:
 def main() -> None:
     parser = harness.parser(__doc__)
     parser.add_argument("--s3-server", type=Path, help="the binary of s3s-fs")
+    parser.add_argument("--stored", type=Path, help="a task of 410M rows to read from S3, in place of a generated one")
     options = parser.parse_args()
     hornet = harness.start(options)
     parts: dict[str, Callable[[], Iterator[Row]]] = {"small": lambda: small(hornet), "large": lambda: large(hornet)}
     if options.s3_server:
-        parts["s3"] = lambda: stored(hornet, options.s3_server)
+        parts["s3"] = lambda: stored(hornet, options.s3_server, options.stored)
     parts["graph"] = lambda: pressed(hornet, "graph, 3M edges", database(hornet, "graph", 200_000), "192MiB")
     parts["star"] = lambda: pressed(hornet, "star, 3M sales", database(hornet, "star", 3_000_000), "200MiB")
     figures.table(parts, options.only)
