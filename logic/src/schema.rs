@@ -1,5 +1,7 @@
 //! The predicates of a task and the types of their columns.
 
+use std::collections::{HashMap, HashSet};
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Constant, Error, MAX_VARIABLES, Result, Var, nearest};
@@ -104,9 +106,11 @@ impl Schema {
     pub fn new<'a>(declarations: impl IntoIterator<Item = (&'a str, Vec<String>)>) -> Result<Self> {
         let mut schema =
             Self { predicates: Vec::new(), types: vec!["number".to_owned()], constants: Vec::new(), time: None };
+        let mut names = HashSet::new();
+        let mut types = HashMap::from([("number".to_owned(), TypeId::NUMBER)]);
         for (name, declared) in declarations {
-            let columns = schema.columns(&declared).map_err(|error| error.at(format!("`{name}`")))?;
-            if schema.find(name).is_some() {
+            let columns = schema.columns(&declared, &mut types).map_err(|error| error.at(format!("`{name}`")))?;
+            if !names.insert(name) {
                 return Err(Error::input(format!("`{name}` names both the target and a relation; rename one")));
             }
             schema.predicates.push(Predicate { name: name.to_owned(), columns, declared, modes: Vec::new() });
@@ -117,7 +121,7 @@ impl Schema {
         Ok(schema)
     }
 
-    fn columns(&mut self, declared: &[String]) -> Result<Vec<Column>> {
+    fn columns(&mut self, declared: &[String], types: &mut HashMap<String, TypeId>) -> Result<Vec<Column>> {
         let mut columns = Vec::new();
         for (position, spelling) in declared.iter().enumerate().filter(|(_, spelling)| *spelling != "_") {
             let (role, name) = match spelling.strip_prefix('#') {
@@ -129,11 +133,11 @@ impl Schema {
             if name.is_empty() {
                 return Err(Error::input(format!("the type of column {} has no name", position + 1)));
             }
-            let index = self.types.iter().position(|known| known == name).unwrap_or_else(|| {
+            let ty = *types.entry(name.to_owned()).or_insert_with(|| {
                 self.types.push(name.to_owned());
-                self.types.len() - 1
+                TypeId(self.types.len() as u32 - 1)
             });
-            columns.push(Column { ty: TypeId(index as u32), role, position });
+            columns.push(Column { ty, role, position });
         }
         match columns.len() {
             0 => Err(Error::input("`types` needs at least one column that is not ignored")),
