@@ -59,6 +59,8 @@ enum Goal {
 
 fn goal(tree: &Tree) -> Result<Goal, Mistake> {
     let op = match tree.call() {
+        // Of a variable, `not` can only be a relation's name.
+        Some(("not", [Tree { node: Node::Variable(_), .. }])) => return call(tree).map(Goal::Call),
         Some(("\\+" | "not", [negated])) => return call(negated).map(Goal::Not),
         Some(("=" | "==" | "=:=", [_, _])) => Op::Equal,
         Some(("\\=" | "\\==" | "=\\=", [_, _])) => Op::Differs,
