@@ -6,6 +6,8 @@ pub mod candidates;
 mod clause;
 pub mod containment;
 mod counts;
+#[doc(hidden)]
+pub mod english;
 mod error;
 pub mod export;
 pub mod graph;
