@@ -7,6 +7,8 @@ mod clause;
 pub mod containment;
 mod counts;
 #[doc(hidden)]
+pub mod database;
+#[doc(hidden)]
 pub mod english;
 mod error;
 pub mod export;
