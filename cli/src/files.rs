@@ -1,7 +1,7 @@
 //! The files that commands read and write themselves.
 
-use hornet_data::{Location, Storage, decode_text};
-use hornet_logic::model::Model;
+use hornet_data::{Location, Storage, decode_file};
+use hornet_logic::model::{Model, ModelFile};
 use hornet_logic::{Error, Result};
 
 use crate::output::print;
@@ -10,15 +10,14 @@ use crate::runner;
 const MAX_TEXT_BYTES: u64 = 64 << 20;
 
 pub(crate) fn read_text(location: &Location) -> Result<String> {
-    decode_text(&runner::wait_for(Storage::default().read(location))?, MAX_TEXT_BYTES)
-        .map_err(|error| error.at(location))
+    decode_file(location, &runner::wait_for(Storage::default().read(location))?, MAX_TEXT_BYTES)
 }
 
 /// Reads a model file, or rules that are written as Prolog.
-pub(crate) fn read_model(location: &Location) -> Result<Model> {
+pub(crate) fn read_model(location: &Location) -> Result<ModelFile> {
     let text = read_text(location)?;
     let is_json = text.trim_start().starts_with('{') || location.name().ends_with(".json");
-    if is_json { Model::from_json(text.as_bytes()) } else { Model::from_prolog(&text) }
+    if is_json { ModelFile::from_json(text.as_bytes()) } else { Model::from_prolog(&text).map(ModelFile::from) }
         .map_err(|error| error.at(location))
 }
 

@@ -15,6 +15,7 @@ const EXAMPLES: &str = "Examples:
   hornet learn tables/ --target orders.status=late
   hornet learn task.toml -o model.json
   hornet evaluate model.json task.toml
+  hornet predict model.json new_tables/ -o predictions.csv
   hornet export model.json --to sql
   hornet learn s3://bucket/task.toml --coordinator https://hornet.example:7070
 
@@ -49,7 +50,7 @@ pub(crate) enum LogFormat {
 
 #[derive(Subcommand)]
 pub(crate) enum Command {
-    /// Write a task file for a folder of tables or a SQLite file
+    /// Write a task file for a folder of tables or a database
     Init(init::Init),
     /// Turn another learner's files into a task
     Import(init::Import),

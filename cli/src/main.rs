@@ -22,13 +22,21 @@ enum Outcome {
 }
 
 fn main() -> ExitCode {
-    let cli = flags::Cli::parse();
+    let cli = match flags::Cli::try_parse() {
+        Ok(cli) => cli,
+        // clap repeats a value that it refuses.
+        Err(error) if output::without_passwords(&error.to_string()) != error.to_string() => {
+            output::say(output::without_passwords(error.to_string().trim_end()));
+            return ExitCode::from(2);
+        }
+        Err(error) => error.exit(),
+    };
     progress::start_logging(&cli);
     match commands::run(cli.command) {
         Ok(Outcome::Done) => ExitCode::SUCCESS,
         Ok(Outcome::NoRule) => ExitCode::from(1),
         Err(error) => {
-            output::say(format_args!("error: {error}"));
+            output::say(output::without_passwords(&format!("error: {error}")));
             ExitCode::from(2)
         }
     }

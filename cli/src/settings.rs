@@ -101,6 +101,12 @@ pub(crate) struct DialectFlags {
     /// The lines above the header [default: detected]
     #[arg(long, value_name = "N")]
     skip_lines: Option<usize>,
+    /// Whether the first line names the columns [default: unless it is all numbers]
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
+    header: Option<bool>,
+    /// The first of the hundred years that two digits stand for [default: 1969]
+    #[arg(long, value_name = "YEAR")]
+    first_year: Option<u16>,
 }
 
 impl SearchFlags {

@@ -1,8 +1,9 @@
 //! What a command works on: a task file, or data of which one is made on the way.
 
 use clap::Args;
-use hornet_data::infer::{self, Question};
-use hornet_data::{Dialect, Location, Storage, import};
+use hornet_data::infer::{self, Hints, Question};
+use hornet_data::{Dialect, Location, Storage, Task, import};
+use hornet_logic::model::ModelFile;
 use hornet_logic::{Error, Result};
 use tempfile::TempDir;
 
@@ -13,8 +14,8 @@ use crate::settings::DialectFlags;
 
 #[derive(Args)]
 pub(crate) struct Source {
-    /// A task file; or with --target a folder of tables, one table or a SQLite file; or another learner's files
-    #[arg(value_name = "TASK")]
+    /// A task file; or a folder of tables, one table, a SQLite file or a postgres:// URL; or another learner's files
+    #[arg(value_name = "TASK", value_parser = Location::parse_with_password)]
     pub(crate) location: Location,
     #[command(flatten)]
     asked: Asked,
@@ -30,9 +31,21 @@ pub(crate) struct Asked {
     /// The target table's column of each example's cutoff time; later rows are kept out of its rules
     #[arg(long, value_name = "COLUMN", requires = "target")]
     cutoff: Option<String>,
-    /// The column that says when a table's rows became known [default: its only date]
+    /// The column that says when a table's rows became known [default: its first date, or its parent's]
     #[arg(long = "time", value_name = "TABLE.COLUMN", requires = "cutoff")]
     times: Vec<String>,
+    /// The columns that identify a table's rows, or only the table if none do [default: as declared, or guessed]
+    #[arg(long = "key", value_name = "TABLE.COLUMN,…", requires = "target")]
+    keys: Vec<String>,
+    /// A foreign key, such as orders.buyer=customers.id
+    #[arg(long = "join", value_name = "CHILD.COLUMN,…=PARENT[.COLUMN,…]", requires = "target")]
+    joins: Vec<String>,
+    /// A table or a column to leave out
+    #[arg(long = "ignore", value_name = "TABLE[.COLUMN]", requires = "target")]
+    ignored: Vec<String>,
+    /// A column that is a plain value, and no key, free text or later date; or a view to take in
+    #[arg(long = "use", value_name = "TABLE[.COLUMN]", requires = "target")]
+    used: Vec<String>,
     #[command(flatten)]
     csv: DialectFlags,
 }
@@ -44,7 +57,34 @@ pub(crate) struct Opened {
 }
 
 impl Source {
+    /// Whether it says itself what is to be learned, as bare tables do not.
+    pub(crate) fn is_task(&self) -> bool {
+        self.location.name().ends_with(".toml")
+            || self.location.local_path().is_some_and(|path| path.join("task.toml").is_file())
+            || import::is_foreign(&self.location)
+    }
+
+    /// The same for a model, which may say how to read tables like those that it was learned on.
+    pub(crate) fn open_for(&self, file: &mut ModelFile, connection: &Connection) -> Result<Opened> {
+        if self.asked.target.is_none() && !self.is_task() && file.target_table().is_some() {
+            file.database.csv.extend(self.asked.csv.dialect()?.to_settings());
+            return Ok(Opened { task: self.location.clone(), _folder: None });
+        }
+        let opened = self.open_with(Some(&file.model.target), connection)?;
+        if self.asked.target.is_some() {
+            let storage = Storage::default();
+            runner::wait_for(async {
+                storage.write(&opened.task, Task::open(&storage, &opened.task).await?.read_as(file)?).await
+            })?;
+        }
+        Ok(opened)
+    }
+
     pub(crate) fn open(&self, connection: &Connection) -> Result<Opened> {
+        self.open_with(None, connection)
+    }
+
+    fn open_with(&self, head: Option<&str>, connection: &Connection) -> Result<Opened> {
         let folder = self.location.local_path().filter(|path| path.is_dir());
         if self.asked.target.is_none() && self.asked.csv.dialect()? != Dialect::default() {
             return Err(Error::input(
@@ -57,6 +97,9 @@ impl Source {
                     "{}: a task file names its own target; leave out --target",
                     self.location
                 )));
+            }
+            (None, None) if self.location.is_database() => {
+                return Err(Error::input("name what to learn, such as --target orders.status=late"));
             }
             (None, None) if !import::is_foreign(&self.location) => {
                 return Ok(Opened { task: self.location.clone(), _folder: None });
@@ -79,7 +122,7 @@ impl Source {
             false => Error { message: format!("{error}; for a folder of tables, give --target"), ..error },
         };
         match self.asked.target {
-            Some(_) => self.asked.init(&self.location, &output.join("task.toml")?)?,
+            Some(_) => self.asked.init(&self.location, head, &output.join("task.toml")?)?,
             None => drop(import(&self.location, None, &output).map_err(hint)?),
         }
         Ok(Opened { task: output.join("task.toml")?, _folder: Some(folder) })
@@ -87,8 +130,8 @@ impl Source {
 }
 
 impl Asked {
-    /// Writes a task file, and shows the warnings.
-    pub(crate) fn init(&self, source: &Location, output: &Location) -> Result<()> {
+    /// Writes a task file, and gives an account of it.
+    pub(crate) fn init(&self, source: &Location, head: Option<&str>, output: &Location) -> Result<()> {
         let target = self
             .target
             .clone()
@@ -100,8 +143,16 @@ impl Asked {
             times: self.times.clone(),
             dialect: self.csv.dialect()?,
         };
-        let warnings = runner::wait_for(infer::init(&Storage::default(), &question, output))?;
-        warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
+        let hints = Hints {
+            keys: self.keys.clone(),
+            joins: self.joins.clone(),
+            ignored: self.ignored.clone(),
+            used: self.used.clone(),
+            head: head.map(str::to_owned),
+        };
+        let account = runner::wait_for(infer::init_with(&Storage::default(), &question, &hints, output))?;
+        say(&account);
+        account.warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
         Ok(())
     }
 }

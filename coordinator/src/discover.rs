@@ -44,8 +44,12 @@ pub(crate) async fn discover(job: &Job<'_>, request: &v1::Discover) -> Result<Di
         What::Dependencies if is_task => {
             let mut all = Discovery::default();
             for relation in one_for_each_table(job) {
-                let names = &job.dataset.source(relation).names;
-                let only: Vec<String> = request.columns.iter().filter(|name| names.contains(name)).cloned().collect();
+                let source = job.dataset.source(relation);
+                let described = source.table.as_ref().and_then(|name| job.dataset.database().tables.get(name));
+                let has = |name: &&String| {
+                    source.names.contains(name) || described.is_some_and(|own| own.columns.contains_key(*name))
+                };
+                let only: Vec<String> = request.columns.iter().filter(has).cloned().collect();
                 if request.columns.is_empty() || !only.is_empty() {
                     let table = job.on_task(job.task.of_relations_table(job.storage, relation, &only).await?).await?;
                     let found = dependencies(&table, request.distinct_nulls, true).await?;
@@ -103,7 +107,11 @@ pub(crate) fn column_names(job: &Job<'_>, relation: RelationId) -> Vec<String> {
 fn one_for_each_table(job: &Job<'_>) -> Vec<RelationId> {
     let mut seen = std::collections::BTreeSet::new();
     let relations = job.dataset.schema.relations().map(|(relation, _)| relation);
-    relations.filter(|&relation| seen.insert(&job.dataset.source(relation).location)).collect()
+    let table = |relation| {
+        let source = job.dataset.source(relation);
+        (&source.location, source.table.as_ref().filter(|name| job.dataset.database().tables.contains_key(*name)))
+    };
+    relations.filter(|&relation| seen.insert(table(relation))).collect()
 }
 
 async fn dependencies(table: &Job<'_>, distinct_nulls: bool, names_table: bool) -> Result<Discovery> {

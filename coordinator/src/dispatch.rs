@@ -46,18 +46,32 @@ async fn run_to_end(
     let model = |text: &str| Model::from_json(text.as_bytes());
     let result = match &spec.kind {
         None | Some(Kind::Learn(_)) => {
-            learn::learn(&job, resume.unwrap_or_default(), started, interrupt).await?.into_result()
+            learn::learn(&job, resume.unwrap_or_default(), started, interrupt).await?.into_result(&job.dataset)
         }
-        Some(Kind::Evaluate(request)) => json(&apply::evaluate(&job, &model(&request.model)?).await?)?,
-        Some(Kind::Predict(request)) => json(&apply::predict(&job, &model(&request.model)?, request).await?)?,
-        Some(Kind::Explain(request)) => json(&apply::explain(&job, &model(&request.model)?, &request.example).await?)?,
+        Some(Kind::Evaluate(request)) => {
+            let model = model(&request.model)?;
+            let evaluation = apply::evaluate(&job, &model).await?;
+            JobResult { notes: apply::misfits(&job, &model).await?, ..json(&evaluation)? }
+        }
+        Some(Kind::Predict(request)) => {
+            let model = model(&request.model)?;
+            let predicted = apply::predict(&job, &model, request).await?;
+            JobResult { notes: apply::misfits(&job, &model).await?, ..json(&predicted)? }
+        }
+        Some(Kind::Explain(request)) => {
+            let model = model(&request.model)?;
+            let (explained, mut notes) = apply::explain(&job, &model, &request.example).await?;
+            notes.extend(apply::misfits(&job, &model).await?);
+            JobResult { notes, ..json(&explained)? }
+        }
         Some(Kind::Report(request)) => {
-            let html = apply::report(&job, &model(&request.model)?, request.structure).await?;
-            json(&serde_json::json!({ "html": html }))?
+            let model = model(&request.model)?;
+            let html = apply::report(&job, &model, request.structure).await?;
+            JobResult { notes: apply::misfits(&job, &model).await?, ..json(&serde_json::json!({ "html": html }))? }
         }
         Some(Kind::Fit(request)) => {
             let fitted = apply::fit(&job, &model(&request.model)?, request.naive_bayes).await?;
-            JobResult { output: fitted.to_json(), ..JobResult::default() }
+            JobResult { output: job.dataset.described(fitted, false).to_json(), ..JobResult::default() }
         }
         Some(Kind::CrossValidate(request)) => {
             let (scores, notes) = cross_validate::cross_validate(&job, request.folds as usize).await?;

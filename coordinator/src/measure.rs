@@ -140,7 +140,8 @@ impl<'a> Measurements<'a> {
 
     fn columns(&self, relation: RelationId, set: &[usize]) -> Columns {
         let columns = &self.job.dataset.schema[relation].columns;
-        (self.tables.get(&relation).copied(), set.iter().map(|&column| columns[column].position).collect())
+        let source = self.job.dataset.source(relation);
+        (self.tables.get(&relation).copied(), set.iter().map(|&column| source.slot(columns[column].position)).collect())
     }
 
     fn rows(&self, relation: RelationId) -> u64 {

@@ -1,17 +1,31 @@
 //! Finds the task that a job names.
 
-use hornet_data::{Dialect, Location, Storage, Task};
+use hornet_data::{Dialect, Location, Storage, Task, holds_tables};
+use hornet_logic::model::ModelFile;
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::discover::What;
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobSpec};
 
 /// The task that a job works on. For `discover`, a plain table stands for a task of that one relation.
+/// For a job that applies a model, tables like those that it was learned on stand for a task of them.
 pub async fn open_task(storage: &Storage, spec: &JobSpec) -> Result<Task> {
     let location = Location::parse(&spec.task)?;
-    match &spec.kind {
+    let (model, judges_rows) = match &spec.kind {
         Some(Kind::Discover(request)) if !location.name().ends_with(".toml") => {
-            of_table(storage, &location, request).await
+            return of_table(storage, &location, request).await;
+        }
+        Some(Kind::Predict(v1::Predict { model, .. }) | Kind::Explain(v1::Explain { model, .. })) => (model, true),
+        Some(
+            Kind::Evaluate(v1::Evaluate { model })
+            | Kind::Report(v1::Report { model, .. })
+            | Kind::Fit(v1::Fit { model, .. }),
+        ) => (model, false),
+        _ => return Task::open(storage, &location).await,
+    };
+    match ModelFile::from_json(model.as_bytes()) {
+        Ok(file) if holds_tables(storage, &location).await? => {
+            Task::of_model(storage, &location, &file, judges_rows).await
         }
         _ => Task::open(storage, &location).await,
     }

@@ -6,9 +6,10 @@ use std::collections::BTreeMap;
 use hornet_logic::structure::Extension;
 use hornet_logic::{Error, RelationId, Result, Role};
 
-use crate::catalog::{Stored, describe};
+use crate::catalog::Encoding;
 use crate::delimited::Dialect;
 use crate::filter::{End, Filter};
+use crate::sources::{Catalog, Place};
 use crate::task::{RelationTable, TargetTable, TaskFile, TestTable};
 use crate::{Dataset, Location, Storage, Task};
 
@@ -38,30 +39,48 @@ impl Task {
         only: &[String],
         numbers: bool,
     ) -> Result<Self> {
-        let file = describe(storage, location, dialect).await?.remove(0);
+        Self::of_place(storage, &Place::of(location.clone()), dialect, only, numbers).await
+    }
+
+    async fn of_place(
+        storage: &Storage,
+        place: &Place,
+        dialect: &Dialect,
+        only: &[String],
+        numbers: bool,
+    ) -> Result<Self> {
+        let location = &place.location;
+        let parts = Catalog::new(storage).describe(place, dialect).await?;
+        let file = &parts.files[0];
         let wanted: Vec<usize> = only.iter().map(|name| file.column(name)).collect::<Result<_>>()?;
         let ty = |(index, column): (usize, &crate::catalog::FileColumn)| match &column.stored {
             _ if !wanted.is_empty() && !wanted.contains(&index) => "_".to_owned(),
-            Stored::Unsupported(_) if wanted.is_empty() => "_".to_owned(),
+            stored if stored.check_usable().is_err() && wanted.is_empty() => "_".to_owned(),
             stored if numbers && (stored.is_numeric() || wanted.contains(&index)) => "number".to_owned(),
             _ => format!("#{index}"),
         };
         let table = RelationTable {
             path: location.to_string(),
             types: file.columns.iter().enumerate().map(ty).collect(),
+            table: place.member.clone(),
             csv: dialect.clone(),
             ..RelationTable::default()
         };
-        let file =
-            TaskFile { target: no_target("row"), relations: [(location.name(), table)].into(), ..TaskFile::default() };
+        let is_member = matches!(&file.encoding, Encoding::Cells(member) if !member.name.is_empty());
+        let name = place.member.clone().filter(|_| is_member).unwrap_or_else(|| location.name());
+        let file = TaskFile { target: no_target("row"), relations: [(name, table)].into(), ..TaskFile::default() };
         Ok(Self { location: location.clone(), file })
     }
 
     /// The same for the table of one of this task's relations.
     pub async fn of_relations_table(&self, storage: &Storage, relation: RelationId, only: &[String]) -> Result<Self> {
         let table = self.table(relation);
-        Self::of_table(storage, &self.location.parent().join(&table.path)?, &table.csv.or(&self.file.csv), only, false)
-            .await
+        let described =
+            table.table.as_ref().and_then(|name| self.file.tables.get(name)).filter(|_| table.path.is_empty());
+        let location = self.location.parent().join(described.map_or(&table.path, |own| &own.path))?;
+        let member = described.and_then(|own| own.from.clone()).or(table.table.clone());
+        let own = described.map(|own| Dialect::from_settings(&own.csv)).transpose()?.unwrap_or_default();
+        Self::of_place(storage, &Place { location, member }, &table.csv.or(&own).or(&self.file.csv), only, false).await
     }
 
     /// This task with the tuples in a file as its test examples, all of them listed as positive.
@@ -77,16 +96,14 @@ impl Task {
         let types: Vec<String> =
             target.types.iter().map(|ty| if ty == "@time" { "_".to_owned() } else { ty.clone() }).collect();
         let opposite = format!("not {}", target.name);
-        for (name, path) in [(&target.name, &target.positive), (&opposite, &target.negative)] {
-            file.relations.extend(
-                path.clone().map(|path| {
-                    (name.clone(), RelationTable { path, types: types.clone(), ..RelationTable::default() })
-                }),
-            );
+        let [positive, negative] = self.file.training_tables();
+        let has_negatives = negative.is_some();
+        for (name, table) in [(&target.name, positive), (&opposite, negative)] {
+            file.relations.extend(table.map(|table| (name.clone(), RelationTable { types: types.clone(), ..table })));
         }
         (file.target, file.test, file.folds, file.prepared) =
             (no_target(types.iter().find(|ty| *ty != "_").map_or("row", String::as_str)), None, Vec::new(), None);
-        (Self { location: self.location.clone(), file }, target.negative.as_ref().map(|_| opposite))
+        (Self { location: self.location.clone(), file }, has_negatives.then_some(opposite))
     }
 
     /// This task with some relations taken out and others put in.
@@ -119,8 +136,12 @@ impl Task {
         let (columns, spell) =
             (&dataset.schema[relation].columns, |end: f64| end.to_string().replace('-', "minus_").replace('.', "_"));
         let end = |number| Some(End { number, is_date: columns[column].is_time() });
-        let filter =
-            Filter { column: column_name(dataset, relation, column), from: end(from), to: end(to), values: None };
+        let filter = Filter {
+            column: column_name(dataset, relation, column),
+            from: end(from),
+            to: end(to),
+            ..Filter::default()
+        };
         let name = format!("{}_{}_to_{}", column_title(dataset, relation, column), spell(from), spell(to));
         self.filtered(dataset, relation, |index| matches!(columns[index].role, Role::Key | Role::Time), Some(filter))
             .map(|table| Derived { name, table })
@@ -139,7 +160,7 @@ impl Task {
             ..Filter::default()
         });
         self.filtered(dataset, *relation, |index| index == *column, filter)
-            .map(|table| Derived { name: crate::infer::names::snake(&name), table })
+            .map(|table| Derived { name: hornet_logic::english::snake(&name), table })
     }
 
     /// None if no key is kept, or if there would be two filters.

@@ -1,7 +1,10 @@
-//! Turns the errors of DataFusion and of the Parquet reader into ours.
+//! Turns the errors of DataFusion and of the Parquet reader into ours, and names the file in errors and warnings.
+
+use std::time::{Duration, Instant};
 
 use datafusion::error::DataFusionError;
 use hornet_logic::{Error, ErrorKind};
+use parking_lot::Mutex;
 
 use crate::Location;
 
@@ -29,4 +32,16 @@ fn ours(cause: &(dyn std::error::Error + 'static)) -> Option<Error> {
 /// Names the file in an error that does not yet.
 pub(crate) fn in_file(error: Error, location: &Location) -> Error {
     if error.message.starts_with(&location.to_string()) { error } else { error.at(location) }
+}
+
+/// Logs what had to be assumed of a file, unless that was logged a moment ago: one command may describe a file several times.
+pub(crate) fn warn_once(location: &Location, warning: &str) {
+    static RECENT: Mutex<Vec<(Instant, String)>> = Mutex::new(Vec::new());
+    let message = format!("{location}: {warning}");
+    let mut recent = RECENT.lock();
+    recent.retain(|(logged, _)| logged.elapsed() < Duration::from_secs(60));
+    if recent.iter().all(|(_, old)| *old != message) {
+        tracing::warn!("{message}");
+        recent.push((Instant::now(), message));
+    }
 }

@@ -14,6 +14,9 @@ pub(crate) struct Filter {
     pub(crate) to: Option<End>,
     #[serde(default, deserialize_with = "texts")]
     pub(crate) values: Option<Vec<String>>,
+    /// Whether it keeps the other values instead, as the negatives of a label do. No task file says so.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_complement: bool,
 }
 
 /// An end of an interval. Dates are compared as the numbers `yyyymmdd.hhmmss`, and so by whole seconds,
@@ -75,7 +78,7 @@ impl<'de> Deserialize<'de> for End {
 }
 
 /// A list of values, in which a number need not be quoted.
-fn texts<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<String>>, D::Error> {
+pub(crate) fn texts<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<String>>, D::Error> {
     let text = |value: serde_json::Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
     Ok(Option::<Vec<serde_json::Value>>::deserialize(deserializer)?
         .map(|values| values.into_iter().map(text).collect()))

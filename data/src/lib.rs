@@ -2,6 +2,8 @@
 //!
 //! This crate knows nothing of the search or of RPC.
 
+mod applied;
+mod aside;
 pub mod bongard;
 mod catalog;
 mod csv_out;
@@ -16,12 +18,17 @@ pub mod prepared;
 mod released;
 mod scan;
 mod settings;
+mod sources;
 mod store;
 mod table;
 mod task;
 mod write;
 
+#[doc(hidden)]
+pub use applied::{holds_tables, misfits};
 pub use catalog::{Dataset, Examples, Holdout, Kind, Source};
+#[doc(hidden)]
+pub use delimited::decode_file;
 pub use delimited::{Dialect, decode_text};
 pub use derived::Derived;
 pub use errors::from_datafusion;

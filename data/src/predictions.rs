@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, BooleanArray, Float64Array, Int64Array, StringViewArray};
 use datafusion::arrow::datatypes::DataType;
+use hornet_logic::database::{Type, split_tuple};
 use hornet_logic::model::{Model, Verdict};
 use hornet_logic::time::{Instant, spelled};
 use hornet_logic::{Constant, Error, RelationId, Result};
@@ -31,16 +32,27 @@ pub struct Predictions<'a> {
     output: Option<Location>,
     model: &'a Model,
     arguments: Vec<Argument>,
+    /// How many of [`COLUMNS`] it has.
+    width: usize,
     /// It is opened with the first rows, which decide the unit of its timestamps.
     parquet: Option<(TableWriter, Vec<DataType>)>,
     csv: String,
 }
 
-/// One of the target's own columns.
+/// One of the target's own columns, or a part of one that is a tuple.
 struct Argument {
     name: String,
+    index: usize,
+    part: Option<usize>,
     kind: Kind,
     is_time: bool,
+}
+
+impl Argument {
+    fn of(&self, row: &Prediction) -> Option<String> {
+        let value = row.arguments[self.index].as_deref()?;
+        self.part.map_or_else(|| Some(value.to_owned()), |part| split_tuple(value).into_iter().nth(part))
+    }
 }
 
 impl<'a> Predictions<'a> {
@@ -48,17 +60,54 @@ impl<'a> Predictions<'a> {
     pub fn new(storage: &'a Storage, output: Option<Location>, dataset: &Dataset, model: &'a Model) -> Result<Self> {
         output.iter().try_for_each(|output| storage.check(output))?;
         let mut arguments: Vec<Argument> = Vec::new();
-        for column in &dataset.schema.target().columns {
-            let mut name = dataset.source(RelationId::TARGET).names[column.position].clone();
-            while COLUMNS.contains(&name.as_str()) || arguments.iter().any(|other| other.name == name) {
-                name.push('_');
+        let source = dataset.source(RelationId::TARGET);
+        let table = source.table.as_ref().and_then(|name| dataset.database().tables.get(name));
+        for (index, column) in dataset.schema.target().columns.iter().enumerate() {
+            let name = &source.names[column.position];
+            let Some(table) = table.filter(|table| table.parts(name).len() > 1) else {
+                arguments.push(Argument {
+                    name: name.clone(),
+                    index,
+                    part: None,
+                    kind: dataset.kinds[column.ty.index()],
+                    is_time: column.is_time(),
+                });
+                continue;
+            };
+            // A part that is the cutoff comes as that.
+            for (part, name) in table.parts(name).iter().enumerate().filter(|(_, name)| !source.names.contains(name)) {
+                let column = table.column(name)?;
+                let kind =
+                    if column.ty == Type::Integer && column.stored.is_empty() { Kind::Integer } else { Kind::Text };
+                arguments.push(Argument { name: name.clone(), index, part: Some(part), kind, is_time: false });
             }
-            arguments.push(Argument { name, kind: dataset.kinds[column.ty.index()], is_time: column.is_time() });
         }
-        let mut predictions = Self { storage, output, model, arguments, parquet: None, csv: String::new() };
-        let names = predictions.names();
-        push_line(&mut predictions.csv, names.into_iter().map(|name| Some(defused(name))));
+        for at in 0..arguments.len() {
+            while COLUMNS.contains(&arguments[at].name.as_str())
+                || arguments[..at].iter().any(|other| other.name == arguments[at].name)
+            {
+                arguments[at].name.push('_');
+            }
+        }
+        let mut predictions =
+            Self { storage, output, model, arguments, width: COLUMNS.len(), parquet: None, csv: String::new() };
+        predictions.write_header();
         Ok(predictions)
+    }
+
+    /// The same table without the column of labels.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_labels(mut self) -> Self {
+        self.width -= 1;
+        self.write_header();
+        self
+    }
+
+    fn write_header(&mut self) {
+        let names = self.names();
+        self.csv.clear();
+        push_line(&mut self.csv, names.into_iter().map(|name| Some(defused(name))));
     }
 
     /// Adds rows.
@@ -88,7 +137,7 @@ impl<'a> Predictions<'a> {
 
     fn names(&self) -> Vec<String> {
         let arguments = self.arguments.iter().map(|argument| argument.name.clone());
-        arguments.chain(COLUMNS.map(str::to_owned)).collect()
+        arguments.chain(COLUMNS.map(str::to_owned).into_iter().take(self.width)).collect()
     }
 
     fn parquet_output(&self) -> Option<Location> {
@@ -102,7 +151,7 @@ impl<'a> Predictions<'a> {
     /// Sorts by each instant the neighbouring rows that agree on the arguments before it. As text, ticks are in no order.
     fn in_order_of_time<'r>(&self, rows: &'r [Prediction]) -> Vec<&'r Prediction> {
         let mut rows: Vec<&Prediction> = rows.iter().collect();
-        for column in (0..self.arguments.len()).filter(|&column| self.arguments[column].is_time) {
+        for column in self.arguments.iter().filter(|argument| argument.is_time).map(|argument| argument.index) {
             for run in rows.chunk_by_mut(|a, b| a.arguments[..column] == b.arguments[..column]) {
                 run.sort_by_cached_key(|row| row.arguments[column].as_deref().and_then(Instant::from_constant));
             }
@@ -112,9 +161,10 @@ impl<'a> Predictions<'a> {
 
     fn write_line(&mut self, row: &Prediction) {
         let Verdict { is_positive, rule, probability } = row.verdict;
-        let arguments = row.arguments.iter().zip(&self.arguments).map(|(value, argument)| {
-            value.as_deref().map(|value| if argument.is_time { spelled(value) } else { value.to_owned() })
-        });
+        let arguments = self
+            .arguments
+            .iter()
+            .map(|argument| argument.of(row).map(|value| if argument.is_time { spelled(&value) } else { value }));
         let own = [
             Some(is_positive.to_string()),
             probability.map(|p| format!("{p:.6}")),
@@ -122,13 +172,14 @@ impl<'a> Predictions<'a> {
             self.clause(row).map(str::to_owned),
             row.label.map(|label| label.to_string()),
         ];
-        push_line(&mut self.csv, arguments.chain(own).map(|cell| cell.map(defused)));
+        push_line(&mut self.csv, arguments.chain(own.into_iter().take(self.width)).map(|cell| cell.map(defused)));
     }
 
     async fn write_parquet(&mut self, output: &Location, rows: &[&Prediction]) -> Result<()> {
         let mut arrays: Vec<ArrayRef> = Vec::new();
         for (column, argument) in self.arguments.iter().enumerate() {
-            let values = Values::parse(argument.kind, rows.iter().map(|row| row.arguments[column].as_deref()));
+            let texts: Vec<Option<String>> = rows.iter().map(|row| argument.of(row)).collect();
+            let values = Values::parse(argument.kind, texts.iter().map(Option::as_deref));
             arrays.push(match &self.parquet {
                 _ if !argument.is_time => values.into_array(),
                 None => time::to_arrow(&values, &time::fitting_type(&values))?,
@@ -144,7 +195,7 @@ impl<'a> Predictions<'a> {
             Arc::new(rows.iter().map(|row| self.clause(row)).collect::<StringViewArray>()),
             Arc::new(rows.iter().map(|row| row.label).collect::<BooleanArray>()),
         ];
-        arrays.extend(own);
+        arrays.extend(own.into_iter().take(self.width));
         let (parquet, _) = match &mut self.parquet {
             Some(opened) => opened,
             None => {

@@ -1,7 +1,7 @@
 //! The files of a prepared task.
 //!
 //! Each table is a folder of Parquet files with its declared columns, those that no relation uses
-//! left NULL, and one more: [`OWNER`]. A row has an owner if each of its keys of an owned type belongs
+//! left NULL, or with just those in use if they go by name, derived ones included. It has one more, [`OWNER`]. A row has an owner if each of its keys of an owned type belongs
 //! to that value of the target's type, and to no other. Rows with an owner and rows without are in
 //! different files. The task declares the fan-outs from which the owned types follow.
 //!
@@ -11,6 +11,7 @@
 //! Tables go into a folder that is new for each run, and `task.toml` is written last, so a run that
 //! fails or is repeated spoils nothing.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -144,18 +145,28 @@ impl Layout {
     pub(crate) fn part(&self, given: Vec<(RelationId, usize)>, path: &str, rows: u64) -> Result<PartWriter> {
         let dataset = &self.dataset;
         let first = given[0].0;
-        let column = |position: usize| match given
-            .iter()
-            .position(|&(relation, argument)| dataset.schema[relation].columns[argument].position == position)
-        {
-            Some(index) => (dataset.arrow_type(given[index].0, given[index].1), Some(index)),
-            None => (DataType::Boolean, None),
+        let source = dataset.source(first);
+        // By its place in the table, the name of each column and the first of the given ones that it is.
+        let mut slots: BTreeMap<usize, (String, Option<usize>)> = BTreeMap::new();
+        if source.slots.is_empty() {
+            slots.extend(source.names.iter().map(|name| (name.clone(), None)).enumerate());
+        }
+        for (index, &(relation, argument)) in given.iter().enumerate().rev() {
+            let source = dataset.source(relation);
+            let position = dataset.schema[relation].columns[argument].position;
+            slots.insert(source.slot(position), (source.names[position].clone(), Some(index)));
+        }
+        let column = |(_, index): &(String, Option<usize>)| {
+            (index.map_or(DataType::Boolean, |index| dataset.arrow_type(given[index].0, given[index].1)), *index)
         };
         let owner = if first == RelationId::TARGET { None } else { dataset.owner_type() };
         let owner = owner.map(|ty| (dataset.kinds[ty.index()].data_type(), Some(given.len())));
-        let names = &dataset.source(first).names;
-        let columns: Vec<_> = (0..names.len()).map(column).chain(owner).collect();
-        let fields = names.iter().cloned().chain([OWNER.to_owned()]).zip(columns.iter().map(|(ty, _)| ty.clone()));
+        let columns: Vec<_> = slots.values().map(column).chain(owner).collect();
+        let fields = slots
+            .into_values()
+            .map(|(name, _)| name)
+            .chain([OWNER.to_owned()])
+            .zip(columns.iter().map(|(ty, _)| ty.clone()));
         let writer = TableWriter::with_row_groups(
             &self.storage,
             &self.folder.join(path)?,
@@ -191,7 +202,14 @@ impl PartWriter {
 
 /// A task's file with its tables in a run's folder, each relation in the folder of `first_of_table`.
 pub(crate) fn relocated(task: &Task, run: &str, first_of_table: impl Fn(RelationId) -> RelationId) -> TaskFile {
-    let mut file = TaskFile { csv: Default::default(), ..task.file.clone() };
+    let mut file = task.file.clone();
+    // A model keeps the settings of described tables, to read new ones by.
+    if file.tables.is_empty() {
+        file.csv = Default::default();
+    }
+    for table in file.tables.values_mut() {
+        table.path = task.location.parent().join(&table.path).map(|location| location.to_string()).unwrap_or_default();
+    }
     (0..).zip(file.example_paths()).for_each(|(index, path)| *path = format!("{run}/{}", examples_file(index)));
     for (relation, table) in (1..).map(RelationId).zip(file.relations.values_mut()) {
         table.path = format!("{run}/{}", table_folder(first_of_table(relation)));

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use hornet_logic::database::{Database, Label, Table};
 use hornet_logic::hash::{mix, mix_text};
 use hornet_logic::links::Links;
 use hornet_logic::statistics::Statistics;
@@ -12,8 +13,8 @@ use crate::delimited::{self, Dialect};
 use crate::filter::Filter;
 use crate::{Location, Options, Storage};
 
-/// The format that this release writes. A file without a `format` key has format 1.
-const FORMAT: u32 = 1;
+/// The format of a task that describes tables or names columns. Any other, and one without a `format` key, has format 1.
+const FORMAT: u32 = 2;
 const MAX_BYTES: u64 = 16 << 20;
 
 /// A task file, and where it was read.
@@ -33,6 +34,8 @@ pub(crate) struct TaskFile {
     /// The test examples of each fold. Each needs its negatives.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) folds: Vec<TestTable>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) tables: BTreeMap<String, Table>,
     #[serde(default)]
     pub(crate) relations: BTreeMap<String, RelationTable>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -67,6 +70,17 @@ pub(crate) struct TargetTable {
     pub(crate) negative: Option<String>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) modes: Vec<String>,
+    /// The described table whose rows are the examples, unless files list them.
+    pub(crate) table: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) columns: Vec<String>,
+    pub(crate) label: Option<String>,
+    /// The labels of the positives. Without them, every row with a label is one.
+    #[serde(default, deserialize_with = "crate::filter::texts")]
+    pub(crate) values: Option<Vec<String>>,
+    /// Whether every row of the table is to be judged, and none has a class.
+    #[serde(skip)]
+    pub(crate) judges_rows: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -79,9 +93,13 @@ pub(crate) struct TestTable {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct RelationTable {
+    #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) path: String,
     pub(crate) types: Vec<String>,
     pub(crate) table: Option<String>,
+    /// The name of each column that has a type. Without them, columns go by position.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) columns: Vec<String>,
     #[serde(rename = "where")]
     pub(crate) filter: Option<Filter>,
     #[serde(default, skip_serializing_if = "is_default")]
@@ -104,13 +122,20 @@ impl Task {
 
     /// Reads the bytes of a task file that is at this location, or will be.
     pub fn parse(location: &Location, bytes: &[u8]) -> Result<Self> {
-        let file = TaskFile::parse(bytes).map_err(|error| error.at(location))?;
+        let text = delimited::decode_file(location, bytes, MAX_BYTES)?;
+        let file = TaskFile::parse(&text).map_err(|error| error.at(location))?;
         Ok(Self { location: location.clone(), file })
     }
 
     /// The target's name.
     pub fn target(&self) -> &str {
         &self.file.target.name
+    }
+
+    /// Whether its examples are all the rows of a table, which have no class.
+    #[doc(hidden)]
+    pub fn judges_rows(&self) -> bool {
+        self.file.target.judges_rows
     }
 
     /// The `[search]` table.
@@ -135,25 +160,25 @@ impl Task {
 }
 
 impl TaskFile {
-    fn parse(bytes: &[u8]) -> Result<Self> {
+    fn parse(text: &str) -> Result<Self> {
         #[derive(Deserialize)]
         struct Version {
             format: Option<u32>,
         }
-        let text = delimited::decode_text(bytes, MAX_BYTES)?;
         let invalid = |cause: toml::de::Error| {
             let line = cause.span().map_or(1, |span| text[..span.start].matches('\n').count() + 1);
             Error::input(format!("line {line}: {}", suggest(cause.message())))
         };
         if let Some(format) =
-            toml::from_str::<Version>(&text).map_err(invalid)?.format.filter(|&format| format != FORMAT)
+            toml::from_str::<Version>(text).map_err(invalid)?.format.filter(|format| !(1..=FORMAT).contains(format))
         {
             return Err(Error::input(format!(
-                "the task has format {format} and this Hornet reads format {FORMAT}; upgrade Hornet"
+                "the task has format {format} and this Hornet reads up to format {FORMAT}; upgrade Hornet"
             )));
         }
-        let file: Self = toml::from_str(&text).map_err(invalid)?;
+        let file: Self = toml::from_str(text).map_err(invalid)?;
         file.search.settings().map_err(|error| error.at("[search]"))?;
+        file.check_tables()?;
         if file.folds.iter().any(|fold| fold.negative.is_none()) {
             return Err(Error::input("each of [[folds]] needs `negative` as well as `positive`"));
         }
@@ -168,8 +193,70 @@ impl TaskFile {
         Ok(file)
     }
 
+    fn check_tables(&self) -> Result<()> {
+        let database = self.database();
+        database.check()?;
+        if let Some((name, _)) = self.tables.iter().find(|(_, table)| table.path.is_empty()) {
+            return Err(Error::input(format!("table `{name}`: missing key `path`")));
+        }
+        if self.relations.values().flat_map(|table| &table.filter).any(|filter| filter.is_complement) {
+            return Err(Error::input("unknown key `is_complement`"));
+        }
+        let TargetTable { table, columns, label, values, .. } = &self.target;
+        match table {
+            Some(table) if !columns.is_empty() => {
+                let table = database.table(table).map_err(|error| error.at("[target]"))?;
+                label
+                    .iter()
+                    .try_for_each(|label| table.column(label).map(drop))
+                    .map_err(|error| error.at("[target]"))?;
+            }
+            None if columns.is_empty() && label.is_none() => {}
+            _ => return Err(Error::input("[target]: `table` and `columns` go together, and `label` needs both")),
+        }
+        if values.is_some() && label.is_none() {
+            return Err(Error::input("[target]: `values` needs a `label`"));
+        }
+        Ok(())
+    }
+
+    /// The description of its tables.
+    pub(crate) fn database(&self) -> Database {
+        let label = |column: &String| Label {
+            column: column.clone(),
+            positive: self.target.values.clone().unwrap_or_default(),
+        };
+        let csv = if self.tables.is_empty() { Dialect::default() } else { self.csv.clone() };
+        Database { tables: self.tables.clone(), label: self.target.label.as_ref().map(label), csv: csv.to_settings() }
+    }
+
+    /// The positive and the negative training examples, as relations.
+    pub(crate) fn training_tables(&self) -> [Option<RelationTable>; 2] {
+        let TargetTable { positive, negative, table, label, values, judges_rows, .. } = &self.target;
+        let labelled = |is_complement: bool| {
+            let values = Some(values.clone().unwrap_or_default());
+            let filter = label.clone().map(|column| Filter { column, values, is_complement, ..Filter::default() });
+            Some(RelationTable { filter: filter.filter(|_| !judges_rows), ..self.listed_examples("") })
+        };
+        let listed = |path: &Option<String>| path.as_ref().map(|path| self.listed_examples(path));
+        match (positive, table, values) {
+            (None, Some(_), Some(_)) if !judges_rows => [labelled(false), labelled(true)],
+            (None, Some(_), _) => [labelled(true), listed(negative)],
+            _ => [listed(positive), listed(negative)],
+        }
+    }
+
+    /// The examples in a file, as a relation.
+    pub(crate) fn listed_examples(&self, path: &str) -> RelationTable {
+        let TargetTable { types, table, columns, .. } = self.target.clone();
+        RelationTable { path: path.to_owned(), types, table, columns, ..RelationTable::default() }
+    }
+
     /// The paths of the examples, in the order of [`crate::Dataset::sources`].
     pub(crate) fn example_paths(&mut self) -> impl Iterator<Item = &mut String> {
+        if self.training_tables()[1].is_some() {
+            self.target.negative.get_or_insert_default();
+        }
         let tests = self
             .test
             .iter_mut()
@@ -181,7 +268,8 @@ impl TaskFile {
     /// A hash of all that decides which rows are linked. The owners in prepared data are trusted only
     /// while it is unchanged, so that editing a prepared task can cost speed, and never a row.
     pub(crate) fn links(&self, format: u32, schema: &Schema, statistics: &Statistics) -> String {
-        let relations = self.relations.values().flat_map(|table| table.types.iter().chain([&table.path]));
+        let relations =
+            self.relations.values().flat_map(|table| table.types.iter().chain([&table.path]).chain(&table.columns));
         let hash = relations.chain(&self.target.types).fold(0, |hash, word| mix_text(hash, word));
         // From format 2 on, keys get their owners through the parent relations.
         let parents = if format == 1 { Vec::new() } else { Links::new(schema, statistics).parents().to_vec() };
@@ -191,7 +279,9 @@ impl TaskFile {
     }
 
     pub(crate) fn to_toml(&self) -> Result<String> {
-        toml::to_string(&Self { format: Some(FORMAT), ..self.clone() }).map_err(Error::internal)
+        let is_described = !self.tables.is_empty() || self.relations.values().any(|table| !table.columns.is_empty());
+        toml::to_string(&Self { format: Some(if is_described { FORMAT } else { 1 }), ..self.clone() })
+            .map_err(Error::internal)
     }
 }
 
@@ -230,7 +320,7 @@ mod tests {
     const TARGET: &str = "[target]\nname = 't'\ntypes = ['a']\npositive = 'p.csv'\n";
 
     fn error(rest: &str) -> String {
-        TaskFile::parse(format!("{TARGET}{rest}").as_bytes()).unwrap_err().message
+        TaskFile::parse(&format!("{TARGET}{rest}")).unwrap_err().message
     }
 
     #[test]
@@ -245,14 +335,14 @@ mod tests {
 
     #[test]
     fn a_flag_wins_over_the_search_table() {
-        let file = TaskFile::parse(format!("{TARGET}[search]\nseed = 3\ntime-limit = '2m'").as_bytes()).unwrap();
+        let file = TaskFile::parse(&format!("{TARGET}[search]\nseed = 3\ntime-limit = '2m'")).unwrap();
         let settings = Options { seed: Some(4), ..Options::default() }.or(&file.search).unwrap().settings().unwrap();
         assert_eq!((settings.seed, settings.time_limit.unwrap().as_secs()), (4, 120));
     }
 
     #[test]
     fn a_later_format_is_refused_before_its_keys() {
-        let error = TaskFile::parse(b"format = 2\nnovelty = true").unwrap_err();
-        assert!(error.message.contains("has format 2"));
+        let error = TaskFile::parse("format = 3\nnovelty = true").unwrap_err();
+        assert!(error.message.contains("has format 3"));
     }
 }

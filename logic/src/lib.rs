@@ -32,6 +32,7 @@ pub mod statistics;
 pub mod structure;
 #[doc(hidden)]
 pub mod time;
+mod variables;
 
 pub use clause::{Atom, Clause, Comparison, Constant, Literal, MAX_VARIABLES, Op, Operand, Term, Threshold, Var};
 pub use counts::{Class, Counts, PerClass, Tally};

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::database::Database;
 use crate::probability::{Probabilities, Scores};
 use crate::prolog::{Dialect, Reader};
 use crate::{Clause, Error, PerClass, Result, Schema, parse_clause};
@@ -13,6 +14,18 @@ use crate::{Clause, Error, PerClass, Result, Schema, parse_clause};
 pub const FORMAT: u32 = 1;
 /// The format of a model with a rule that names an instant, which a reader of format 1 cannot parse.
 const FORMAT_WITH_INSTANTS: u32 = 2;
+/// The format of a model that describes its tables.
+const FORMAT_WITH_TABLES: u32 = 3;
+
+/// All that a model file holds.
+#[doc(hidden)]
+#[derive(Clone, Debug, PartialEq)]
+pub struct ModelFile {
+    /// The rules.
+    pub model: Model,
+    /// What is known of the tables that they use.
+    pub database: Database,
+}
 
 /// Rules for one target, and how they came about.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -142,9 +155,9 @@ impl Model {
         }
         let invalid = |cause| Error::input(format!("not a Hornet model: {cause}"));
         match serde_json::from_slice::<Version>(bytes).map_err(invalid)?.format {
-            FORMAT | FORMAT_WITH_INSTANTS => serde_json::from_slice::<Self>(bytes).map_err(invalid)?.checked(),
+            FORMAT..=FORMAT_WITH_TABLES => serde_json::from_slice::<Self>(bytes).map_err(invalid)?.checked(),
             other => Err(Error::input(format!(
-                "the model has format {other} and this Hornet reads formats up to {FORMAT_WITH_INSTANTS}; upgrade Hornet"
+                "the model has format {other} and this Hornet reads formats up to {FORMAT_WITH_TABLES}; upgrade Hornet"
             ))),
         }
     }
@@ -214,7 +227,9 @@ impl Model {
     /// rules of format 1 that compare a column of dates with a column of numbers.
     #[doc(hidden)]
     pub fn needs_dates_as_numbers(&self, schema: &Schema) -> bool {
-        self.format == FORMAT && self.clauses(schema).is_err() && self.clauses(&schema.with_times(|_, _| false)).is_ok()
+        self.format != FORMAT_WITH_INSTANTS
+            && self.clauses(schema).is_err()
+            && self.clauses(&schema.with_times(|_, _| false)).is_ok()
     }
 
     /// How the model does on examples that are counted by which rules cover them.
@@ -271,6 +286,55 @@ impl Model {
                 .map_err(|error| error.at(format!("rule {} does not fit the task", index + 1)))
         };
         self.rules.iter().enumerate().map(parse).collect()
+    }
+}
+
+impl Serialize for ModelFile {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct Described<'a> {
+            #[serde(flatten)]
+            model: Model,
+            database: &'a Database,
+        }
+        if self.database.tables.is_empty() {
+            return self.model.serialize(serializer);
+        }
+        let model = Model { format: FORMAT_WITH_TABLES, ..self.model.clone() };
+        Described { model, database: &self.database }.serialize(serializer)
+    }
+}
+
+impl ModelFile {
+    /// Reads a model file of any format.
+    pub fn from_json(bytes: &[u8]) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Rest {
+            #[serde(default)]
+            database: Database,
+        }
+        let model = Model::from_json(bytes)?;
+        let Rest { database } =
+            serde_json::from_slice(bytes).map_err(|cause| Error::input(format!("not a Hornet model: {cause}")))?;
+        database.check()?;
+        Ok(Self { model, database })
+    }
+
+    /// The bytes of the file.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a model has only text keys") + "\n"
+    }
+
+    /// The table whose rows are the examples, if the model describes one.
+    pub fn target_table(&self) -> Option<&str> {
+        let table = self.model.predicates.get(&self.model.target)?.table.as_deref();
+        table.filter(|&table| self.database.tables.contains_key(table))
+    }
+}
+
+impl From<Model> for ModelFile {
+    fn from(model: Model) -> Self {
+        Self { model, database: Database::default() }
     }
 }
 

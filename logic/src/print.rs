@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use crate::time::spelled;
-use crate::{Atom, Clause, Comparison, Constant, Literal, Op, Operand, Schema, Term, TypeId, Var};
+use crate::{Atom, Clause, Comparison, Constant, Literal, Op, Operand, Schema, Term, TypeId, Var, variables};
 
 /// Prints the literals of one clause.
 #[derive(Clone)]
@@ -18,8 +18,13 @@ impl Clause {
     /// The clause as a Prolog rule. A variable that occurs once prints as `_`, and a head variable
     /// that nothing binds is declared with `domain(type,Variable)`.
     pub fn to_prolog(&self, schema: &Schema) -> String {
-        let Written { head, domains, body, printer } = Written::new(schema, self);
-        rule(&head, domains.into_iter().chain(body.iter().map(|literal| printer.literal(literal))).collect())
+        Written::new(schema, self, lettered).to_rule()
+    }
+
+    /// The same with each variable named after its type, as people see it.
+    #[doc(hidden)]
+    pub fn to_named_prolog(&self, schema: &Schema) -> String {
+        Written::named(schema, self).to_rule()
     }
 }
 
@@ -32,7 +37,12 @@ pub(crate) struct Written<'a> {
 }
 
 impl<'a> Written<'a> {
-    pub(crate) fn new(schema: &'a Schema, clause: &Clause) -> Self {
+    pub(crate) fn named(schema: &'a Schema, clause: &Clause) -> Self {
+        Self::new(schema, clause, |is_shared| variables::names(schema, clause, |var| is_shared[var.index()]))
+    }
+
+    /// `names` is told of each variable whether it occurs more than once.
+    fn new(schema: &'a Schema, clause: &Clause, names: impl FnOnce(&[bool]) -> Vec<String>) -> Self {
         let (head, body) = fold_into_head(clause);
         let in_head = head.iter().filter_map(|operand| if let Operand::Var(var) = operand { Some(*var) } else { None });
         let mut unbound = clause.unbound_head();
@@ -40,12 +50,9 @@ impl<'a> Written<'a> {
         unbound.retain(|&var| head.contains(&Operand::Var(var)) && Some(var) != schema.cutoff());
         let occurrences: Vec<Var> =
             in_head.chain(unbound.iter().copied()).chain(body.iter().flat_map(Literal::variables)).collect();
-        let mut letters = (0..).map(variable_name);
-        let names = (0..clause.variable_count()).map(|index| {
-            let shared = occurrences.iter().filter(|var| var.index() == index).count() > 1;
-            shared.then(|| letters.next()).flatten().unwrap_or_else(|| "_".to_owned())
-        });
-        let printer = Printer::named(schema, clause, names.collect());
+        let is_shared = |index: usize| occurrences.iter().filter(|var| var.index() == index).count() > 1;
+        let is_shared: Vec<bool> = (0..clause.variable_count()).map(is_shared).collect();
+        let printer = Printer::named(schema, clause, names(&is_shared));
         let types = clause.variable_types(schema);
         let domain = |var: &Var| {
             format!("domain({},{})", quoted(&schema.types()[types[var.index()].index()]), printer.variable(*var))
@@ -59,6 +66,17 @@ impl<'a> Written<'a> {
             printer,
         }
     }
+
+    fn to_rule(&self) -> String {
+        let body = self.body.iter().map(|literal| self.printer.literal(literal));
+        rule(&self.head, self.domains.iter().cloned().chain(body).collect())
+    }
+}
+
+fn lettered(is_shared: &[bool]) -> Vec<String> {
+    let mut letters = (0..).map(variable_name);
+    let name = |&is_shared: &bool| if is_shared { letters.next() } else { None }.unwrap_or_else(|| "_".to_owned());
+    is_shared.iter().map(name).collect()
 }
 
 pub(crate) fn rule(head: &str, conditions: Vec<String>) -> String {

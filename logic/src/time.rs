@@ -72,7 +72,10 @@ impl Instant {
                 let (day, time) = text.split_once(['T', ' '])?;
                 match time.parse::<NaiveTime>() {
                     Ok(time) => day.parse::<NaiveDate>().ok()?.and_time(time),
-                    Err(_) => text.parse::<DateTime<FixedOffset>>().ok()?.naive_utc(),
+                    Err(_) => {
+                        let (time, offset) = split_offset(time)?;
+                        day.parse::<NaiveDate>().ok()?.and_time(time.parse().ok()?).checked_sub_offset(offset)?
+                    }
                 }
             }
         };
@@ -185,6 +188,21 @@ impl fmt::Display for Instant {
     }
 }
 
+/// A time of day, and the offset after it: `Z`, `UTC`, `+02`, `-0530` or `+05:30`.
+pub fn split_offset(text: &str) -> Option<(&str, FixedOffset)> {
+    if let Some(time) = ["Z", "z", "UTC", "GMT"].iter().find_map(|zone| text.strip_suffix(zone)) {
+        return Some((time.trim_end(), FixedOffset::east_opt(0)?));
+    }
+    let (time, offset) = text.split_at(text.rfind(['+', '-'])?);
+    let digits = offset[1..].replace(':', "");
+    if ![2, 4, 6].contains(&digits.len()) || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    let part = |at: usize| digits.get(at..at + 2).and_then(|part| part.parse::<i32>().ok()).unwrap_or(0);
+    let seconds = part(0) * 3600 + part(2) * 60 + part(4);
+    Some((time.trim_end(), FixedOffset::east_opt(if offset.starts_with('-') { -seconds } else { seconds })?))
+}
+
 /// A constant of the time type as people read it.
 pub fn spelled(constant: &str) -> String {
     Instant::from_constant(constant).map_or_else(|| constant.to_owned(), |instant| instant.to_string())
@@ -227,6 +245,14 @@ mod tests {
     #[test]
     fn other_spellings_are_read() {
         for text in ["2024-03-01 10:30:00", "2024-03-01T10:30", "2024-03-01T10:30:00Z", "2024-03-01 12:30:00+02:00"] {
+            assert_eq!(Instant::parse(text), Some(at("2024-03-01T10:30:00")), "{text}");
+        }
+        for text in [
+            "2024-03-01 10:30:00+00",
+            "2024-03-01 05:00:00.000 -0530",
+            "2024-03-02T00:30+14",
+            "2024-03-01 10:30:00 UTC",
+        ] {
             assert_eq!(Instant::parse(text), Some(at("2024-03-01T10:30:00")), "{text}");
         }
         assert_eq!(["2024-02-30", "20240301", "soon", ""].map(Instant::parse), [None; 4]);

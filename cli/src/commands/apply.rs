@@ -21,7 +21,7 @@ pub(crate) struct Applied {
     /// A model file, or rules written as Prolog
     model: Location,
     #[command(flatten)]
-    source: Source,
+    pub(super) source: Source,
     #[command(flatten)]
     resources: Resources,
     #[command(flatten)]
@@ -30,13 +30,14 @@ pub(crate) struct Applied {
 
 #[derive(Args)]
 #[command(after_help = "Examples:
+  hornet predict model.json new_tables/ -o predictions.csv
   hornet predict model.json task.toml -o predictions.parquet
   hornet predict model.json new/task.toml --examples open_orders.csv")]
 pub(crate) struct Predict {
     /// The file to write, as Parquet if its name ends in .parquet [default: CSV on stdout]
     #[arg(long, short, value_name = "FILE")]
     output: Option<Location>,
-    /// A table of the tuples to judge [default: the test examples, or else the training examples]
+    /// A table of the tuples to judge [default: every row of the target's table; of a task, its test or training examples]
     #[arg(long, value_name = "FILE")]
     examples: Option<Location>,
     /// Judge every tuple that the target's types allow; the default for a task without examples
@@ -89,8 +90,8 @@ pub(crate) struct Fit {
 impl Applied {
     /// Runs the job that `kind` makes of the model's text.
     pub(super) fn run(&self, kind: impl FnOnce(String) -> Kind) -> Result<JobResult> {
-        let model = files::read_model(&self.model)?;
-        let opened = self.source.open(&self.connection)?;
+        let mut model = files::read_model(&self.model)?;
+        let opened = self.source.open_for(&mut model, &self.connection)?;
         runner::run(&self.connection, &runner::spec(&opened.task, &self.resources.options(), kind(model.to_json()))?)
     }
 
@@ -113,7 +114,7 @@ impl Predict {
 
 impl Explain {
     pub(super) fn run(self) -> Result<()> {
-        let target = files::read_model(&self.applied.model)?.target;
+        let target = files::read_model(&self.applied.model)?.model.target;
         let fact = if let [text] = &self.example[..] { read_one(text).ok() } else { None };
         let example = match fact.as_ref().and_then(|fact| fact.call()) {
             Some((name, arguments)) if name == target && !arguments.is_empty() => {

@@ -5,7 +5,7 @@ use std::time::Instant;
 use clap::Args;
 use futures::{StreamExt, TryStreamExt, stream};
 use hornet_data::{Dataset, Location, Scanner, Storage, Task};
-use hornet_logic::{Error, Result};
+use hornet_logic::{Error, RelationId, Result};
 use hornet_worker::Limits;
 use serde_json::json;
 
@@ -53,14 +53,18 @@ async fn decode(task: &Location, threads: usize) -> Result<Vec<(String, String, 
     let dataset = Dataset::resolve(&storage, &Task::open(&storage, task).await?, 0).await?;
     let scanner = Scanner::new(storage);
     let mut tables = Vec::new();
-    for source in dataset.sources() {
+    let examples = dataset.sources().into_iter().filter(|source| source.relation == RelationId::TARGET);
+    // The relations that are views of one table are read together.
+    for sources in examples.map(|source| vec![source]).chain(dataset.tables()) {
         let count = async |piece| {
             let rows = scanner.read(&piece)?.try_fold(0, async |rows, batch| Ok(rows + batch[0].rows()));
             tokio::spawn(rows).await.map_err(Error::internal)?
         };
-        let pieces = stream::iter(scanner.pieces(&dataset, source).await?).map(count).buffer_unordered(threads + 2);
+        let pieces =
+            stream::iter(scanner.pieces_of_all(&dataset, &sources).await?).map(count).buffer_unordered(threads + 2);
         let rows = pieces.try_fold(0, async |sum, rows| Ok(sum + rows)).await?;
-        tables.push((dataset.schema[source.relation].name.clone(), source.location.to_string(), rows));
+        tables.extend(sources.into_iter().map(|source| (source.relation, source.location.to_string(), rows)));
     }
-    Ok(tables)
+    tables.sort_by_key(|(relation, ..)| *relation);
+    Ok(tables.into_iter().map(|(relation, path, rows)| (dataset.schema[relation].name.clone(), path, rows)).collect())
 }

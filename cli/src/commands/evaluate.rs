@@ -47,7 +47,8 @@ pub(crate) struct CrossValidate {
 
 impl Evaluate {
     pub(super) fn run(self) -> Result<()> {
-        show(&self.applied.run(|model| Kind::Evaluate(v1::Evaluate { model }))?, self.json)
+        let own = if self.applied.source.is_task() { "training" } else { "given" };
+        show_as(&self.applied.run(|model| Kind::Evaluate(v1::Evaluate { model }))?, self.json, own)
     }
 }
 
@@ -70,6 +71,11 @@ impl CrossValidate {
 }
 
 pub(super) fn show(result: &JobResult, json: bool) -> Result<()> {
+    show_as(result, json, "training")
+}
+
+/// `own` is the word for examples that are not set apart for a test.
+fn show_as(result: &JobResult, json: bool, own: &str) -> Result<()> {
     if json {
         return print(&result.output);
     }
@@ -83,7 +89,7 @@ pub(super) fn show(result: &JobResult, json: bool) -> Result<()> {
         split,
         negatives,
     } = parsed(result)?;
-    let split = if split == Split::Test { "test" } else { "training" };
+    let split = if split == Split::Test { "test" } else { own };
     let negatives = match negatives {
         Negatives::Given => "",
         Negatives::Enumerated => ", with the closed world enumerated",

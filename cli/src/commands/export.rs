@@ -4,9 +4,9 @@ use std::fmt::Write;
 
 use clap::{Args, ValueEnum};
 use hornet_data::{Dataset, Location, Scanner, Storage, Task};
-use hornet_logic::export::{self, SqlDialect, needed_relations, prolog_fact};
-use hornet_logic::model::Model;
-use hornet_logic::{Error, RelationId, Result};
+use hornet_logic::export::{self, SqlDialect, needed_relations, problog_fact, prolog_fact};
+use hornet_logic::model::ModelFile;
+use hornet_logic::{Error, Predicate, RelationId, Result};
 
 use crate::{files, runner};
 
@@ -59,18 +59,23 @@ impl Export {
         if self.facts && matches!(self.to, Language::Sql | Language::Souffle) {
             return Err(Error::input("--facts goes with --to prolog or --to problog"));
         }
-        let mut model = files::read_model(&self.model)?;
-        let facts = self.task.as_ref().map(|task| runner::wait_for(bind(&mut model, task, self.facts))).transpose()?;
+        let mut file = files::read_model(&self.model)?;
+        let fact = if matches!(self.to, Language::Problog) { problog_fact } else { prolog_fact };
+        let facts = self
+            .task
+            .as_ref()
+            .map(|task| runner::wait_for(bind(&mut file, task, self.facts.then_some(fact))))
+            .transpose()?;
         let dialect = match self.dialect {
             Database::Duckdb => SqlDialect::DuckDb,
             Database::Postgres => SqlDialect::Postgres,
             Database::Datafusion => SqlDialect::DataFusion,
         };
         let program = match self.to {
-            Language::Sql => export::sql(&model, dialect, self.source_tables),
-            Language::Prolog => export::prolog(&model),
-            Language::Problog => export::problog(&model),
-            Language::Souffle => export::souffle(&model),
+            Language::Sql => export::sql_for(&file, dialect, self.source_tables),
+            Language::Prolog => export::prolog(&file.model),
+            Language::Problog => export::problog(&file.model),
+            Language::Souffle => export::souffle(&file.model),
         };
         files::deliver(
             self.output.as_ref(),
@@ -79,8 +84,12 @@ impl Export {
     }
 }
 
+/// Writes one row as a fact, and counts its NULLs.
+type Fact = fn(&Predicate, std::vec::IntoIter<Option<String>>, &mut u64) -> String;
+
 /// Gives the model a task's tables, and returns their rows as facts if these are wanted.
-async fn bind(model: &mut Model, task: &Location, with_facts: bool) -> Result<String> {
+async fn bind(file: &mut ModelFile, task: &Location, fact: Option<Fact>) -> Result<String> {
+    let mut model = file.model.clone();
     let storage = Storage::default();
     let mut dataset = Dataset::resolve(&storage, &Task::open(&storage, task).await?, 0).await?;
     if model.needs_dates_as_numbers(&dataset.schema) {
@@ -88,16 +97,22 @@ async fn bind(model: &mut Model, task: &Location, with_facts: bool) -> Result<St
     }
     let relations = needed_relations(&dataset.schema, &model.clauses(&dataset.schema)?);
     model.predicates = dataset.signatures(relations.iter().copied());
+    *file = dataset.described(model, true);
+    let Some(fact) = fact else { return Ok(String::new()) };
     let scanner = Scanner::new(storage);
     let mut facts = String::new();
     let mut nulls = 0;
-    for relation in relations.into_iter().filter(|&relation| with_facts && relation != RelationId::TARGET) {
+    for relation in relations.into_iter().filter(|&relation| relation != RelationId::TARGET) {
         let columns = scanner.read_all(&dataset, dataset.source(relation)).await?;
         for row in 0..columns[0].rows() {
             _ = writeln!(
                 facts,
                 "{}",
-                prolog_fact(&dataset.schema[relation], columns.iter().map(|values| values.text(row)), &mut nulls)
+                fact(
+                    &dataset.schema[relation],
+                    Vec::from_iter(columns.iter().map(|values| values.text(row))).into_iter(),
+                    &mut nulls
+                )
             );
         }
     }

@@ -12,11 +12,13 @@ use crate::source::{self, Asked};
 #[command(after_help = "Examples:
   hornet init tables/ --target orders.status=late -o task.toml
   hornet init shop.sqlite --target Invoice.BillingCountry=USA,Canada
+  hornet init postgres://ann@db/shop --target orders.status=late --ignore refunds
   hornet init tables/ --target loan.status=bad --cutoff granted --time payment.paid_on")]
 pub(crate) struct Init {
-    /// A folder or bucket of Parquet or CSV, one table, or a SQLite file
+    /// A folder or bucket of tables, one table, a SQLite file, or a postgres:// URL
+    #[arg(value_parser = Location::parse_with_password)]
     source: Location,
-    /// The task file to write; its examples go into a folder beside it
+    /// The task file to write
     #[arg(long, short, value_name = "TASK", default_value = "task.toml")]
     output: Location,
     /// Replace the task file if there is one
@@ -49,7 +51,7 @@ impl Init {
     pub(super) fn run(self) -> Result<()> {
         files::check_output(Some(&self.output), &[&self.source])?;
         files::check_new(&self.output, self.force)?;
-        self.asked.init(&self.source, &self.output)?;
+        self.asked.init(&self.source, None, &self.output)?;
         say(format_args!("wrote {}; check its joins and types, then run `hornet learn` on it", self.output));
         Ok(())
     }

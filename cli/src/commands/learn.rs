@@ -3,7 +3,7 @@
 use clap::Args;
 use hornet_data::{Location, Storage};
 use hornet_logic::Result;
-use hornet_logic::model::Model;
+use hornet_logic::model::{Model, ModelFile};
 use hornet_logic::probability::Probabilities;
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult};
@@ -64,7 +64,8 @@ impl Destination {
 
     /// Saves and prints a model. One without rules is not saved, so that it replaces nothing.
     pub(super) fn deliver(&self, result: &JobResult) -> Result<Outcome> {
-        let model = Model::from_json(result.output.as_bytes())?;
+        let file = ModelFile::from_json(result.output.as_bytes())?;
+        let model = &file.model;
         tracing::debug!(measurements = %serde_json::json!(result.measurements), "measured");
         if model.rules.is_empty() {
             say(format_args!("no rule was found: {}", model.stop));
@@ -77,9 +78,9 @@ impl Destination {
         };
         // The rules are printed even if they could not be saved.
         if self.json {
-            print_json(&model)?;
+            print_json(&file)?;
         } else if !model.rules.is_empty() {
-            print_rules(&model)?;
+            print_rules(model)?;
         }
         saved.map(|()| if model.rules.is_empty() { Outcome::NoRule } else { Outcome::Done })
     }

@@ -51,7 +51,7 @@ fn a_model_that_names_an_instant() {
     scratch.copy("cli/tests/fixtures/v2");
     let score = scratch.ok("evaluate v2/model.json v2/task.toml --json").json();
     assert_eq!([&score["tp"], &score["fp"], &score["fn"], &score["tn"]], [8, 0, 0, 8]);
-    assert!(scratch.ok("export v2/model.json --to prolog").stdout.contains("B @>= '2024-03-01T10:00:00.500'"));
+    assert!(scratch.ok("export v2/model.json --to prolog").stdout.contains("Placed @>= '2024-03-01T10:00:00.500'"));
 }
 
 #[test]
@@ -60,4 +60,14 @@ fn prepared_data_that_is_clustered_by_owner() {
     scratch.copy("cli/tests/fixtures/v2");
     let score = scratch.ok("evaluate v1/model.json v2/prepared/task.toml --json").json();
     assert_eq!([&score["tp"], &score["fp"], &score["fn"], &score["tn"]], [3, 0, 0, 5]);
+}
+
+#[test]
+fn a_task_and_a_model_that_describe_their_tables() {
+    let scratch = Scratch::new();
+    scratch.copy("cli/tests/fixtures/v3");
+    for source in ["task.toml", "tables"] {
+        let score = scratch.ok(&format!("evaluate v3/model.json v3/{source} --json")).json();
+        assert_eq!([&score["tp"], &score["fp"], &score["fn"], &score["tn"]], [8, 0, 0, 16], "{source}");
+    }
 }

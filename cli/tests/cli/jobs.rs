@@ -31,7 +31,7 @@ fn submitting_twice_is_one_job_and_the_queue_is_bounded() {
     scratch.ok(&format!("job cancel {queued}"));
     scratch.fails(&format!("job result {queued}"), &["cancelled"]);
     let _workers = workers::<1>(&scratch, "");
-    assert!(model_of(&scratch, &id).contains("grandmother(A,B) :- "));
+    assert!(model_of(&scratch, &id).contains("grandmother(Person,Person2) :- "));
     let states: Vec<_> =
         scratch.ok("job list --json").json_lines().into_iter().map(|job| job["state"].clone()).collect();
     assert_eq!(states, [json!("succeeded"), json!("cancelled")]);

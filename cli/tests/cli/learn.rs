@@ -39,7 +39,8 @@ fn the_readme_example_gives_its_rule() {
     let ran = scratch.ok("learn family/task.toml");
     let readme = std::fs::read_to_string(crate::support::repository().join("README.md")).unwrap();
     assert!(
-        ran.stdout.starts_with("grandmother(A,B) :- ") && ran.stdout.lines().take(2).all(|line| readme.contains(line)),
+        ran.stdout.starts_with("grandmother(Person,Person2) :- ")
+            && ran.stdout.lines().take(2).all(|line| readme.contains(line)),
         "{}",
         ran.stdout
     );

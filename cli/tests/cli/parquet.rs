@@ -14,7 +14,7 @@ use datafusion::parquet::schema::parser::parse_message_type;
 
 use crate::support::{Scratch, rows};
 
-fn encode(columns: Vec<(&str, ArrayRef)>) -> (Vec<u8>, ParquetMetaData) {
+pub(crate) fn encode(columns: Vec<(&str, ArrayRef)>) -> (Vec<u8>, ParquetMetaData) {
     let batch = RecordBatch::try_from_iter(columns).unwrap();
     let mut bytes = Vec::new();
     let mut writer = ArrowWriter::try_new(&mut bytes, batch.schema(), None).unwrap();

@@ -82,11 +82,15 @@ impl Scratch {
         assert!(parts.iter().all(|part| errors[0].contains(part)), "hornet {line}\n{stderr}\nlacks one of {parts:?}");
     }
 
-    /// Learns from `task.toml` into `model.json`, and returns the rules.
+    /// Learns from `task.toml` into `model.json`, and returns the rules with letters for their variables.
     #[track_caller]
     pub(crate) fn rules(&self, flags: &str) -> Vec<String> {
-        let model = self.ok(&format!("learn task.toml -o model.json --json {flags}")).json();
-        model["rules"].as_array().unwrap().iter().map(|rule| rule["clause"].as_str().unwrap().to_owned()).collect()
+        self.ok(&format!("learn task.toml -o model.json --json {flags}")).rules()
+    }
+
+    /// Writes a CSV file with a row for each number in a range.
+    pub(crate) fn table(&self, name: &str, header: &str, range: std::ops::Range<u64>, row: impl Fn(u64) -> String) {
+        self.write(name, format!("{header}\n{}\n", Vec::from_iter(range.map(row)).join("\n")));
     }
 
     #[track_caller]
@@ -128,6 +132,16 @@ impl Ran {
         serde_json::from_str(&self.stdout).unwrap()
     }
 
+    /// The rules of a model, with letters for their variables.
+    pub(crate) fn rules(&self) -> Vec<String> {
+        self.json()["rules"].as_array().unwrap().iter().map(|rule| lettered(rule["clause"].as_str().unwrap())).collect()
+    }
+
+    #[track_caller]
+    pub(crate) fn says(&self, parts: &[&str]) {
+        assert!(parts.iter().all(|part| self.stderr.contains(part)), "{}\nlacks one of {parts:?}", self.stderr);
+    }
+
     pub(crate) fn json_lines(&self) -> Vec<Value> {
         self.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
@@ -138,6 +152,27 @@ impl From<Output> for Ran {
         let [stdout, stderr] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         Self { status: output.status.code().unwrap_or(-1), stdout, stderr }
     }
+}
+
+/// A rule with `A`, `B` and so on for its variables.
+pub(crate) fn lettered(rule: &str) -> String {
+    let mut names: Vec<&str> = Vec::new();
+    let mut text = String::new();
+    for (index, part) in rule.split_inclusive('\'').enumerate() {
+        for piece in part.split_inclusive(|c: char| !c.is_alphanumeric() && c != '_') {
+            let word = piece.trim_end_matches(|c: char| !c.is_alphanumeric() && c != '_');
+            if index % 2 == 1 || !word.starts_with(char::is_uppercase) {
+                text += piece;
+                continue;
+            }
+            if !names.contains(&word) {
+                names.push(word);
+            }
+            text.push(char::from(b'A' + names.iter().position(|name| *name == word).unwrap() as u8));
+            text += &piece[word.len()..];
+        }
+    }
+    text
 }
 
 pub(crate) fn repository() -> &'static Path {

@@ -35,16 +35,25 @@ pub struct Trace {
     pub fails_at: Option<String>,
 }
 
-pub(crate) async fn explain(job: &Job<'_>, model: &Model, example: &[String]) -> Result<Explained> {
+/// Returns notes too.
+pub(crate) async fn explain(job: &Job<'_>, model: &Model, example: &[String]) -> Result<(Explained, Vec<String>)> {
     let job = &super::for_model(job, model)?;
+    let (example, is_known) = job.dataset.find_example(job.storage, example).await?.unwrap_or((example.to_vec(), true));
+    let notes = Vec::from_iter(
+        (!is_known).then(|| format!("no example is ({}); check how the table spells its ids", example.join(", "))),
+    );
     let schema = &job.dataset.schema;
     let rules = model.clauses(&job.dataset.schema)?;
     let target = &schema.target().name;
     let arity = schema.target().columns.len();
     if example.len() != arity {
-        return Err(Error::input(format!("`{target}` has {arity} arguments, and {} were given", example.len())));
+        let unknown: String = notes.iter().map(|note| format!("; {note}")).collect();
+        return Err(Error::input(format!(
+            "`{target}` has {arity} arguments, and {} were given{unknown}",
+            example.len()
+        )));
     }
-    let alone = job.on(job.dataset.testing_on(vec![example.to_vec()]))?;
+    let alone = job.on(job.dataset.testing_on(vec![example]))?;
     let answer = alone.ask(Query::all(Split::Test, Work::Explain(rules.clone()))).await?;
     let Explanation { attempts, lemmas } = answer.found().explanation.clone();
     let head = Literal::Atom(Atom {
@@ -64,10 +73,11 @@ pub(crate) async fn explain(job: &Job<'_>, model: &Model, example: &[String]) ->
     };
     let traces: Vec<Trace> = attempts.into_iter().map(trace).collect();
     let verdict = model.verdict(&traces.iter().map(|trace| trace.fails_at.is_none()).collect::<Vec<_>>());
-    Ok(Explained {
+    let explained = Explained {
         predicted: verdict.is_positive,
         confidence: verdict.probability,
         rules: traces,
         lemmas: lemmas.into_iter().map(trace).collect(),
-    })
+    };
+    Ok((explained, notes))
 }

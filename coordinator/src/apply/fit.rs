@@ -48,7 +48,7 @@ pub(crate) async fn describe(
     let schema = &job.dataset.schema;
     let weights = PerClass { pos: job.settings.positive_weight, neg: 1.0 };
     let rule = |(index, clause): (usize, &Clause)| Rule {
-        clause: clause.to_prolog(schema),
+        clause: clause.to_named_prolog(schema),
         covers: patterns.sum(|pattern| pattern[index]),
     };
     let model = Model {

@@ -35,3 +35,12 @@ fn for_model<'a>(job: &Job<'a>, model: &Model) -> Result<Job<'a>> {
         dataset.clone()
     })
 }
+
+/// Notes on how tables that a model is applied to are unlike those that it was learned on.
+pub(crate) async fn misfits(job: &Job<'_>, model: &Model) -> Result<Vec<String>> {
+    if !hornet_data::holds_tables(job.storage, &job.task.location).await? {
+        return Ok(Vec::new());
+    }
+    let job = for_model(job, model)?;
+    hornet_data::misfits(job.storage, &job.task, &job.dataset, &model.clauses(&job.dataset.schema)?).await
+}

@@ -1,9 +1,11 @@
 //! A model's verdict on each example, fetched a window of shards at a time.
 
+use std::collections::BTreeSet;
+
 use hornet_data::{Location, Prediction, Predictions};
 use hornet_logic::model::{Model, Negatives};
 use hornet_logic::query::{Query, SHARDS, Selection, Split, Work};
-use hornet_logic::{Clause, Constant, Error, PerClass, Result};
+use hornet_logic::{Clause, Comparison, Constant, Error, Literal, Op, Operand, PerClass, Result, Role};
 use hornet_proto::v1;
 use serde::{Deserialize, Serialize};
 
@@ -34,10 +36,23 @@ pub(super) type Judged = (Vec<Option<Constant>>, Vec<bool>, PerClass<u64>);
 pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict) -> Result<Predicted> {
     let place = |text: &str| (!text.is_empty()).then(|| Location::parse(text)).transpose();
     let is_unlabelled = job.dataset.test.is_none() && job.dataset.train.positive.rows() == 0;
+    let judges_rows = job.task.judges_rows() && request.examples.is_empty();
+    let label = job
+        .dataset
+        .schema
+        .target()
+        .columns
+        .iter()
+        .position(|column| column.role == Role::Constant)
+        .filter(|_| judges_rows);
     let (job, is_labelled) = match place(&request.examples)? {
         Some(examples) => {
             (job.on(job.on_task(job.task.testing_on(&examples)).await?.dataset.without_test_negatives())?, false)
         }
+        None if let Some(label) = label => {
+            (job.on(job.dataset.clone().with_each_value(label, &classes(job, model, label)?))?, false)
+        }
+        None if judges_rows => (job.on(job.dataset.clone())?, false),
         None if request.all || is_unlabelled => (job.on(job.dataset.unlabelled())?, false),
         None => (job.on(job.dataset.clone())?, true),
     };
@@ -59,7 +74,9 @@ pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict)
         ));
     }
     let total = census.examples.pos + census.examples.neg;
-    let mut table = Predictions::new(job.storage, output, &job.dataset, model)?;
+    let table = Predictions::new(job.storage, output, &job.dataset, model)?;
+    let mut table = if judges_rows { table.without_labels() } else { table };
+    let mut carried = Vec::new();
     let window = job.memory_limit().map_or(WINDOW, |limit| (limit / BYTES_PER_EXAMPLE).clamp(LEAST_WINDOW, WINDOW));
     let windows = total.div_ceil(window).clamp(1, SHARDS.into()) as u32;
     let mut rows = 0;
@@ -73,12 +90,52 @@ pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict)
             label: (is_labelled && (labels.pos == 0 || labels.neg == 0)).then_some(labels.pos > 0),
         };
         let judged = judge(&job, Selection { split, shards, ..Selection::default() }, &rules).await?;
-        let predictions: Vec<Prediction> = judged.into_iter().map(predict).collect();
+        let mut predictions: Vec<Prediction> = judged.into_iter().map(predict).collect();
+        if let Some(label) = label {
+            // The classes of one row may lie in two windows.
+            predictions = likeliest(carried.into_iter().chain(predictions), label);
+            carried = Vec::from_iter(predictions.pop_if(|_| window + 1 < windows));
+        }
         rows += predictions.len() as u64;
         positive += predictions.iter().filter(|row| row.verdict.is_positive).count() as u64;
         table.write(&predictions).await?;
     }
     Ok(Predicted { rows, positive, csv: table.finish().await? })
+}
+
+/// The constants that rules have for one argument of the head.
+fn classes(job: &Job<'_>, model: &Model, label: usize) -> Result<Vec<String>> {
+    let class = |literal: Literal| match literal {
+        Literal::Compare(Comparison { left, op: Op::Equal, right: Operand::Constant(class) })
+            if left.index() == label =>
+        {
+            Some(class.to_string())
+        }
+        _ => None,
+    };
+    let classes: BTreeSet<String> =
+        model.clauses(&job.dataset.schema)?.into_iter().flat_map(|rule| rule.body).filter_map(class).collect();
+    if classes.is_empty() {
+        return Err(Error::input("no rule names a value of the label; learn one with --target TABLE.COLUMN=VALUE"));
+    }
+    Ok(Vec::from_iter(classes))
+}
+
+/// For each row, the likeliest of the classes that are predicted for it, or else no class.
+fn likeliest(predictions: impl Iterator<Item = Prediction>, label: usize) -> Vec<Prediction> {
+    let mut rows: Vec<Prediction> = Vec::new();
+    let rank = |row: &Prediction| (row.verdict.is_positive, row.verdict.probability);
+    for mut next in predictions {
+        if !next.verdict.is_positive {
+            next.arguments[label] = None;
+        }
+        match rows.last_mut().filter(|last| last.arguments[..label] == next.arguments[..label]) {
+            Some(last) if rank(&next) > rank(last) => *last = next,
+            Some(_) => {}
+            None => rows.push(next),
+        }
+    }
+    rows
 }
 
 pub(super) async fn judge(job: &Job<'_>, examples: Selection, rules: &[Clause]) -> Result<Vec<Judged>> {

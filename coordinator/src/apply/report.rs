@@ -3,7 +3,7 @@
 use hornet_logic::model::Model;
 use hornet_logic::query::{Sample, Selection, Split};
 use hornet_logic::report::Report;
-use hornet_logic::{Class, PerClass, Result};
+use hornet_logic::{Class, PerClass, RelationId, Result};
 
 use super::predict::{Judged, judge};
 use super::{Trial, usual_split};
@@ -31,14 +31,25 @@ pub(crate) async fn report(job: &Job<'_>, model: &Model, structure: bool) -> Res
             .collect();
         (arguments.join(", "), if labels.pos > 0 { Class::Positive } else { Class::Negative }, fired)
     };
+    let target = job.dataset.source(RelationId::TARGET).table.as_deref().unwrap_or_default();
+    let graph = job.dataset.database().graph(target);
+    let tables =
+        (!graph.nodes.is_empty()).then(|| ("The tables. Each points to those that it refers to.".to_owned(), graph));
     let report = Report {
         model,
         schema,
         rules: &rules,
-        split: if split == Split::Test { "test" } else { "training" },
+        split: match split {
+            _ if hornet_data::holds_tables(job.storage, &job.task.location).await? => "the given",
+            Split::Test => "test",
+            _ => "training",
+        },
         patterns: &patterns.0,
         samples: judged.into_iter().map(shown).collect(),
-        structures: if structure { discover::structures(job).await? } else { Vec::new() },
+        structures: tables
+            .into_iter()
+            .chain(if structure { discover::structures(job).await? } else { Vec::new() })
+            .collect(),
     };
     Ok(report.to_html())
 }

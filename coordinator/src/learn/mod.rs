@@ -8,8 +8,7 @@ mod search;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use hornet_data::Algorithm;
-
+use hornet_data::{Algorithm, Dataset};
 use hornet_logic::model::{Model, Stop};
 use hornet_logic::query::Split;
 use hornet_logic::{Clause, Error, Result};
@@ -52,8 +51,12 @@ pub(crate) struct Learned {
 }
 
 impl Learned {
-    pub(crate) fn into_result(self) -> JobResult {
-        JobResult { output: self.model.to_json(), notes: self.notes, measurements: self.measurements }
+    pub(crate) fn into_result(self, dataset: &Dataset) -> JobResult {
+        JobResult {
+            output: dataset.described(self.model, false).to_json(),
+            notes: self.notes,
+            measurements: self.measurements,
+        }
     }
 }
 
@@ -120,7 +123,7 @@ async fn cover(search: &Search<'_>, checkpoint: &mut Checkpoint, clock: &Clock) 
             break Stop::MaxRules;
         }
         let Some(rule) = search.founded_rule(&*learner, &checkpoint.theory).await? else { break Stop::NoBetterRule };
-        checkpoint.rules.push(rule.to_prolog(search.schema));
+        checkpoint.rules.push(rule.to_named_prolog(search.schema));
         checkpoint.theory.push(rule);
         (checkpoint.fingerprint, checkpoint.seconds) = (search.job.fingerprint, clock.elapsed().as_secs_f64());
         search.job.observer.checkpoint(checkpoint.clone()).await?;

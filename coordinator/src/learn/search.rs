@@ -341,11 +341,11 @@ impl<'a> Search<'a> {
     }
 
     pub(super) fn show(&self, theory: &[Clause], clause: &Clause) {
-        self.job.observer.progress(format!("rule {}: {}", theory.len() + 1, clause.to_prolog(self.schema)));
+        self.job.observer.progress(format!("rule {}: {}", theory.len() + 1, clause.to_named_prolog(self.schema)));
     }
 
     pub(super) fn reject(&self, rule: &Clause, reason: &str) {
-        let rule = rule.to_prolog(self.schema);
+        let rule = rule.to_named_prolog(self.schema);
         tracing::debug!(rule, reason, "turned down");
         self.findings.lock().rejected = Some(format!("`{rule}` was turned down: {reason}"));
     }

@@ -37,7 +37,8 @@ impl Hierarchy {
             }
             let find = |role| columns.iter().position(|column| column.role == role);
             if let Some((key, value)) = find(Role::Key).zip(find(Role::Constant)) {
-                let table = (&job.dataset.source(relation).location, columns[key].position, columns[key].ty);
+                let source = job.dataset.source(relation);
+                let table = (&source.location, &source.table, source.slot(columns[key].position), columns[key].ty);
                 tables.entry(table).or_default().insert(column_names(job, relation).swap_remove(value), relation);
             }
         }

@@ -39,9 +39,10 @@ impl Dating {
         }
     }
 
-    /// Of delimited text, or of a Hive partition.
-    pub(super) fn of_untyped(stored: &Stored) -> Self {
+    /// Of a column that has no statistics.
+    pub(super) fn of_stored(stored: &Stored) -> Self {
         match stored {
+            Stored::Nothing => Self::Empty,
             Stored::Folder(value) => value.as_deref().map_or(Self::Empty, Self::of_text),
             Stored::Cells(profile) if profile.shortest.is_none() => Self::Empty,
             _ if stored.is_date() => Self::Any,

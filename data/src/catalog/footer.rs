@@ -48,6 +48,8 @@ pub(crate) struct Footer {
     pub(crate) decoded: SchemaRef,
     /// For each column that is not nested, its position among the chunks of a row group.
     leaves: Arc<[Option<usize>]>,
+    /// Whether the Arrow schema in the file had a type that is not Arrow's, and was left out.
+    has_unknown_type: bool,
 }
 
 impl Footer {
@@ -58,6 +60,8 @@ impl Footer {
     }
 
     fn new(metadata: Arc<ParquetMetaData>) -> Result<Self, ParquetError> {
+        let has_unknown_type = arrow_schema(&metadata).is_err();
+        let metadata = if has_unknown_type { Arc::new(without_arrow_schema(&metadata)) } else { metadata };
         let stated = arrow_schema(&metadata)?;
         let (metadata, decoded) = match decodable(&metadata, &stated)? {
             Some(changed) => {
@@ -71,7 +75,24 @@ impl Footer {
         for leaf in (0..columns.num_columns()).filter(|&leaf| columns.get_column_root(leaf).is_primitive()) {
             leaves[columns.get_column_root_idx(leaf)] = Some(leaf);
         }
-        Ok(Self { metadata, stated, decoded, leaves: leaves.into() })
+        Ok(Self { metadata, stated, decoded, leaves: leaves.into(), has_unknown_type })
+    }
+
+    /// Whether a column is bytes that stand for some such type, as Polars' 128-bit integers are.
+    pub(super) fn is_of_unknown_type(&self, column: usize) -> bool {
+        self.has_unknown_type && matches!(self.stated.field(column).data_type(), DataType::FixedSizeBinary(_))
+    }
+
+    /// The name, the start and the step of an index that pandas has written to the footer in place of a column.
+    pub(super) fn range_index(&self) -> Option<(String, i64, i64)> {
+        let entry = self.metadata.file_metadata().key_value_metadata()?.iter().find(|entry| entry.key == "pandas")?;
+        let pandas: serde_json::Value = serde_json::from_str(entry.value.as_ref()?).ok()?;
+        let index = &pandas["index_columns"][0];
+        let [start, stop, step] = ["start", "stop", "step"].map(|key| index[key].as_i64());
+        let (start, step) = start.zip(step)?;
+        // A program that filters a file may keep its metadata.
+        let rows = stop?.checked_sub(start)?.checked_add(step - step.signum())?.checked_div(step)?;
+        (rows == self.metadata.file_metadata().num_rows()).then_some((index["name"].as_str()?.to_owned(), start, step))
     }
 
     /// Whether a column holds INT96 timestamps, which are decoded as their bytes.
@@ -151,6 +172,20 @@ fn arrow_schema(metadata: &ParquetMetaData) -> Result<SchemaRef, ParquetError> {
         _ => Arc::clone(field),
     });
     Ok(Arc::new(Schema::new(fields.collect::<Vec<_>>())))
+}
+
+fn without_arrow_schema(metadata: &ParquetMetaData) -> ParquetMetaData {
+    let file = metadata.file_metadata();
+    let created_by = file.created_by().map(str::to_owned);
+    let file = FileMetaData::new(
+        file.version(),
+        file.num_rows(),
+        created_by,
+        None,
+        file.schema_descr_ptr(),
+        file.column_orders().cloned(),
+    );
+    ParquetMetaData::new(file, metadata.row_groups().to_vec())
 }
 
 /// The metadata with another schema for the same chunks, if DataFusion would misread the file's own.

@@ -34,30 +34,34 @@ pub(super) struct Sighting {
     pub(super) ty: TypeId,
     pub(super) place: String,
     pub(super) stored: Stored,
+    /// Whether a description says how to read it, so that it joins with whatever is read alike.
+    pub(super) is_described: bool,
 }
 
 pub(super) fn settle(schema: &Schema, columns: &[Sighting]) -> Result<Vec<Kind>> {
-    let kind = |(ty, name): (TypeId, &String)| {
+    let mut by_type = vec![Vec::new(); schema.types().len()];
+    columns.iter().for_each(|column| by_type[column.ty.index()].push(column));
+    let kind = |(ty, (name, mut columns)): (TypeId, (&String, Vec<&Sighting>))| {
         if ty == TypeId::NUMBER {
             return Ok(Kind::Number);
         }
-        let mut columns: Vec<&Sighting> = columns.iter().filter(|column| column.ty == ty).collect();
         let kind = if columns.iter().all(|column| column.stored.is_integer()) { Kind::Integer } else { Kind::Text };
-        columns.dedup_by_key(|column| (contents(&column.stored), shortest(&column.stored)));
+        columns.retain(|column| !column.is_described);
+        columns.dedup_by_key(|column| (column.stored.contents(), shortest(&column.stored)));
         for (one, other) in columns.iter().flat_map(|one| columns.iter().map(move |other| (one, other))) {
             if clash(&one.stored, &other.stored) {
                 return Err(Error::input(format!(
                     "keys of type `{name}` cannot be compared: {} holds {}, and {} holds {}; store both in one way, or give them different types",
                     one.place,
-                    contents(&one.stored),
+                    one.stored.contents(),
                     other.place,
-                    contents(&other.stored)
+                    other.stored.contents()
                 )));
             }
         }
         Ok(kind)
     };
-    (0..).map(TypeId).zip(schema.types()).map(kind).collect()
+    (0..).map(TypeId).zip(schema.types().iter().zip(by_type)).map(kind).collect()
 }
 
 fn shortest(stored: &Stored) -> Option<usize> {
@@ -66,13 +70,15 @@ fn shortest(stored: &Stored) -> Option<usize> {
 
 /// Whether a column of the first sort says that values like the second's are not its keys.
 fn clash(one: &Stored, other: &Stored) -> bool {
-    use Stored::{Boolean, Cells, Date, Folder, Fraction, Integer, Nothing, Text, Timestamp, WideInteger};
+    use Stored::{Boolean, Cells, Float32, Folder, Fraction, Integer, Nothing, Seconds, Text, WideInteger};
     match (one, other) {
         (_, Nothing) | (Nothing | Folder(_), _) => false,
         (_, Cells(profile)) if profile.shortest.is_none() => false,
         (WideInteger, Cells(profile)) => profile.padded.is_some(),
         (Integer, Cells(_) | Folder(_)) => !other.is_integer(),
-        (Date | Timestamp, Cells(profile)) => !matches!(profile.as_key(), Ok(Spelling::Date(_))),
+        (_, Cells(profile)) if one.is_date() && !matches!(one, Cells(_)) => {
+            !matches!(profile.as_key(), Ok(Spelling::Date(..)))
+        }
         // `7` in one file and `007` in another is one id that a spreadsheet has mangled.
         (Cells(plain), Cells(padded)) => {
             one.is_integer()
@@ -80,28 +86,8 @@ fn clash(one: &Stored, other: &Stored) -> bool {
                 && plain.shortest.is_some_and(|length| Some(length) < padded.shortest)
         }
         (Cells(_), _) | (_, Cells(_) | Folder(_)) => false,
-        (Integer | WideInteger, Integer | WideInteger) | (Date | Timestamp, Date | Timestamp) => false,
-        (Text, Text) | (Fraction, Fraction) | (Boolean, Boolean) => false,
-        _ => true,
-    }
-}
-
-fn contents(stored: &Stored) -> String {
-    match stored {
-        Stored::Integer => "integers".to_owned(),
-        Stored::WideInteger => "large integers".to_owned(),
-        Stored::Fraction => "fractional numbers".to_owned(),
-        Stored::Text => "text".to_owned(),
-        Stored::Date => "dates".to_owned(),
-        Stored::Timestamp => "timestamps".to_owned(),
-        Stored::Boolean => "booleans".to_owned(),
-        Stored::Nothing => "nothing".to_owned(),
-        Stored::Cells(profile) => match profile.padded.as_ref().or(profile.not_an_integer()) {
-            Some(cell) => format!("text such as {cell}"),
-            None => "plain integers".to_owned(),
-        },
-        Stored::Folder(_) if stored.is_integer() => "a partition's integer".to_owned(),
-        Stored::Folder(_) => "a partition's name".to_owned(),
-        Stored::Unsupported(ty) => ty.to_string(),
+        (Integer | WideInteger, Integer | WideInteger) => false,
+        (Text, Text) | (Fraction | Float32, Fraction | Float32) | (Boolean, Boolean) | (Seconds, Seconds) => false,
+        _ => !(one.is_date() && other.is_date()),
     }
 }

@@ -2,30 +2,39 @@
 //! one for a job and sends it to the workers, so that all of them read the same data in the same way.
 
 mod dates;
+mod described;
+mod description;
 mod file;
 mod footer;
 mod keys;
 mod kinds;
 mod message;
+mod positions;
 mod resolve;
+mod stored;
+pub(crate) mod typed;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
+use hornet_logic::database::{Column, Database};
 use hornet_logic::hash::mix_text;
 use hornet_logic::links::Links;
-use hornet_logic::model::Signature;
 use hornet_logic::query::Split;
 use hornet_logic::statistics::Statistics;
 use hornet_logic::{Error, RelationId, Result, Role, Schema, TypeId};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use dates::Dating;
-pub(crate) use file::{Described, Encoding, File, FileColumn, OWNER, Origin, Stored};
+pub(crate) use described::{Described, FileColumn};
+pub(crate) use file::{Encoding, File, OWNER, Origin};
 pub(crate) use footer::Footer;
 pub use kinds::Kind;
-pub(crate) use resolve::describe;
+pub(crate) use stored::Stored;
 
+use crate::aside::Aside;
 use crate::filter::Filter;
+use crate::store::Session;
 use crate::{Location, Storage, store};
 
 /// All that a worker needs to read a task's data.
@@ -44,10 +53,18 @@ pub struct Dataset {
     /// For cross-validation: which training examples are for testing instead.
     pub holdout: Option<Holdout>,
     relations: Vec<Source>,
+    /// The key and the time of each table that rows of another take their time from.
+    #[serde(default)]
+    pub(crate) parents: Vec<Source>,
     #[serde(default)]
     statistics: Statistics,
     /// Chooses samples, folds and closed-world negatives.
     pub seed: u64,
+    #[serde(skip)]
+    database: Aside<Arc<Database>>,
+    /// They keep the snapshots of databases open.
+    #[serde(skip)]
+    _sessions: Aside<Vec<Arc<Session>>>,
 }
 
 /// Labelled tuples of the target.
@@ -91,6 +108,15 @@ pub struct Source {
     pub(crate) filter: Option<Filter>,
     /// Rows that are given as text, in no file.
     pub(crate) inline: Vec<Vec<String>>,
+    /// If the task names its columns, the place of each among those of its table.
+    #[serde(default)]
+    pub(crate) slots: Vec<usize>,
+    /// Whether its files are one version of a table that may change meanwhile.
+    #[serde(default)]
+    is_snapshot: bool,
+    /// If the task does not describe its table, how the files hold each argument.
+    #[serde(skip)]
+    held: Aside<Vec<Option<Column>>>,
 }
 
 impl Dataset {
@@ -151,20 +177,6 @@ impl Dataset {
         Self { statistics, ..self.clone() }
     }
 
-    /// What a model records of these predicates.
-    pub fn signatures(&self, relations: impl IntoIterator<Item = RelationId>) -> BTreeMap<String, Signature> {
-        let entry = |relation: RelationId| {
-            let (predicate, Source { names, table, filter, .. }) = (&self.schema[relation], self.source(relation));
-            let types = predicate.declared.clone();
-            let filter = filter.as_ref().map(Filter::condition);
-            (
-                predicate.name.clone(),
-                Signature { types, columns: names.clone(), table: table.clone(), dates: self.dates(relation), filter },
-            )
-        };
-        relations.into_iter().chain(self.relation_with_plain_times()).map(entry).collect()
-    }
-
     /// This data set with these tuples, given as text, as its only test examples.
     pub fn testing_on(&self, tuples: Vec<Vec<String>>) -> Self {
         let none = self.train.positive.emptied();
@@ -178,6 +190,21 @@ impl Dataset {
     #[must_use]
     pub fn without_test_negatives(mut self) -> Self {
         self.test.iter_mut().for_each(|test| test.negative = Some(test.positive.emptied()));
+        self
+    }
+
+    /// This data set with each of its positives once for each of these values of one argument.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_each_value(mut self, argument: usize, values: &[String]) -> Self {
+        let with_value = |file: &File, value: &String| {
+            let mut file = file.clone();
+            file.origins[argument] = Origin::Partition(Some(value.clone()));
+            file
+        };
+        let positive = &mut self.train.positive;
+        positive.files =
+            positive.files.iter().flat_map(|file| values.iter().map(|value| with_value(file, value))).collect();
         self
     }
 
@@ -211,16 +238,20 @@ impl Dataset {
             .schema
             .predicates()
             .flat_map(|(_, predicate)| std::iter::once(&predicate.name).chain(&predicate.declared));
-        let files = self.sources().into_iter().flat_map(|source| &source.files);
+        let files = self.sources().into_iter().chain(&self.parents).flat_map(|source| &source.files);
         files.fold(words.fold(0, |hash, word| mix_text(hash, word)), |hash, file| file.object.mix(hash))
     }
 
     /// Fails if a file has changed, come or gone since the task was resolved.
     pub async fn verify(&self, storage: &Storage) -> Result<()> {
-        let tables: BTreeMap<&Location, &Source> =
-            self.sources().into_iter().map(|source| (&source.location, source)).collect();
+        let sources = self
+            .sources()
+            .into_iter()
+            .chain(&self.parents)
+            .filter(|source| !source.is_snapshot && !source.files.is_empty());
+        let tables: BTreeMap<&Location, &Source> = sources.map(|source| (&source.location, source)).collect();
         for source in tables.into_values() {
-            let now = if source.files.is_empty() { Vec::new() } else { storage.files(&source.location).await? };
+            let now = storage.files(&source.location).await?;
             if let Some((file, _)) = source.files.iter().zip(&now).find(|(file, now)| !file.object.is(now)) {
                 return Err(store::changed(&file.object.location));
             }
@@ -233,12 +264,42 @@ impl Dataset {
 }
 
 impl Source {
+    fn new(location: Location, relation: RelationId, names: Vec<String>) -> Self {
+        Self {
+            location,
+            relation,
+            names,
+            table: None,
+            dating: Vec::new(),
+            files: Vec::new(),
+            filter: None,
+            inline: Vec::new(),
+            slots: Vec::new(),
+            is_snapshot: false,
+            held: Aside::default(),
+        }
+    }
+
+    /// The place of a declared column among those of its table.
+    #[doc(hidden)]
+    pub fn slot(&self, position: usize) -> usize {
+        self.slots.get(position).copied().unwrap_or(position)
+    }
+
     /// The rows in the files, repeats included.
     pub fn rows(&self) -> u64 {
         self.files.iter().map(|file| file.rows).sum::<u64>() + self.inline.len() as u64
     }
 
+    /// The same, without those that a Delta table has deleted.
+    #[doc(hidden)]
+    pub fn kept_rows(&self) -> u64 {
+        let deleted =
+            self.files.iter().filter_map(|file| roaring::RoaringTreemap::deserialize_from(&file.deleted[..]).ok());
+        self.rows() - deleted.map(|rows| rows.len()).sum::<u64>()
+    }
+
     fn emptied(&self) -> Self {
-        Self { files: Vec::new(), inline: Vec::new(), ..self.clone() }
+        Self { files: Vec::new(), inline: Vec::new(), filter: None, ..self.clone() }
     }
 }

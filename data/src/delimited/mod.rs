@@ -2,6 +2,7 @@
 //! ambiguous; later passes read it in that way.
 
 mod layout;
+mod profile;
 mod records;
 mod spelling;
 mod text;
@@ -10,14 +11,17 @@ use std::io::Read;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{ArrayRef, StringViewBuilder};
+use hornet_logic::database::Settings;
 use hornet_logic::{Error, Result};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use layout::Layout;
+pub(crate) use layout::{Header, Layout};
+pub(crate) use profile::{MISSING, Profile};
 use records::{Record, Records};
-pub(crate) use spelling::{DateOrder, Decimal, Profile, Spelling};
-pub use text::decode_text;
+pub(crate) use spelling::{DateOrder, Decimal, FIRST_YEAR, Spelling};
 use text::{Decoded, Encoding};
+pub(crate) use text::{Unzipped, from_io};
+pub use text::{decode_file, decode_text};
 
 const BATCH_ROWS: usize = 16 * 1024;
 
@@ -38,6 +42,11 @@ pub struct Dialect {
     /// The lines above the header [default: detected]
     #[serde(alias = "skip-lines")]
     pub(crate) skip_lines: Option<usize>,
+    /// Whether the first line names the columns [default: unless it is all numbers]
+    pub(crate) header: Option<bool>,
+    /// The first of the hundred years that two digits stand for [default: 1969]
+    #[serde(alias = "first-year")]
+    pub(crate) first_year: Option<u16>,
 }
 
 /// How one file is written.
@@ -54,8 +63,8 @@ pub(crate) struct Survey {
     pub(crate) names: Vec<String>,
     pub(crate) profiles: Vec<Profile>,
     pub(crate) rows: u64,
-    /// Set if the encoding was assumed.
-    pub(crate) warning: Option<String>,
+    /// What had to be assumed.
+    pub(crate) warnings: Vec<String>,
 }
 
 impl Dialect {
@@ -69,7 +78,22 @@ impl Dialect {
             dates: this.dates.or(others.dates),
             null: this.null.or(others.null),
             skip_lines: this.skip_lines.or(others.skip_lines),
+            header: this.header.or(others.header),
+            first_year: this.first_year.or(others.first_year),
         }
+    }
+
+    /// Reads the settings as a description of tables holds them.
+    pub(crate) fn from_settings(settings: &Settings) -> Result<Self> {
+        serde_json::from_value(settings.clone().into()).map_err(|cause| Error::input(format!("csv: {cause}")))
+    }
+
+    /// The settings that are given.
+    #[doc(hidden)]
+    pub fn to_settings(&self) -> Settings {
+        let Ok(serde_json::Value::Object(mut settings)) = serde_json::to_value(self) else { return Settings::new() };
+        settings.retain(|_, value| !value.is_null());
+        settings
     }
 }
 
@@ -87,11 +111,25 @@ pub(crate) fn survey<R: Read>(open: impl Fn() -> R, dialect: &Dialect) -> Result
         count += 1;
         for (column, profile) in profiles.iter_mut().enumerate() {
             if let Some(cell) = rows.cell(column) {
+                profile.has_spaces |= rows.record.has_spaces(column);
                 profile.observe(cell, rows.record.line);
             }
         }
     }
-    Ok(Survey { format, names, profiles, rows: count, warning })
+    let mut warnings = Vec::from_iter(warning.map(|warning| format!("{warning}; set csv.encoding if it is another")));
+    if format.layout.header == Header::Absent && dialect.header.is_none() {
+        warnings.push("the first line is all numbers, so it is read as a row; if it is a header, set csv.header = true (or --header=true)".to_owned());
+    }
+    for (name, profile) in names.iter().zip(&mut profiles) {
+        profile.finish();
+        if let Some(cell) = profile.without_missing().doubtful_year().filter(|_| dialect.first_year.is_none()) {
+            warnings.push(format!(
+                "{name}: two-digit years are read as {FIRST_YEAR} to {}, {cell} too; if they begin earlier, set csv.first_year (or --first-year)",
+                FIRST_YEAR + 99
+            ));
+        }
+    }
+    Ok(Survey { format, names, profiles, rows: count, warnings })
 }
 
 /// Reads some columns in batches, each respelled in the standard way, until `emit` returns false.
@@ -125,6 +163,8 @@ struct Rows<'a, R> {
     record: Record,
     format: &'a Format,
     width: usize,
+    /// Whether the record is a row that has not been given out yet.
+    is_pending: bool,
 }
 
 impl<'a, R: Read> Rows<'a, R> {
@@ -132,19 +172,27 @@ impl<'a, R: Read> Rows<'a, R> {
         let encoding =
             Encoding::for_label(format.encoding.as_bytes()).ok_or_else(|| Error::internal("unknown encoding"))?;
         let records = Records::new(Decoded::new(source, encoding)?, format.layout.delimiter, format.layout.skip_lines)?;
-        Ok(Self { records, record: Record::default(), format, width: 0 })
+        Ok(Self { records, record: Record::default(), format, width: 0, is_pending: false })
     }
 
     fn header(&mut self) -> Result<Vec<String>> {
         if !self.records.next(&mut self.record)? {
             return Err(Error::input("the file is empty; it needs at least a header line"));
         }
-        self.width = self.record.filled_width();
-        Ok((0..self.width).map(|column| self.record.cell(column).unwrap_or_default().to_owned()).collect())
+        let cells =
+            (0..self.record.filled_width()).map(|column| self.record.cell(column).unwrap_or_default().to_owned());
+        let names: Vec<String> = match self.format.layout.header {
+            Header::Named => cells.collect(),
+            Header::Absent => (1..=self.record.width()).map(|number| format!("column{number}")).collect(),
+            Header::AfterRowNames => [String::new()].into_iter().chain(cells).collect(),
+        };
+        self.width = names.len();
+        self.is_pending = self.format.layout.header == Header::Absent;
+        Ok(names)
     }
 
     fn advance(&mut self) -> Result<bool> {
-        let more = self.records.next(&mut self.record)?;
+        let more = std::mem::take(&mut self.is_pending) || self.records.next(&mut self.record)?;
         let line = self.record.line;
         let cells = self.record.width();
         let width = self.width;

@@ -16,6 +16,8 @@ pub(super) struct Record {
     text: String,
     /// Where each cell ends in `text`, and whether it was quoted.
     cells: Vec<(usize, bool)>,
+    /// The cells that spaces came before.
+    indented: Vec<usize>,
     /// The line on which it begins.
     pub(super) line: u64,
 }
@@ -28,6 +30,12 @@ impl Record {
     /// The width without NULLs at the end.
     pub(super) fn filled_width(&self) -> usize {
         (0..self.width()).rfind(|&column| self.cell(column).is_some()).map_or(0, |last| last + 1)
+    }
+
+    /// Whether a cell that is not quoted has padding.
+    pub(super) fn has_spaces(&self, column: usize) -> bool {
+        let (end, quoted) = self.cells[column];
+        !quoted && (self.text[..end].ends_with([' ', '\t']) || self.indented.binary_search(&column).is_ok())
     }
 
     /// A cell without its quotes or its padding. One that is empty and not quoted is NULL.
@@ -78,6 +86,7 @@ impl<R: Read> Records<R> {
         let mut text = std::mem::take(&mut record.text).into_bytes();
         text.clear();
         record.cells.clear();
+        record.indented.clear();
         record.line = self.line;
         let mistake = |line: u64, cause: &str| Err(Error::input(format!("line {line}: {cause}")));
         let mut state = State::Start;
@@ -97,7 +106,12 @@ impl<R: Read> Records<R> {
                     }
                     State::Start
                 }
-                (State::Start, Some(b' ' | b'\t')) => State::Start,
+                (State::Start, Some(b' ' | b'\t')) => {
+                    if record.indented.last() != Some(&record.cells.len()) {
+                        record.indented.push(record.cells.len());
+                    }
+                    State::Start
+                }
                 (State::Start, Some(b'"')) => State::Quoted,
                 (State::Quote | State::Closed, Some(b' ' | b'\t')) => State::Closed,
                 (State::Quote | State::Closed, _) => {

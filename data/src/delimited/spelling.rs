@@ -1,13 +1,15 @@
-//! How a column spells its numbers and dates. A spelling is chosen for the whole column, never for
-//! one cell, and only if every cell allows it.
+//! The ways in which cells spell numbers, dates and truth values.
 
 use std::borrow::Cow;
 
-use chrono::{NaiveDate, NaiveDateTime, NaiveTime};
-use hornet_logic::{Error, Result, canonical_integer};
+use chrono::{NaiveDate, NaiveDateTime, NaiveTime, Timelike};
+use hornet_logic::canonical_integer;
+use hornet_logic::time::{Instant, split_offset};
 use serde::{Deserialize, Serialize};
 
-use super::Dialect;
+/// The first of the hundred years that two digits stand for, as in POSIX.
+pub(crate) const FIRST_YEAR: u16 = 1969;
+pub(super) const CURRENCIES: [char; 6] = ['$', '€', '£', '¥', '₹', '₩'];
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -25,7 +27,7 @@ const MONTHS: [&str; 12] = [
 ];
 
 /// The decimal mark.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Decimal {
     #[serde(rename = ".")]
     Point,
@@ -34,7 +36,7 @@ pub(crate) enum Decimal {
 }
 
 /// The order of day and month in a date that ends with its year.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum DateOrder {
     Dmy,
@@ -42,148 +44,27 @@ pub(crate) enum DateOrder {
 }
 
 /// A way to read the cells of a column.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(crate) enum Spelling {
     Text,
     /// Digits without leading zeros, perhaps followed by `.0`.
     Integer,
     Number(Decimal),
-    Date(DateOrder),
-}
-
-const READINGS: [Spelling; 5] = [
-    Spelling::Integer,
-    Spelling::Number(Decimal::Point),
-    Spelling::Number(Decimal::Comma),
-    Spelling::Date(DateOrder::Dmy),
-    Spelling::Date(DateOrder::Mdy),
-];
-
-/// A cell that an error can point to.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Witness {
-    line: u64,
-    text: String,
-}
-
-/// What the cells of a column have shown so far.
-#[derive(Clone, Debug)]
-pub(crate) struct Profile {
-    /// For each of [`READINGS`], the first cell that rules it out. A setting rules it out at line 0.
-    against: [Option<Witness>; 5],
-    /// The first cell that the two decimal marks, or the two date orders, read differently.
-    ambiguous: Option<Witness>,
-    /// Where `;` parts the cells, `1.234` may well be a thousand.
-    semicolons: bool,
-    /// The first cell that is digits with a leading zero.
-    pub(crate) padded: Option<Witness>,
-    /// The length of the shortest cell, if there is one.
-    pub(crate) shortest: Option<usize>,
-}
-
-impl Profile {
-    pub(super) fn new(dialect: &Dialect, delimiter: u8) -> Self {
-        let against = READINGS.map(|reading| {
-            let excluded = match reading {
-                Spelling::Number(mark) => dialect.decimal.is_some_and(|set| set != mark),
-                Spelling::Date(order) => dialect.dates.is_some_and(|set| set != order),
-                _ => false,
-            };
-            excluded.then(|| Witness { line: 0, text: String::new() })
-        });
-        Self { against, ambiguous: None, semicolons: delimiter == b';', padded: None, shortest: None }
-    }
-
-    pub(super) fn observe(&mut self, cell: &str, line: u64) {
-        let witness = || Some(Witness { line, text: cell.chars().take(60).collect() });
-        if cell.is_empty() {
-            self.against[0] = self.against[0].take().or_else(witness);
-            return;
-        }
-        self.shortest = Some(self.shortest.map_or(cell.len(), |shortest| shortest.min(cell.len())));
-        if canonical_integer(cell).is_some() {
-            self.against[3..].iter_mut().filter(|against| against.is_none()).for_each(|against| *against = witness());
-            return;
-        }
-        if self.padded.is_none() && cell.starts_with('0') && cell.bytes().all(|byte| byte.is_ascii_digit()) {
-            self.padded = witness();
-        }
-        let values: [_; 5] =
-            std::array::from_fn(|i| self.against[i].is_none().then(|| READINGS[i].standard(cell)).flatten());
-        for (against, value) in self.against.iter_mut().zip(&values) {
-            if value.is_none() && against.is_none() {
-                *against = witness();
-            }
-        }
-        let differ = |i: usize| matches!((&values[i], &values[i + 1]), (Some(one), Some(other)) if one != other);
-        if self.ambiguous.is_none() && (differ(1) || differ(3)) {
-            self.ambiguous = witness();
-        }
-    }
-
-    /// Whether its cells are numbers or dates that can be read in two ways, and no way is to be assumed.
-    pub(crate) fn is_ambiguous(&self) -> bool {
-        self.against[1..].iter().any(Option::is_none) && self.as_number().is_err()
-    }
-
-    /// The first cell that is not an integer.
-    pub(crate) fn not_an_integer(&self) -> Option<&Witness> {
-        self.against[0].as_ref()
-    }
-
-    /// The spelling of a column of keys or constants. Digits that are not a plain integer, such as
-    /// `007` or `1.10`, stay as they are.
-    pub(crate) fn as_key(&self) -> Result<Spelling> {
-        match self.against.each_ref().map(Option::is_none) {
-            [true, ..] => Ok(Spelling::Integer),
-            _ if self.shortest.is_none() => Ok(Spelling::Text),
-            [_, false, true, ..] => Ok(Spelling::Number(Decimal::Comma)),
-            [.., false, false] => Ok(Spelling::Text),
-            _ => self.as_date(),
-        }
-    }
-
-    /// The spelling of a column of numbers or dates.
-    pub(crate) fn as_number(&self) -> Result<Spelling> {
-        match (self.against.each_ref().map(Option::is_none), &self.ambiguous) {
-            ([_, true, true, ..], Some(cell)) if self.semicolons || cell.text.contains(',') => {
-                Err(Error::input(format!(
-                    "{cell} could have a decimal mark or a thousands separator; set csv.decimal (or --decimal) to \".\" or \",\""
-                )))
-            }
-            ([_, true, ..], _) => Ok(Spelling::Number(Decimal::Point)),
-            ([_, _, true, ..], _) => Ok(Spelling::Number(Decimal::Comma)),
-            ([.., false, false], _) => {
-                let last = self.against[1..].iter().flatten().max_by_key(|cell| cell.line).map(Witness::to_string);
-                Err(Error::input(format!(
-                    "{} is not a number or a date like the cells above it; if it means \"missing\", list it in csv.null",
-                    last.unwrap_or_default()
-                )))
-            }
-            _ => self.as_date(),
-        }
-    }
-
-    fn as_date(&self) -> Result<Spelling> {
-        match (self.against[3].is_none(), self.against[4].is_none(), &self.ambiguous) {
-            (true, true, Some(cell)) => Err(Error::input(format!(
-                "{cell} could begin with the day or the month; set csv.dates (or --dates) to \"dmy\" or \"mdy\""
-            ))),
-            (true, ..) => Ok(Spelling::Date(DateOrder::Dmy)),
-            _ => Ok(Spelling::Date(DateOrder::Mdy)),
-        }
-    }
-}
-
-impl std::fmt::Display for Witness {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "`{}` on line {}", self.text, self.line)
-    }
+    /// With the first of the years that two digits stand for.
+    Date(DateOrder, u16),
+    /// A whole number with any leading zeros, or zeros after its point.
+    Digits,
+    /// `true` or `false`, as any program spells them.
+    Boolean,
+    /// An instant in ISO 8601.
+    Iso,
+    /// A time of day, which is read as its seconds.
+    Clock,
 }
 
 impl Spelling {
     /// The cell as Rust and ISO 8601 would write it, if it is in this spelling.
-    pub(super) fn standard(self, cell: &str) -> Option<Cow<'_, str>> {
+    pub(crate) fn standard(self, cell: &str) -> Option<Cow<'_, str>> {
         match self {
             Self::Text => Some(cell.into()),
             Self::Integer => {
@@ -191,8 +72,23 @@ impl Spelling {
                 canonical_integer(whole).map(|_| whole.into())
             }
             Self::Number(mark) => number(cell.trim(), mark).map(|value| value.to_string().into()),
-            Self::Date(order) => {
-                let moment = date(cell.trim(), order)?;
+            Self::Digits => digits(cell.trim()),
+            Self::Boolean => {
+                let is_among = |words: [&str; 5]| words.iter().any(|word| word.eq_ignore_ascii_case(cell));
+                let is_true = is_among(["true", "t", "yes", "y", "1"]);
+                (is_true || is_among(["false", "f", "no", "n", "0"])).then(|| is_true.to_string().into())
+            }
+            Self::Iso => Instant::parse(cell).map(|instant| instant.to_string().into()),
+            Self::Clock => {
+                let time = clock(cell.trim())?;
+                Some(
+                    (f64::from(time.num_seconds_from_midnight()) + f64::from(time.nanosecond()) / 1e9)
+                        .to_string()
+                        .into(),
+                )
+            }
+            Self::Date(order, first_year) => {
+                let moment = date(cell.trim(), order, first_year)?.moment;
                 Some(
                     if moment.time() == NaiveTime::MIN { moment.date().to_string() } else { format!("{moment:?}") }
                         .into(),
@@ -202,7 +98,31 @@ impl Spelling {
     }
 }
 
+fn digits(cell: &str) -> Option<Cow<'_, str>> {
+    let (sign, rest) = cell.strip_prefix('-').map_or(("", cell), |rest| ("-", rest));
+    let (whole, fraction) = rest.split_once('.').unwrap_or((rest, ""));
+    if whole.is_empty() || !whole.bytes().all(|byte| byte.is_ascii_digit()) || fraction.bytes().any(|byte| byte != b'0')
+    {
+        return None;
+    }
+    Some(match (sign, whole.trim_start_matches('0')) {
+        (_, "") => "0".into(),
+        ("", whole) => whole.into(),
+        (sign, whole) => format!("{sign}{whole}").into(),
+    })
+}
+
 fn number(cell: &str, decimal: Decimal) -> Option<f64> {
+    if !cell.is_ascii() || cell.contains('$') {
+        let (sign, rest) = cell.strip_prefix(['-', '\u{2212}']).map_or((1.0, cell), |rest| (-1.0, rest));
+        if let Some(amount) = rest.strip_prefix(CURRENCIES).or_else(|| rest.strip_suffix(CURRENCIES)) {
+            return Some(sign * plain_number(amount.trim(), decimal)?);
+        }
+    }
+    plain_number(cell, decimal)
+}
+
+fn plain_number(cell: &str, decimal: Decimal) -> Option<f64> {
     let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
     if let Some(value) = (!cell.contains(other)).then(|| cell.parse().ok()).flatten() {
         return Some(value);
@@ -216,15 +136,28 @@ fn number(cell: &str, decimal: Decimal) -> Option<f64> {
     (groups.len() == 1 || grouped).then(|| format!("{sign}{}.{fraction}", groups.concat()).parse().ok()).flatten()
 }
 
-fn date(cell: &str, order: DateOrder) -> Option<NaiveDateTime> {
-    let (day, time) = match cell.find(':') {
+/// A date in UTC, and how it was written.
+pub(super) struct Date {
+    moment: NaiveDateTime,
+    pub(super) has_offset: bool,
+    /// Its year, if that has two digits.
+    pub(super) short_year: Option<i32>,
+}
+
+fn clock(text: &str) -> Option<NaiveTime> {
+    let formats = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p"];
+    formats.iter().find_map(|format| NaiveTime::parse_from_str(text, format).ok())
+}
+
+pub(super) fn date(cell: &str, order: DateOrder, first_year: u16) -> Option<Date> {
+    let (day, time, offset) = match cell.find(':') {
         Some(colon) => {
             let (day, time) = cell.split_at(cell[..colon].rfind([' ', 'T'])?);
-            let time = time[1..].trim_end_matches('Z').trim_end_matches("+00:00");
-            let formats = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p"];
-            (day, formats.iter().find_map(|format| NaiveTime::parse_from_str(time, format).ok())?)
+            let (time, offset) =
+                split_offset(&time[1..]).map_or((&time[1..], None), |(time, offset)| (time, Some(offset)));
+            (day, clock(time)?, offset)
         }
-        None => (cell, NaiveTime::MIN),
+        None => (cell, NaiveTime::MIN, None),
     };
     let parts: Vec<&str> = day.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty()).collect();
     let named = |part: &str| {
@@ -239,10 +172,16 @@ fn date(cell: &str, order: DateOrder) -> Option<NaiveDateTime> {
         _ => return None,
     };
     // `1.2.10` is more often a version than a date, so a short year needs slashes or a month's name.
-    let year = match (year.len(), year.parse::<i32>().ok()?) {
-        (4, year) => year,
-        (2, year) if cell.contains('/') || named(month).is_some() => year + if year < 69 { 2000 } else { 1900 },
+    let written = year.parse::<i32>().ok()?;
+    let short_year = match year.len() {
+        4 => None,
+        2 if cell.contains('/') || named(month).is_some() => Some(written),
         _ => return None,
     };
-    Some(NaiveDate::from_ymd_opt(year, named(month).or_else(|| month.parse().ok())?, day.parse().ok()?)?.and_time(time))
+    let first_year = i32::from(first_year);
+    let year = short_year.map_or(written, |year| first_year + (year - first_year).rem_euclid(100));
+    let local =
+        NaiveDate::from_ymd_opt(year, named(month).or_else(|| month.parse().ok())?, day.parse().ok()?)?.and_time(time);
+    let moment = offset.map_or(Some(local), |offset| local.checked_sub_offset(offset))?;
+    Some(Date { moment, has_offset: offset.is_some(), short_year })
 }

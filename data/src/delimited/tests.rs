@@ -51,6 +51,7 @@ fn saved_forms_read_as_the_clean_one() {
         "sep=|\nid|n|day\rZoë|1,234.5|3/25/2024\r007|-2.0|1/2/2024\r",
         "id\tn\tday\n\nZoë\t1234.5\t25 Mar 2024\n\t\t\n007\t-2\tJanuary 2, 2024\n\n",
         "Sales, by day\n\nid;n;day\nZoë;1234,5;2024/03/25\n007;-2;2024/01/02 00:00\n",
+        "id,n,day\nZoë,\"$1,234.50\",2024-03-25 02:00:00+02\n007,-$2,2024-01-01T18:30:00.000-05:30\n",
         "Sales,,\n,,\nid,n,day\n Zoë , 1234.5 ,2024-03-25,\n \"007\" ,\"-2\",2024-01-02,\n",
     ] {
         assert_eq!(plain(text), clean, "{text:?}");
@@ -58,16 +59,17 @@ fn saved_forms_read_as_the_clean_one() {
 }
 
 #[test]
-fn encodings_and_gzip_read_as_utf8() {
+fn encodings_gzip_and_zstd_read_as_utf8() {
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     gzip.write_all(CLEAN.as_bytes()).unwrap();
     let legacy = encoding_rs::WINDOWS_1252.encode(CLEAN).0.to_vec();
-    assert!(survey(|| &legacy[..], &Dialect::default()).unwrap().warning.unwrap().starts_with("line 2 is not UTF-8"));
+    assert!(survey(|| &legacy[..], &Dialect::default()).unwrap().warnings[0].starts_with("line 2 is not UTF-8"));
     for bytes in [
         utf16(&format!("\u{feff}{CLEAN}"), u16::to_le_bytes),
         utf16(CLEAN, u16::to_be_bytes),
         gzip.finish().unwrap(),
+        zstd::encode_all(CLEAN.as_bytes(), 1).unwrap(),
         legacy,
     ] {
         assert_eq!(plain(bytes), plain(CLEAN));
@@ -97,6 +99,33 @@ fn what_is_ambiguous_names_the_setting_that_decides() {
     assert!(error("id,n\na,1\nb,n/a\n").starts_with("`n/a` on line 3 is not a number"));
     let dialect = Dialect { dates: Some(DateOrder::Mdy), ..Dialect::default() };
     assert_eq!(table(b"n\n01/02/2024\n", &dialect).unwrap()[1], cells(["2024-01-02"]));
+}
+
+#[test]
+fn a_first_line_of_numbers_is_a_row_unless_a_setting_or_pandas_says_otherwise() {
+    assert_eq!(plain("1,2\n2,3\n"), [cells(["column1", "column2"]), cells(["1", "2"]), cells(["2", "3"])]);
+    assert_eq!(plain("0,1\n2,3\n").len(), 2);
+    assert_eq!(table(b"2019,2020\n2,3\n", &Dialect { header: Some(true), ..Dialect::default() }).unwrap().len(), 2);
+}
+
+#[test]
+fn row_names_as_r_writes_them_are_a_column_without_a_name() {
+    for text in ["a\tb\n1\tx\ty\n2\tz\tw\n", "\"a\" \"b\"\n\"1\" \"x\" \"y\"\n\"2\" \"z\" \"w\"\n"] {
+        assert_eq!(plain(text), [cells(["", "a", "b"]), cells(["1", "x", "y"]), cells(["2", "z", "w"])]);
+    }
+}
+
+#[test]
+fn a_two_digit_year_that_may_be_in_either_century_names_the_setting() {
+    let text = b"n\n15/06/49\n15/06/75\n";
+    assert!(survey(|| &text[..], &Dialect::default()).unwrap().warnings[0].contains("csv.first_year"));
+    let dialect = Dialect { first_year: Some(1920), ..Dialect::default() };
+    assert_eq!(table(text, &dialect).unwrap()[1..], [cells(["1949-06-15"]), cells(["1975-06-15"])]);
+}
+
+#[test]
+fn amounts_in_two_currencies_are_not_numbers() {
+    assert!(error("n\n$5\n€6\n").starts_with("`€6` on line 3 is not a number"));
 }
 
 #[test]

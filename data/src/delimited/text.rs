@@ -1,4 +1,4 @@
-//! Bytes as text: gzip, byte-order marks, UTF-16 and legacy code pages.
+//! Bytes as text: gzip, zstd, byte-order marks, UTF-16 and legacy code pages.
 
 use std::io::{self, BufRead, BufReader, Read};
 
@@ -8,12 +8,30 @@ use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 use flate2::bufread::MultiGzDecoder;
 use hornet_logic::{Error, Result};
 
+use crate::Location;
+use crate::errors::warn_once;
+
 const HEAD_BYTES: u64 = 64 * 1024;
 
 /// A text file, such as a task or a Prolog program, in whatever way it was saved.
 pub fn decode_text(bytes: &[u8], max_bytes: u64) -> Result<String> {
+    decode(bytes, max_bytes, detect(|| bytes, None)?.0)
+}
+
+/// The same for the bytes of a file, which is named in any error, and in a warning if its encoding has to be assumed.
+pub fn decode_file(location: &Location, bytes: &[u8], max_bytes: u64) -> Result<String> {
+    let decoded = detect(|| bytes, None).and_then(|(encoding, warning)| {
+        warning
+            .iter()
+            .for_each(|warning| warn_once(location, &format!("{warning}; if it is another, save it as UTF-8")));
+        decode(bytes, max_bytes, encoding)
+    });
+    decoded.map_err(|error| error.at(location))
+}
+
+fn decode(bytes: &[u8], max_bytes: u64, encoding: &'static Encoding) -> Result<String> {
     let mut text = String::new();
-    Decoded::new(bytes, detect(|| bytes, None)?.0)?.take(max_bytes + 1).read_to_string(&mut text).map_err(from_io)?;
+    Decoded::new(bytes, encoding)?.take(max_bytes + 1).read_to_string(&mut text).map_err(from_io)?;
     if text.len() as u64 > max_bytes {
         return Err(Error::input(format!("larger than the {} MiB that such a file may have", max_bytes >> 20)));
     }
@@ -60,9 +78,7 @@ fn utf8_or_legacy(bytes: impl BufRead) -> Result<(&'static Encoding, Option<Stri
         let valid = Encoding::utf8_valid_up_to(&chunk);
         lines += chunk[..valid].iter().filter(|&&byte| byte == b'\n').count();
         if valid < chunk.len() {
-            let warning = format!(
-                "line {lines} is not UTF-8, so the file is read as windows-1252; set csv.encoding if it is another"
-            );
+            let warning = format!("line {lines} is not UTF-8, so the file is read as windows-1252");
             return Ok((WINDOWS_1252, Some(warning)));
         }
         if chunk.is_empty() {
@@ -96,16 +112,21 @@ impl<R: Read> Read for Decoded<R> {
     }
 }
 
-enum Unzipped<R> {
+/// A file without its compression.
+pub(crate) enum Unzipped<R> {
     Plain(BufReader<R>),
     Gzip(Box<MultiGzDecoder<BufReader<R>>>),
+    Zstd(zstd::Decoder<'static, BufReader<R>>),
 }
 
 impl<R: Read> Unzipped<R> {
-    fn new(source: R) -> Result<Self> {
+    pub(crate) fn new(source: R) -> Result<Self> {
         let mut source = BufReader::new(source);
-        let zipped = source.fill_buf().map_err(from_io)?.starts_with(&[0x1f, 0x8b]);
-        Ok(if zipped { Self::Gzip(Box::new(MultiGzDecoder::new(source))) } else { Self::Plain(source) })
+        Ok(match source.fill_buf().map_err(from_io)? {
+            [0x1f, 0x8b, ..] => Self::Gzip(Box::new(MultiGzDecoder::new(source))),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] => Self::Zstd(zstd::Decoder::with_buffer(source).map_err(from_io)?),
+            _ => Self::Plain(source),
+        })
     }
 }
 
@@ -114,11 +135,12 @@ impl<R: Read> Read for Unzipped<R> {
         match self {
             Self::Plain(source) => source.read(buffer),
             Self::Gzip(source) => source.read(buffer),
+            Self::Zstd(source) => source.read(buffer),
         }
     }
 }
 
 /// Recovers an error of ours that travelled inside an I/O error.
-pub(super) fn from_io(cause: io::Error) -> Error {
+pub(crate) fn from_io(cause: io::Error) -> Error {
     cause.downcast().unwrap_or_else(|cause| Error::input(format!("cannot be read: {cause}")))
 }

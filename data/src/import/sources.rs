@@ -7,8 +7,8 @@ use hornet_logic::{Class, Error, Result};
 
 use super::prolog::{Section, read_clauses};
 use super::{Problem, Set, foil};
-use crate::delimited::decode_text;
-use crate::infer::names::stem;
+use crate::delimited::decode_file;
+use crate::sources::stem;
 use crate::{Location, Storage};
 
 /// The largest file that is read, as it is stored or once it is unzipped.
@@ -68,7 +68,7 @@ impl Files<'_> {
     }
 
     async fn text(&self, file: &Location) -> Result<String> {
-        decode_text(&self.storage.read(file).await?, MAX_BYTES).map_err(|error| error.at(file))
+        decode_file(file, &self.storage.read(file).await?, MAX_BYTES)
     }
 
     /// Reads a Prolog file and those that it consults.

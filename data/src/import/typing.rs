@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Mode, Name, Problem, Row};
-use crate::infer::names::{snake, unique};
+use crate::infer::names::unique;
+use hornet_logic::english::snake;
 
 /// The types of one relation of the task, and its modes.
 #[derive(Clone, PartialEq)]

@@ -2,11 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use hornet_logic::english::snake;
 use hornet_logic::{Class, Error, Result, canonical_integer, nearest};
 
 use super::typing::{Typed, plain, typings};
 use super::{Name, Problem, Row, Set};
-use crate::infer::names::{snake, unique};
+use crate::infer::names::unique;
 use crate::task::{RelationTable, TargetTable, TaskFile, TestTable};
 use crate::{Kind, Location, Storage, TableWriter, Values};
 
@@ -184,6 +185,7 @@ impl Writer<'_> {
                 positive: Some(positive),
                 negative,
                 modes,
+                ..TargetTable::default()
             },
             ..TaskFile::default()
         };

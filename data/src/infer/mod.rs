@@ -1,21 +1,30 @@
-//! Writes a task file for a folder of tables or a SQLite file, with no declarations.
+//! Describes a source of tables, with no declarations, and writes the task for it.
 
+mod account;
 mod joins;
+mod keys;
+mod leaks;
 pub(crate) mod names;
+mod profile;
 mod render;
-mod sqlite;
-mod table;
+mod spots;
 mod target;
+mod times;
+mod views;
 
-use hornet_logic::{Error, Result, nearest};
+use hornet_logic::{Error, Result};
 
-use crate::{Dataset, Dialect, Location, Scanner, Storage, Task};
-use table::Table;
+pub use account::Account;
+
+use crate::sources::Catalog;
+use crate::{Dataset, Dialect, Location, Storage, Task};
+use profile::Table;
+use spots::Stated;
 
 /// What to make a task of.
 #[derive(Clone, Debug)]
 pub struct Question {
-    /// A folder of tables, one table, or a SQLite file.
+    /// A folder of tables, one table, a SQLite file or a database.
     pub source: Location,
     /// `table`, `table.column`, or `table.column=value,value`.
     pub target: String,
@@ -27,77 +36,98 @@ pub struct Question {
     pub dialect: Dialect,
 }
 
+/// What the user states of the tables, as the flags of these names spell it.
+#[doc(hidden)]
+#[derive(Clone, Debug, Default)]
+pub struct Hints {
+    /// `table.column,column`.
+    pub keys: Vec<String>,
+    /// `table.column,column=parent.column,column`.
+    pub joins: Vec<String>,
+    /// `table` or `table.column`.
+    pub ignored: Vec<String>,
+    /// `table.column`.
+    pub used: Vec<String>,
+    /// The name of the target in rules that the task is for. It shows whether a yes/no label is a constant in their head.
+    pub head: Option<String>,
+}
+
 /// A table and a column of it.
 type Spot = (usize, usize);
 
-/// Writes the task file, with its examples in a folder beside it, and returns warnings.
+/// Writes the task file, and returns warnings.
 pub async fn init(storage: &Storage, question: &Question, output: &Location) -> Result<Vec<String>> {
-    let folder = output.parent().join(&format!("{}-data", names::stem(&output.name())))?;
-    let reader =
-        table::Reader { storage, scanner: Scanner::new(storage.clone()), dialect: &question.dialect, folder: &folder };
-    let mut warnings = Vec::new();
-    let mut tables = match sqlite::convert(storage, &question.source, &folder).await? {
-        Some(converted) => reader.converted(converted).await?,
-        None => reader.source(&question.source, &mut warnings).await?,
-    };
-    let mut target = target::Target::parse(&tables, &question.target)?;
-    let cutoff = question
-        .cutoff
-        .as_ref()
-        .map(|name| spot(&tables, name).or_else(|_| column_of(&tables, target.table, name)))
-        .transpose()?;
-    if cutoff.is_some_and(|(table, _)| table != target.table) {
-        return Err(Error::input("--cutoff must be a column of the target's table"));
-    }
-    target.cutoff = cutoff.map(|(_, column)| column);
-    let times = question.times.iter().map(|name| spot(&tables, name)).collect::<Result<Vec<Spot>>>()?;
+    Ok(init_with(storage, question, &Hints::default(), output).await?.warnings)
+}
 
-    let mut keys = joins::Keys::infer(&tables, target.label.map(|label| (target.table, label)));
-    if target.label.is_some() && keys.primary[target.table].is_empty() {
-        tables[target.table] = reader.numbered(&tables[target.table]).await?;
-        keys = joins::Keys::infer(&tables, target.label.map(|label| (target.table, label)));
-    }
-    let examples = target.write_examples(&reader, &tables[target.table], &keys).await?;
-    warnings.extend(target.giveaways(&tables[target.table], &keys));
-    let text = render::Draft { question, output, tables: &tables, keys: &keys, target: &target, examples, times }
-        .render(&mut warnings)?;
+/// The same with some hints, and with an account of all that was found.
+#[doc(hidden)]
+pub async fn init_with(storage: &Storage, question: &Question, hints: &Hints, output: &Location) -> Result<Account> {
+    let catalog = Catalog::new(storage);
+    let mut account = Account::default();
+    let mut tables = read_tables(&catalog, question, hints, output, &mut account).await?;
+    // What was named may be among what could not be read.
+    let stated = Stated::parse(&tables, question, hints).map_err(|error| account.explain(error))?;
+    let target = &stated.target;
+    target.check(&tables[target.table])?;
+    let mut keys = keys::Keys::infer(&tables, &stated, &mut account);
+    keys.harmonise(&mut tables);
+    keys.complete(&tables, &stated);
+    times::check(&tables, &keys, &stated)?;
+    let times = times::infer(&tables, &keys, &stated, &mut account);
+    let copies = leaks::find(&tables, &keys, &times, &stated, &mut account);
+    let views = views::Views::new(&tables, &keys, &times, &stated, &copies, &mut account)?;
+    let text = render::task(&views, question, output)?;
 
     // What cannot be read is refused now, while there is no task file to replace.
-    Dataset::resolve(storage, &Task::parse(output, text.as_bytes())?, 0).await?;
+    Dataset::resolve_in(&catalog, &Task::parse(output, text.as_bytes())?, 0).await?;
     storage.write(output, text).await?;
-    Ok(warnings)
+    Ok(account)
 }
 
-/// Reads `table.column`. Either name may have dots in it.
-fn spot(tables: &[Table], text: &str) -> Result<Spot> {
-    let fitting = tables
-        .iter()
-        .enumerate()
-        .filter_map(|(index, table)| Some((index, strip_name(text, &table.name)?.strip_prefix('.')?)));
-    match fitting.min_by_key(|(_, rest)| rest.len()) {
-        Some((table, column)) => column_of(tables, table, column),
-        None => Err(unknown(
-            "table",
-            text.split('.').next().unwrap_or(text),
-            tables.iter().map(|table| table.name.as_str()),
-        )),
+async fn read_tables(
+    catalog: &Catalog,
+    question: &Question,
+    hints: &Hints,
+    output: &Location,
+    account: &mut Account,
+) -> Result<Vec<Table>> {
+    let listing = catalog.list(&question.source, &question.dialect).await?;
+    let is_ours = |name: &str| question.source.join(name).is_ok_and(|location| location == *output);
+    listing
+        .skipped
+        .into_iter()
+        .filter(|(name, _)| !is_ours(name))
+        .for_each(|(name, cause)| account.leave_out(name, cause));
+    let ignored = spots::Ignored::parse(&listing.tables, &hints.ignored)?;
+    let is_alone = listing.tables.len() == 1;
+    let mut tables = Vec::new();
+    for found in listing.tables {
+        let name = found.name.clone();
+        let is_asked_for = is_alone
+            || spots::strip_name(&question.target, &name).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
+        // Notes come in files of text, and a view or a table of a database may be closed to this user.
+        let is_optional =
+            found.is_view || found.place.member.is_some() || found.place.location.name().ends_with(".txt");
+        match ignored.columns_of(&name) {
+            None => account.leave_out(name, "is named by --ignore"),
+            // Its rows are those of other tables, and its columns may be their labels.
+            Some(_) if found.is_view && !is_asked_for && !spots::mentions(hints, &name) => {
+                account.leave_out(name.clone(), format!("is a view; --use {name} takes it in"));
+            }
+            Some(ignored) => match Table::read(catalog, found, &question.dialect, &ignored, account).await {
+                Err(error) if is_optional && !is_asked_for && error.kind == hornet_logic::ErrorKind::Input => {
+                    account.leave_out(name, format!("cannot be read as a table: {error}"));
+                }
+                Err(error) if !is_asked_for => {
+                    return Err(Error {
+                        message: format!("{error}; or leave the table out with --ignore {name}"),
+                        ..error
+                    });
+                }
+                table => tables.push(table?),
+            },
+        }
     }
-}
-
-fn strip_name<'a>(text: &'a str, name: &str) -> Option<&'a str> {
-    text.split_at_checked(name.len()).filter(|(start, _)| start.eq_ignore_ascii_case(name)).map(|(_, rest)| rest)
-}
-
-fn column_of(tables: &[Table], table: usize, name: &str) -> Result<Spot> {
-    let names = || tables[table].columns.iter().map(|column| column.name.as_str());
-    let found = names().position(|own| own == name).or_else(|| names().position(|own| own.eq_ignore_ascii_case(name)));
-    found
-        .map(|column| (table, column))
-        .ok_or_else(|| unknown(&format!("column of {}", tables[table].name), name, names()))
-}
-
-fn unknown<'a>(noun: &str, name: &str, known: impl Iterator<Item = &'a str>) -> Error {
-    let hint = nearest(name, known)
-        .map_or_else(|| "there is none at all".to_owned(), |near| format!("did you mean `{near}`?"));
-    Error::input(format!("`{name}` is no {noun}; {hint}"))
+    Ok(tables)
 }

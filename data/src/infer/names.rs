@@ -1,19 +1,19 @@
-//! Names for types and relations, and what a column's name suggests.
+//! What a column's name suggests.
 
 use std::collections::BTreeSet;
 
-/// `InvoiceLine` and `order-items` as `invoice_line` and `order_items`.
-pub(crate) fn snake(name: &str) -> String {
-    let (mut out, mut previous) = (String::new(), '_');
-    for c in name.chars() {
-        if c.is_uppercase() && previous.is_lowercase() || !c.is_alphanumeric() && previous.is_alphanumeric() {
-            out.push('_');
-        }
-        out.extend(c.to_lowercase().filter(|c| c.is_alphanumeric()));
-        previous = c;
-    }
-    Some(out.trim_end_matches('_')).filter(|out| !out.is_empty()).unwrap_or("unnamed").to_owned()
-}
+use hornet_logic::english::snake;
+
+const ID_WORDS: [&str; 6] = ["id", "key", "uuid", "guid", "fk", "pk"];
+/// These name things too, but often things that have no table.
+const CODE_WORDS: [&str; 6] = ["code", "no", "nr", "num", "number", "ref"];
+const OTHER_IDS: [&str; 9] = ["zip", "zipcode", "postcode", "phone", "ssn", "isbn", "ean", "sku", "iban"];
+const ENDS_IN_ID: &str = "acid aid amid android arid avoid bid braid centroid covid did fluid grid humid hybrid invalid kid laid lid lipid \
+    liquid maid mermaid mid paid plaid prepaid pyramid raid rapid repaid rigid said solid steroid thyroid unpaid valid void";
+const HIERARCHY: &str = "ancestor boss father manager mentor mgr mother next parent predecessor previous referred referrer replies reply reports supervisor";
+const BIRTH: &str = "birth birthdate birthday born dob geboren geburtsdatum geburtstag nacimiento naissance";
+const CHANGE: &str = "changed edited loaded modified modifieddate synced update updated";
+const END: &str = "cancelled canceled closed deadline deleted due end ended ends expiration expires expiry finished required returned shipped to until";
 
 /// The name, with a number after it if it is taken.
 pub(crate) fn unique(name: String, taken: &mut BTreeSet<String>) -> String {
@@ -21,30 +21,81 @@ pub(crate) fn unique(name: String, taken: &mut BTreeSet<String>) -> String {
     names.find(|name| taken.insert(name.clone())).unwrap_or(name)
 }
 
-/// A file's name without its endings.
-pub(crate) fn stem(file: &str) -> &str {
-    let file = file.strip_suffix(".gz").unwrap_or(file);
-    file.rsplit_once('.').map_or(file, |(stem, _)| stem)
-}
-
-/// A rough English singular, in snake case.
-pub(super) fn singular(name: &str) -> String {
-    let name = snake(name);
-    let endings = [("ies", "y"), ("sses", "ss"), ("xes", "x"), ("ches", "ch"), ("ss", "ss"), ("us", "us"), ("s", "")];
-    let found = endings.iter().find_map(|(plural, one)| {
-        name.strip_suffix(plural).filter(|rest| rest.len() > 1).map(|rest| format!("{rest}{one}"))
-    });
-    found.unwrap_or(name)
-}
-
-/// What a name such as `customer_id` or `CustomerNo` is the id of: nothing for a bare `id`.
+/// What a name such as `customer_id`, `CustomerNo` or `userid2` is the id of: nothing for a bare `id`.
 pub(super) fn identifies(column: &str) -> Option<String> {
+    owner(column, &ID_WORDS).or_else(|| owner(column, &CODE_WORDS))
+}
+
+/// The same, if the name says that it is a key and not only a code.
+pub(super) fn is_key_of(column: &str) -> Option<String> {
+    owner(column, &ID_WORDS)
+}
+
+fn owner(column: &str, words: &[&str]) -> Option<String> {
+    let name = stem(column);
+    let parted = |word: &&str| if name == *word { Some("") } else { name.strip_suffix(word)?.strip_suffix('_') };
+    let last = name.rsplit('_').next().unwrap_or_default();
+    let is_word = ENDS_IN_ID
+        .split(' ')
+        .chain(["donkey", "hockey", "jockey", "monkey", "turkey", "whiskey"])
+        .any(|word| word == last);
+    let joined = || {
+        ["id", "key"].iter().filter(|word| words.contains(word) && !is_word).find_map(|word| name.strip_suffix(word))
+    };
+    words.iter().find_map(parted).or_else(|| name.strip_prefix("id_")).or_else(joined).map(str::to_owned)
+}
+
+/// In snake case, and without the digit that tells `GeneID1` from `GeneID2`.
+pub(super) fn stem(column: &str) -> String {
     let name = snake(column);
-    let suffixes = ["id", "key", "code", "no", "nr", "num", "number", "uuid", "ref", "fk", "pk"];
-    let owner = suffixes
-        .iter()
-        .find_map(|suffix| if name == *suffix { Some("") } else { name.strip_suffix(suffix)?.strip_suffix('_') });
-    owner.or_else(|| name.strip_prefix("id_")).map(str::to_owned)
+    let short = name.trim_end_matches(|c: char| c.is_ascii_digit()).trim_end_matches('_');
+    if short.ends_with("id") { short.to_owned() } else { name }
+}
+
+/// Whether its values name things, so that their order means nothing.
+pub(super) fn is_id(column: &str) -> bool {
+    identifies(column).is_some() || snake(column).rsplit('_').next().is_some_and(|last| OTHER_IDS.contains(&last))
+}
+
+/// Whether it is called as programs call a column that only counts the rows.
+pub(super) fn is_index(column: &str) -> bool {
+    ["", "index", "level_0", "__index_level_0__", "__null_dask_index__", "...1", "X", "column0"].contains(&column)
+        || column.starts_with("Unnamed: ")
+}
+
+/// Whether it suggests another row of the same table.
+pub(super) fn is_hierarchy(column: &str) -> bool {
+    has_word(column, HIERARCHY)
+}
+
+/// Whether it names a part that some other thing plays, as `approved_by` does.
+pub(super) fn is_role(column: &str) -> bool {
+    let name = snake(column);
+    is_key_of(column).is_some_and(|owner| !owner.is_empty())
+        || name.ends_with("_by")
+        || name.ends_with("_to")
+        || is_hierarchy(column)
+}
+
+pub(super) fn is_year(column: &str) -> bool {
+    has_word(column, "year yr")
+}
+
+pub(super) fn is_birth(column: &str) -> bool {
+    has_word(column, BIRTH)
+}
+
+/// Whether it is when a row was last written, which says little of when its event took place.
+pub(super) fn is_change(column: &str) -> bool {
+    has_word(column, CHANGE)
+}
+
+pub(super) fn is_end(column: &str) -> bool {
+    has_word(column, END)
+}
+
+fn has_word(column: &str, words: &str) -> bool {
+    snake(column).split('_').any(|own| words.split(' ').any(|word| word == own))
 }
 
 #[cfg(test)]
@@ -52,18 +103,20 @@ mod tests {
     use super::*;
 
     #[test]
-    fn names_are_made_plain() {
-        assert_eq!(
-            ["IsCar", "order-items", "unit price (€)", "A1", "%"].map(snake),
-            ["is_car", "order_items", "unit_price", "a1", "unnamed"]
-        );
-        assert_eq!(
-            ["Categories", "addresses", "status", "orders"].map(singular),
-            ["category", "address", "status", "order"]
-        );
-        assert_eq!(
-            ["SupportRepId", "id", "paid"].map(identifies),
-            [Some("support_rep".to_owned()), Some(String::new()), None]
-        );
+    fn an_id_says_what_it_is_the_id_of() {
+        let owners = ["SupportRepId", "id", "movieid", "GeneID2", "id_student", "custkey", "paid", "amount_paid", "a4"]
+            .map(identifies);
+        let expected = [
+            Some("support_rep"),
+            Some(""),
+            Some("movie"),
+            Some("gene"),
+            Some("student"),
+            Some("cust"),
+            None,
+            None,
+            None,
+        ];
+        assert_eq!(owners.each_ref().map(Option::as_deref), expected);
     }
 }

@@ -1,167 +1,146 @@
-//! The target: its examples, and the columns that give its label away.
+//! The target: its table, its label, and the class of each row.
 
 use std::collections::{BTreeSet, HashMap};
 
-use hornet_logic::{Error, PerClass, Result};
+use hornet_logic::english::{singular, snake};
+use hornet_logic::{Error, Result};
 
-use super::joins::Keys;
-use super::table::{Column, Contents, Reader, Table};
-use super::{spot, unknown};
-use crate::Location;
-use crate::csv_out::push_line;
-
-/// A column gives the label away if it leaves at most this share of the errors that a guess makes.
-const GIVEAWAY: f64 = 0.02;
+use super::profile::{Column, Contents, Table};
+use super::spots::{column_of, spot, table_named, unknown};
+use super::{Hints, Question};
+use crate::delimited::Spelling;
 
 pub(super) struct Target {
     pub(super) table: usize,
     pub(super) label: Option<usize>,
     /// The labels of the positives. With none, the label is a constant in the head.
     pub(super) values: Vec<String>,
+    /// The words in the label's text that mean no label.
+    pub(super) unlabelled: Vec<String>,
     pub(super) cutoff: Option<usize>,
-}
-
-/// The files of examples, and the columns of the table that they have.
-pub(super) struct ExampleFiles {
-    pub(super) positive: Location,
-    pub(super) negative: Option<Location>,
-    pub(super) columns: Vec<usize>,
-    pub(super) counts: PerClass<u64>,
+    /// The class of each row that was looked at, if it has one: 1 for a positive and 0 for a negative, or else its label's number.
+    pub(super) classes: Vec<Option<usize>>,
 }
 
 impl Target {
-    pub(super) fn parse(tables: &[Table], text: &str) -> Result<Self> {
-        if let Some(table) = tables.iter().position(|table| table.name.eq_ignore_ascii_case(text)) {
-            return Ok(Self { table, label: None, values: Vec::new(), cutoff: None });
+    pub(super) fn parse(tables: &[Table], question: &Question, hints: &Hints) -> Result<Self> {
+        let text = question.target.as_str();
+        let guesses_missing = question.dialect.null.is_none();
+        let mut target = Self {
+            table: 0,
+            label: None,
+            values: Vec::new(),
+            unlabelled: Vec::new(),
+            cutoff: None,
+            classes: Vec::new(),
+        };
+        if let Some(table) = table_named(tables, text) {
+            return Ok(Self { table, ..target });
         }
         let (place, list) = text.split_once('=').map_or((text, None), |(place, list)| (place, Some(list)));
-        // With one table, its name may be left out.
-        let alone =
-            |error| if tables.len() == 1 { super::column_of(tables, 0, place).map_err(|_| error) } else { Err(error) };
-        let (table, label) = spot(tables, place).or_else(alone).map_err(|error| error.at("--target"))?;
-        let known: BTreeSet<&str> = tables[table].columns[label].texts().flatten().collect();
+        let (table, label) = match spot(tables, place) {
+            // With one table, its name may be left out.
+            Err(_) if tables.len() == 1 && (!place.contains('.') || column_of(tables, 0, place).is_ok()) => {
+                column_of(tables, 0, place)?
+            }
+            found => found?,
+        };
+        let column = &tables[table].columns[label];
+        let texts: Vec<Option<String>> = (0..tables[table].rows).map(|row| column.text(row)).collect();
+        let known: BTreeSet<&str> = texts.iter().flatten().map(String::as_str).collect();
         let words =
             list.into_iter().flat_map(|list| if known.contains(list) { vec![list] } else { list.split(',').collect() });
-        let value = |word: &str| match [
-            word,
-            word.trim(),
-            &word.parse::<f64>().map_or(String::new(), |number| number.to_string()),
-        ]
-        .into_iter()
-        .find(|word| known.contains(word))
-        {
-            Some(word) => Ok(word.to_owned()),
-            None if !tables[table].is_whole => Ok(word.to_owned()),
-            None => Err(unknown(&format!("value of {place}"), word, known.iter().copied()).at("--target")),
+        let value = |word: &str| match spellings(column, word).into_iter().find(|own| known.contains(own.as_str())) {
+            Some(own) => Ok(own),
+            None if !tables[table].is_whole() => Ok(word.to_owned()),
+            None => Err(unknown(&format!("value of {place}"), word, known.iter().copied())),
         };
-        Ok(Self { table, label: Some(label), values: words.map(value).collect::<Result<_>>()?, cutoff: None })
-    }
-
-    /// A row with no label is no example.
-    pub(super) async fn write_examples(&self, reader: &Reader<'_>, table: &Table, keys: &Keys) -> Result<ExampleFiles> {
-        let all_keys = keys.types.keys().filter(|spot| spot.0 == self.table).map(|spot| spot.1);
-        let links: Vec<usize> =
-            all_keys.filter(|&column| keys.references.contains_key(&(self.table, column))).collect();
-        let mut columns = if self.label.is_some() || links.is_empty() { keys.subject(self.table) } else { links };
-        if columns.is_empty() {
-            return Err(Error::input(format!(
-                "--target: no column of {} joins with another table; name a label, as in {0}.column=value",
-                table.name
-            )));
+        (target.table, target.label, target.values) = (table, Some(label), words.map(value).collect::<Result<_>>()?);
+        // `None` is a grade or a kind as often as it is Python's NULL.
+        let means_missing =
+            |word: &&String| (word.is_empty() || guesses_missing && *word != "None") && !target.values.contains(word);
+        target.unlabelled = column.missing.iter().filter(means_missing).cloned().collect();
+        let labels = || known.iter().copied().filter(|&label| !target.unlabelled.iter().any(|word| word == label));
+        let has_constant = hints.head == Some(format!("{}_{}", singular(tables[table].name()), snake(&column.name)));
+        if list.is_none() && !has_constant && labels().all(|label| Spelling::Boolean.standard(label).is_some()) {
+            let is_true = |label: &&str| Spelling::Boolean.standard(label).is_some_and(|truth| truth == "true");
+            target.values = labels().filter(is_true).map(str::to_owned).collect();
         }
-        if self.values.is_empty() {
-            columns.extend(self.label);
-        }
-        columns.extend(self.cutoff);
-        let (mut header, mut counts) = (String::new(), PerClass::default());
-        push_line(&mut header, columns.iter().map(|&column| Some(&table.columns[column].name)));
-        let mut texts = PerClass { pos: header.clone(), neg: header };
-        reader
-            .each_row(table, &[&columns[..], self.label.as_slice()].concat(), |mut row| {
-                let label = if self.label.is_some() { row.pop().flatten() } else { Some(String::new()) };
-                if let Some(label) = label {
-                    let is_positive = self.values.is_empty() || self.values.contains(&label);
-                    let (text, count) =
-                        if is_positive { (&mut texts.pos, &mut counts.pos) } else { (&mut texts.neg, &mut counts.neg) };
-                    push_line(text, row);
-                    *count += 1;
-                }
-            })
-            .await?;
-        if counts.pos == 0 || counts.neg == 0 && !self.values.is_empty() {
-            return Err(Error::input(format!(
-                "--target: {} row of {} is positive",
-                if counts.pos == 0 { "no" } else { "every labelled" },
-                table.name
-            )));
-        }
-        let (positive, negative) = (reader.folder.join("positive.csv")?, reader.folder.join("negative.csv")?);
-        reader.storage.write(&positive, texts.pos).await?;
-        if counts.neg > 0 {
-            reader.storage.write(&negative, texts.neg).await?;
-        }
-        Ok(ExampleFiles { positive, negative: (counts.neg > 0).then_some(negative), columns, counts })
-    }
-
-    /// Warnings about the columns of the target's table from which the label all but follows.
-    pub(super) fn giveaways(&self, table: &Table, keys: &Keys) -> Vec<String> {
-        let Some(label) = self.label else { return Vec::new() };
-        let classes: Vec<Option<&str>> = table.columns[label]
-            .texts()
-            .map(|text| {
-                Some(match text? {
-                    text if self.values.is_empty() => text,
-                    text if self.values.iter().any(|value| value == text) => "positive",
-                    _ => "negative",
-                })
-            })
-            .collect();
-        let guessing = errors(classes.iter().map(|&class| ((), class)));
-        let gives_away = |&(index, column): &(usize, &Column)| {
-            let pairs = || column.texts().zip(classes.iter().copied());
-            let by_value = if column.distinct.len() * 4 <= table.rows {
-                errors(pairs())
+        let class = |(number, label): (usize, &str)| {
+            if target.values.is_empty() {
+                number
             } else {
-                errors(pairs().map(|(text, class)| (text.is_some(), class)))
-            };
-            let fewest =
-                if column.contents == Contents::Text { by_value } else { by_value.min(threshold_errors(pairs())) };
-            index != label
-                && !keys.primary[self.table].contains(&index)
-                && guessing >= 5
-                && fewest as f64 <= GIVEAWAY * guessing as f64
+                usize::from(target.values.iter().any(|value| value == label))
+            }
         };
-        let warning = |(_, column): (usize, &Column)| {
-            format!(
-                "{0}.{1} gives the label away; if it is only known afterwards, take its relation out of the task",
-                table.name, column.name
-            )
+        let classes: HashMap<&str, usize> = labels().zip(labels().enumerate().map(class)).collect();
+        target.classes = texts.iter().map(|text| classes.get(text.as_deref()?).copied()).collect();
+        Ok(target)
+    }
+
+    /// Refuses a label that parts no rows.
+    pub(super) fn check(&self, table: &Table) -> Result<()> {
+        let [negative, positive] = self.counts();
+        let which = match self.label {
+            _ if !table.is_whole() => return Ok(()),
+            None if table.rows == 0 => "no",
+            Some(_) if positive == 0 => "no",
+            Some(_) if negative == 0 && !self.values.is_empty() => "every labelled",
+            _ => return Ok(()),
         };
-        table.columns.iter().enumerate().filter(gives_away).map(warning).collect()
+        Err(Error::input(format!("--target: {which} row of {} is positive", table.name())))
+    }
+
+    /// The negatives and the positives among the rows that were looked at.
+    pub(super) fn counts(&self) -> [usize; 2] {
+        let labelled = self.classes.iter().flatten();
+        let negatives = labelled.clone().filter(|&&class| class == 0 && !self.values.is_empty()).count();
+        [negatives, labelled.count() - negatives]
+    }
+
+    /// The examples, in words.
+    pub(super) fn summary(&self, table: &Table) -> String {
+        let Some(label) = self.label else {
+            return format!("the {} rows of {}, and the closed world for negatives", table.all_rows, table.name());
+        };
+        let [negative, positive] = self.counts();
+        let label = table.path(&[label]);
+        let among = if table.is_whole() { String::new() } else { format!(", of the first {} rows", table.rows) };
+        let words = table.columns[self.label.unwrap_or_default()]
+            .read
+            .null
+            .iter()
+            .chain(&self.unlabelled)
+            .filter(|word| !word.is_empty());
+        let words = words.map(|word| format!(" or `{word}`")).collect::<BTreeSet<_>>().into_iter().collect::<String>();
+        let rest = match table.rows - negative - positive {
+            0 => String::new(),
+            rows => format!("; {rows} rows are no examples, since their label is empty{words}"),
+        };
+        let column = &table.columns[self.label.unwrap_or_default()];
+        let is_near = |label: &String| {
+            !self.values.contains(label)
+                && self.values.iter().any(|value| value.trim().eq_ignore_ascii_case(label.trim()))
+        };
+        let near: BTreeSet<String> = (0..table.rows).filter_map(|row| column.text(row)).filter(is_near).collect();
+        let rest =
+            near.iter().fold(rest, |rest, label| format!("{rest}; `{label}` is negative unless --target lists it"));
+        match &self.values[..] {
+            [] => format!("{positive} rows, each with its {label} as a constant in the head{among}{rest}"),
+            values => format!(
+                "{positive} positive, whose {label} is {}, and {negative} negative{among}{rest}",
+                values.join(" or ")
+            ),
+        }
     }
 }
 
-/// The mistakes of guessing the commonest class of each group.
-fn errors<'a, K: Eq + std::hash::Hash>(rows: impl Iterator<Item = (K, Option<&'a str>)>) -> usize {
-    let mut groups: HashMap<K, HashMap<&str, usize>> = HashMap::new();
-    rows.filter_map(|(key, class)| Some((key, class?)))
-        .for_each(|(key, class)| *groups.entry(key).or_default().entry(class).or_default() += 1);
-    groups.values().map(|classes| classes.values().sum::<usize>() - classes.values().max().unwrap_or(&0)).sum()
-}
-
-/// The mistakes of the best single threshold. Dates, as ISO text, order as their digits do.
-fn threshold_errors<'a>(rows: impl Iterator<Item = (Option<&'a str>, Option<&'a str>)>) -> usize {
-    let number = |text: &str| {
-        text.parse().or_else(|_| text.replace(['-', ':'], "").replace('T', ".").parse()).unwrap_or(f64::NEG_INFINITY)
+/// The ways in which the column may hold what a person has typed.
+fn spellings(column: &Column, word: &str) -> Vec<String> {
+    let standard = match column.contents {
+        Contents::Booleans => Spelling::Boolean.standard(word.trim()).map(Into::into),
+        Contents::Dates => Spelling::Iso.standard(word).map(Into::into),
+        _ => word.trim().parse::<f64>().ok().map(|number| number.to_string()),
     };
-    let mut sorted: Vec<(f64, &str)> =
-        rows.filter_map(|(text, class)| Some((text.map_or(f64::NEG_INFINITY, number), class?))).collect();
-    sorted.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let Some(&(_, first)) = sorted.first() else { return 0 };
-    let mut mistakes = sorted.iter().filter(|(_, class)| *class == first).count();
-    let after = |ties: &[(f64, &str)]| {
-        mistakes = ties.iter().fold(mistakes, |sum, (_, class)| if *class == first { sum - 1 } else { sum + 1 });
-        mistakes.min(sorted.len() - mistakes)
-    };
-    sorted.chunk_by(|a, b| a.0 == b.0).map(after).min().unwrap_or(0)
+    [word.to_owned(), word.trim().to_owned()].into_iter().chain(standard).collect()
 }

@@ -110,12 +110,14 @@ macro_rules! parsed_as {
         impl FromArgMatches for $type {
             fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
                 let flags = $flags::from_arg_matches(matches)?;
-                Ok(Self { $($field: flags.$field),* })
+                let mut value = Self::default();
+$(value.$field = flags.$field;)*
+Ok(value)
             }
 
             fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
                 let given = Self::from_arg_matches(matches)?;
-                *self = Self { $($field: given.$field.or(self.$field.take())),* };
+                $(self.$field = given.$field.or(self.$field.take());)*
                 Ok(())
             }
         }

@@ -24,7 +24,7 @@ impl Filter {
             Some(Values::Text(texts)) => {
                 let wanted: std::collections::HashSet<&str> =
                     self.values.iter().flatten().map(String::as_str).collect();
-                texts.iter().map(|text| text.is_some_and(|text| wanted.contains(text))).collect()
+                texts.iter().map(|text| text.is_some_and(|text| wanted.contains(text) != self.is_complement)).collect()
             }
             _ => return Err(Error::internal("a filter has no column")),
         };

@@ -1,7 +1,10 @@
 //! Reads tables as DataFusion streams of typed columns, in pieces that can be skipped or read at once.
 
 mod filter;
+mod origins;
+mod parents;
 mod parquet;
+mod piece;
 mod reading;
 pub(crate) mod time;
 mod values;
@@ -10,18 +13,24 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, RecordBatchOptions, StringViewArray};
+use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
 use datafusion::arrow::datatypes::{DataType, Field, Schema};
 use datafusion::error::DataFusionError;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::stream::RecordBatchReceiverStream;
+use futures::future::BoxFuture;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use hornet_logic::{Error, Result};
 use parking_lot::Mutex;
+use roaring::RoaringTreemap;
 
-use reading::Reading;
+use origins::Batch;
+use parents::ParentTimes;
+pub use piece::Piece;
+pub(crate) use reading::Reading;
 pub use values::{Bounds, Values};
+pub(crate) use values::{bytes_as_text, hexadecimal};
 
 use crate::catalog::{Encoding, File, Footer, Origin};
 use crate::delimited::{self, Spelling};
@@ -41,27 +50,14 @@ pub struct Scanner {
     storage: Storage,
     context: Arc<TaskContext>,
     footers: Mutex<HashMap<Location, Footer>>,
-}
-
-/// A delimited file, or a run of a Parquet file's row groups.
-#[derive(Clone)]
-pub struct Piece {
-    file: Arc<File>,
-    readings: Vec<Reading>,
-    filter: Option<Arc<Filter>>,
-    row_groups: Option<(Footer, Range<usize>)>,
-    /// Its rows.
-    pub rows: u64,
-    /// For each column, what its values lie between, if that is known.
-    pub bounds: Vec<Option<Bounds>>,
-    /// In prepared data, what the examples that all of its rows belong to lie between.
-    pub owners: Option<Bounds>,
+    /// Each with the files that it was read from.
+    parents: tokio::sync::Mutex<Vec<(Vec<File>, Arc<ParentTimes>)>>,
 }
 
 impl Scanner {
     /// A scanner over this storage.
     pub fn new(storage: Storage) -> Self {
-        Self { storage, context: Arc::default(), footers: Mutex::default() }
+        Self { storage, context: Arc::default(), footers: Mutex::default(), parents: Default::default() }
     }
 
     /// The pieces of one of a data set's tables.
@@ -70,12 +66,80 @@ impl Scanner {
         readings.extend(source.filter.as_ref().map(Filter::kind).transpose()?.map(Reading::Plain));
         let owner = dataset.owner_type().map(|ty| dataset.kinds[ty.index()]);
         let filter = source.filter.clone().map(Arc::new);
-        let pieces = self.split_all(&source.files, &readings, owner).await?;
+        let pieces = self.with_parents(dataset, &source.files, &readings, owner).await?;
         Ok(pieces.into_iter().map(|piece| Piece { filter: filter.clone(), ..piece }).collect())
     }
 
-    pub(crate) async fn pieces_of(&self, files: &[File], kinds: &[Kind], owner: Option<Kind>) -> Result<Vec<Piece>> {
-        self.split_all(files, &kinds.iter().copied().map(Reading::Plain).collect::<Vec<_>>(), owner).await
+    /// The pieces of one of the groups of [`Dataset::tables`], with each column that any of its relations uses.
+    #[doc(hidden)]
+    pub async fn pieces_of_all(&self, dataset: &Dataset, sources: &[&Source]) -> Result<Vec<Piece>> {
+        let readers = crate::table::readers(dataset, sources).into_values().collect::<Vec<_>>();
+        self.merged_pieces(dataset, sources, &readers).await
+    }
+
+    /// The sources are cut into the same pieces. Each of these takes its columns from theirs: an argument of a source.
+    pub(crate) async fn merged_pieces(
+        &self,
+        dataset: &Dataset,
+        sources: &[&Source],
+        readers: &[(usize, usize)],
+    ) -> Result<Vec<Piece>> {
+        let mut by_source = Vec::new();
+        for source in sources {
+            by_source.push(self.pieces(dataset, source).await?);
+        }
+        let piece = |index: usize| {
+            Piece::of_columns(&Vec::from_iter(
+                readers.iter().map(|&(source, argument)| (&by_source[source][index], argument)),
+            ))
+        };
+        Ok((0..by_source[0].len()).map(piece).collect())
+    }
+
+    /// The pieces of files that take no time from a parent.
+    pub(crate) async fn pieces_of(&self, files: &[File], readings: &[Reading]) -> Result<Vec<Piece>> {
+        self.split_all(files, readings, None).await
+    }
+
+    async fn with_parents(
+        &self,
+        dataset: &Dataset,
+        files: &[File],
+        readings: &[Reading],
+        owner: Option<Kind>,
+    ) -> Result<Vec<Piece>> {
+        let mut parents = Vec::new();
+        let origins = files.first().map_or(&[][..], |file| &file.origins).iter().zip(readings);
+        for (origin, reading) in Vec::from_iter(
+            origins.flat_map(|(origin, &reading)| origin.parts().into_iter().map(move |part| (part, reading))),
+        ) {
+            if let Origin::Parent { kind, parent, .. } = *origin {
+                parents.push(self.parent_times(dataset, (parent, kind, reading)).await?);
+            }
+        }
+        let pieces = self.split_all(files, readings, owner).await?;
+        Ok(pieces.into_iter().map(|piece| Piece { parents: parents.clone(), ..piece }).collect())
+    }
+
+    fn parent_times<'a>(
+        &'a self,
+        dataset: &'a Dataset,
+        request: (usize, Kind, Reading),
+    ) -> BoxFuture<'a, Result<Arc<ParentTimes>>> {
+        Box::pin(async move {
+            let (parent, kind, reading) = request;
+            let files = &dataset.parents.get(parent).ok_or_else(|| Error::internal("there is no such parent"))?.files;
+            // A parent may take its own time from another, which is loaded first.
+            let pieces = self.with_parents(dataset, files, &[Reading::Plain(kind), reading], None).await?;
+            let mut loaded = self.parents.lock().await;
+            if let Some((_, times)) = loaded.iter().find(|(own, times)| times.request == request && own == files) {
+                return Ok(Arc::clone(times));
+            }
+            let columns = self.read_pieces(&pieces, &[kind, reading.kind()]).await?;
+            let times = Arc::new(ParentTimes::new(request, &columns[0], &columns[1])?);
+            loaded.push((files.clone(), Arc::clone(&times)));
+            Ok(times)
+        })
     }
 
     async fn split_all(&self, files: &[File], readings: &[Reading], owner: Option<Kind>) -> Result<Vec<Piece>> {
@@ -93,6 +157,7 @@ impl Scanner {
             let bounds = file.origins.iter().zip(readings).map(|(origin, &reading)| match origin {
                 Origin::Partition(value) => Bounds::of_text(value.as_deref()?, reading),
                 Origin::Column(column, _) => of(*column, reading),
+                _ => None,
             });
             let bounds = bounds.collect();
             let owners = file.owner.zip(owner).and_then(|(column, kind)| of(column, Reading::Plain(kind)));
@@ -103,6 +168,7 @@ impl Scanner {
                 readings: readings.to_vec(),
                 filter: None,
                 row_groups,
+                parents: Vec::new(),
                 rows,
             }
         };
@@ -131,30 +197,45 @@ impl Scanner {
 
     /// The rows of a piece, in batches of one [`Values`] for each column.
     pub fn read(&self, piece: &Piece) -> Result<BoxStream<'static, Result<Vec<Values>>>> {
-        let file = Arc::clone(&piece.file);
-        let readings = piece.readings.clone();
-        let filter = piece.filter.clone();
-        let footer = piece.row_groups.as_ref().map(|(footer, _)| footer.clone());
-        let own = file.origins.iter().filter_map(|origin| match origin {
-            Origin::Column(column, spelling) => Some((*column, *spelling)),
-            Origin::Partition(_) => None,
-        });
-        let batches = match (&piece.row_groups, &file.encoding) {
+        let file = &piece.file;
+        let mut columns = file.columns();
+        let batches = match (&piece.row_groups, file.encoding.clone()) {
             (Some((footer, groups)), _) => {
-                let plan =
-                    footer.plan(&self.storage, &file.object, groups.clone(), own.map(|(column, _)| column).collect());
+                if columns.is_empty() {
+                    // Rows are counted by reading a column.
+                    columns.push((0, Spelling::Text));
+                }
+                let plan = footer.plan(
+                    &self.storage,
+                    &file.object,
+                    groups.clone(),
+                    columns.iter().map(|(column, _)| *column).collect(),
+                );
                 plan.and_then(|plan| plan.execute(0, Arc::clone(&self.context))).map_err(from_datafusion)?
             }
             (None, Encoding::Delimited(format)) => {
-                text_stream(BlockingReader::new(&self.storage, &file.object), format.clone(), own.collect())
+                let reader = BlockingReader::new(&self.storage, &file.object);
+                text_stream(columns.clone(), move |columns, emit| delimited::read(reader, &format, columns, emit))
+            }
+            (None, Encoding::Cells(member)) => {
+                let (storage, object) = (self.storage.clone(), file.object.clone());
+                text_stream(columns.clone(), move |columns, emit| member.read(&storage, &object, columns, emit))
             }
             (None, Encoding::Parquet) => return Err(Error::internal("a Parquet piece has no footer")),
         };
-        let convert = move |batch: Result<RecordBatch, DataFusionError>| {
-            let values = batch.map_err(unreadable).and_then(|batch| columns(&batch, &file, footer.as_ref(), &readings));
-            let values =
-                values.and_then(|values| if let Some(filter) = &filter { filter.apply(values) } else { Ok(values) });
-            values.map_err(|error| in_file(error, &file.object.location))
+        let deleted = (!file.deleted.is_empty()).then(|| RoaringTreemap::deserialize_from(&file.deleted[..]));
+        let deleted = deleted.transpose().map_err(Error::internal)?;
+        let piece = piece.clone();
+        let mut next_row = piece.first_row();
+        let convert = move |arrays: Result<RecordBatch, DataFusionError>| {
+            let values = arrays.map_err(unreadable).and_then(|arrays| {
+                let footer = piece.row_groups.as_ref().map(|(footer, _)| footer);
+                let batch =
+                    Batch { arrays: &arrays, columns: &columns, first_row: next_row, footer, parents: &piece.parents };
+                next_row += arrays.num_rows() as u64;
+                piece.values(&batch, deleted.as_ref())
+            });
+            values.map_err(|error| in_file(error, &piece.file.object.location))
         };
         Ok(batches.map(convert).boxed())
     }
@@ -180,84 +261,19 @@ impl Scanner {
     }
 }
 
-impl Piece {
-    /// One piece with a column from each of several, which are the same rows of the same file.
-    pub(crate) fn of_columns(columns: &[(&Self, usize)]) -> Self {
-        let first = columns[0].0;
-        // A filter's column comes last.
-        let all = || columns.iter().copied().chain(first.filter.as_ref().map(|_| (first, first.readings.len() - 1)));
-        let origins = all().map(|(piece, column)| piece.file.origins[column].clone()).collect();
-        Self {
-            file: Arc::new(File { origins, ..File::clone(&first.file) }),
-            readings: all().map(|(piece, column)| piece.readings[column]).collect(),
-            bounds: columns.iter().map(|(piece, column)| piece.bounds[*column].clone()).collect(),
-            ..first.clone()
-        }
-    }
-
-    /// Some columns of a piece that [`Piece::of_columns`] made. Any past its last is the owner, of this kind.
-    pub(crate) fn project(&self, columns: &[usize], owner: Kind) -> Self {
-        let origin = self.file.owner.map_or(Origin::Partition(None), |column| Origin::Column(column, Spelling::Text));
-        let file = Arc::new(File { origins: vec![origin], ..File::clone(&self.file) });
-        let owners = Self {
-            file,
-            readings: vec![Reading::Plain(owner)],
-            bounds: vec![self.owners.clone()],
-            filter: None,
-            ..self.clone()
-        };
-        let column = |&column: &usize| if column < self.bounds.len() { (self, column) } else { (&owners, 0) };
-        Self::of_columns(&columns.iter().map(column).collect::<Vec<_>>())
-    }
-
-    /// The most bytes of the file that reading it holds at once.
-    pub(crate) fn fetched_bytes(&self) -> usize {
-        let Some((footer, groups)) = &self.row_groups else { return 0 };
-        let columns = || {
-            self.file
-                .origins
-                .iter()
-                .filter_map(|origin| if let Origin::Column(column, _) = origin { Some(*column) } else { None })
-        };
-        let schema = footer.metadata.file_metadata().schema_descr();
-        let leaves: Vec<usize> = (0..schema.num_columns())
-            .filter(|&leaf| columns().any(|column| column == schema.get_column_root_idx(leaf)))
-            .collect();
-        let bytes = groups.clone().map(|group| {
-            leaves.iter().map(|&leaf| footer.metadata.row_group(group).column(leaf).compressed_size()).sum::<i64>()
-        });
-        usize::try_from(bytes.max().unwrap_or(0)).unwrap_or(0)
-    }
-}
-
 /// The rows that a source gives as text.
 pub(crate) fn inline_values(dataset: &Dataset, source: &Source) -> Result<Vec<Values>> {
     let readings = Reading::of_arguments(dataset, source.relation).into_iter().enumerate();
     readings.map(|(column, reading)| reading.parse(source.inline.iter().map(|row| row[column].as_str()))).collect()
 }
 
-fn columns(batch: &RecordBatch, file: &File, footer: Option<&Footer>, readings: &[Reading]) -> Result<Vec<Values>> {
-    let mut own = batch.columns().iter();
-    let column = |(origin, reading): (&Origin, &Reading)| match origin {
-        Origin::Column(column, _) => {
-            let array = own.next().ok_or_else(|| Error::internal("a column is missing"))?;
-            match array.as_fixed_size_binary_opt() {
-                Some(bytes) if footer.is_some_and(|footer| footer.is_int96(*column)) => reading.read_int96(bytes),
-                _ => reading.read(array),
-            }
-        }
-        Origin::Partition(value) => {
-            let repeated: StringViewArray = std::iter::repeat_n(value.as_deref(), batch.num_rows()).collect();
-            reading.read(&(Arc::new(repeated) as ArrayRef))
-        }
-    };
-    file.origins.iter().zip(readings).map(column).collect()
-}
+/// Is given the number of rows in a batch and its arrays, and returns whether it wants more.
+type Emit<'a> = &'a mut dyn FnMut(usize, Vec<datafusion::arrow::array::ArrayRef>) -> bool;
 
+/// Batches of text from a reader that blocks.
 fn text_stream(
-    reader: BlockingReader,
-    format: delimited::Format,
     columns: Vec<(usize, Spelling)>,
+    read: impl FnOnce(&[(usize, Spelling)], Emit) -> Result<()> + Send + 'static,
 ) -> SendableRecordBatchStream {
     let fields: Vec<Field> =
         columns.iter().map(|(column, _)| Field::new(column.to_string(), DataType::Utf8View, true)).collect();
@@ -265,7 +281,7 @@ fn text_stream(
     let mut builder = RecordBatchReceiverStream::builder(Arc::clone(&schema), 2);
     let sender = builder.tx();
     builder.spawn_blocking(move || {
-        let emit = |rows, arrays| {
+        let mut emit = |rows, arrays| {
             let batch = RecordBatch::try_new_with_options(
                 Arc::clone(&schema),
                 arrays,
@@ -273,7 +289,7 @@ fn text_stream(
             );
             sender.blocking_send(batch.map_err(Into::into)).is_ok()
         };
-        delimited::read(reader, &format, &columns, emit).map_err(to_datafusion)
+        read(&columns, &mut emit).map_err(to_datafusion)
     });
     builder.build()
 }

@@ -12,9 +12,11 @@ use crate::{Dataset, Kind};
 
 /// How a column of a file becomes [`Values`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Reading {
+pub(crate) enum Reading {
     /// By [`Values::from_arrow`].
     Plain(Kind),
+    /// As numbers, with NaN kept.
+    WithNan,
     /// As the ticks of instants.
     Ticks,
     /// As the whole seconds since 1970 of instants.
@@ -34,13 +36,21 @@ impl Reading {
             .collect()
     }
 
+    pub(crate) fn kind(self) -> Kind {
+        match self {
+            Self::Plain(kind) => kind,
+            Self::Ticks => Kind::Integer,
+            Self::Seconds | Self::WithNan => Kind::Number,
+        }
+    }
+
     /// Whether values of this Arrow type keep their order when they are read.
     pub(super) fn keeps_order(self, ty: &DataType) -> bool {
         match self {
             Self::Plain(Kind::Text) => *ty == DataType::Utf8View,
             Self::Plain(Kind::Integer) => ty.is_integer(),
             Self::Ticks => matches!(ty, DataType::Date32 | DataType::Date64 | DataType::Timestamp(..)),
-            Self::Plain(Kind::Number) | Self::Seconds => false,
+            Self::Plain(Kind::Number) | Self::WithNan | Self::Seconds => false,
         }
     }
 
@@ -48,6 +58,7 @@ impl Reading {
         let seconds = |ticks| Some(Instant::from_ticks(ticks).nanoseconds()?.div_euclid(SECOND) as f64);
         match self {
             Self::Plain(kind) => Values::from_arrow(array, kind),
+            Self::WithNan => super::values::with_nan(array).map(Values::Number),
             Self::Ticks => time::ticks(array).map(Values::Integer),
             Self::Seconds => Ok(Values::Number(time::ticks(array)?.unary_opt(seconds))),
         }
@@ -65,7 +76,7 @@ impl Reading {
     pub(super) fn parse<'a>(self, texts: impl Iterator<Item = &'a str>) -> Result<Values> {
         match self {
             // A date stands for its number, as it does in a rule.
-            Self::Plain(Kind::Number) => {
+            Self::Plain(Kind::Number) | Self::WithNan => {
                 let number =
                     |text: &str| Instant::parse(text).and_then(Instant::to_number).map(|number| number.to_string());
                 let texts: Vec<String> = texts.map(|text| number(text).unwrap_or_else(|| text.to_owned())).collect();

@@ -1,5 +1,6 @@
 //! Columns in the three forms that the rest of Hornet knows.
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::sync::Arc;
 
@@ -7,13 +8,16 @@ use datafusion::arrow::array::{
     Array, ArrayRef, AsArray, Float64Array, Int64Array, StringViewArray, UInt32Array, new_null_array,
 };
 use datafusion::arrow::compute::{CastOptions, cast_with_options, concat, take};
-use datafusion::arrow::datatypes::{DataType, Int32Type};
+use datafusion::arrow::datatypes::{
+    DataType, Int32Type, Int64Type, IntervalDayTime, IntervalDayTimeType, IntervalUnit, TimeUnit,
+};
 use hornet_logic::hash::{mix, mix_text};
 use hornet_logic::time::Instant;
 use hornet_logic::{Error, Result, canonical_integer};
 
 use super::{Reading, time};
 use crate::Kind;
+use crate::catalog::Stored;
 
 /// A column of one [`Kind`]. Among numbers, NaN has become NULL and -0.0 has become 0.0.
 #[derive(Clone, Debug, PartialEq)]
@@ -39,14 +43,22 @@ impl Values {
         Ok(match (kind, array.data_type()) {
             (_, T::Dictionary(_, values)) => Self::from_arrow(&cast(array, values)?, kind)?,
             (Kind::Integer, T::Int32) => Self::Integer(array.as_primitive::<Int32Type>().unary(i64::from)),
+            (Kind::Integer, ty)
+                if ty.is_numeric() && !matches!(Stored::of(ty), Stored::Integer | Stored::WideInteger) =>
+            {
+                Self::Integer(numbers(array)?.try_unary(whole)?)
+            }
             (Kind::Integer, _) => Self::Integer(cast(array, &T::Int64)?.as_primitive().clone()),
             (Kind::Text, T::Date32 | T::Date64 | T::Timestamp(..)) => Self::Text(time::texts(&time::ticks(array)?)),
-            (Kind::Text, T::Float16 | T::Float32 | T::Float64) => {
+            (Kind::Text, T::Float16 | T::Float32 | T::Float64 | T::Time32(_) | T::Time64(_) | T::Duration(_)) => {
                 Self::Text(numbers(array)?.iter().map(|number| number.map(|number| number.to_string())).collect())
             }
             (Kind::Text, T::FixedSizeBinary(_)) => {
                 Self::Text(array.as_fixed_size_binary().iter().map(|bytes| bytes.map(hexadecimal)).collect())
             }
+            (Kind::Text, T::Binary | T::LargeBinary | T::BinaryView) => Self::Text(
+                cast(array, &T::BinaryView)?.as_binary_view().iter().map(|bytes| bytes.map(bytes_as_text)).collect(),
+            ),
             (Kind::Text, _) => Self::Text(cast(array, &T::Utf8View)?.as_string_view().clone()),
             (Kind::Number, _) => Self::Number(numbers(array)?),
         })
@@ -171,9 +183,10 @@ pub(super) fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
         .map_err(|cause| Error::input(cause.to_string()))
 }
 
-fn numbers(array: &ArrayRef) -> Result<Float64Array> {
+pub(super) fn with_nan(array: &ArrayRef) -> Result<Float64Array> {
     use DataType as T;
-    let numbers: Float64Array = match array.data_type() {
+    Ok(match array.data_type() {
+        T::Dictionary(_, values) => with_nan(&cast(array, values)?)?,
         T::Date32 | T::Date64 | T::Timestamp(..) => {
             time::ticks(array)?.unary_opt(|ticks| Instant::from_ticks(ticks).to_number())
         }
@@ -183,13 +196,40 @@ fn numbers(array: &ArrayRef) -> Result<Float64Array> {
             .iter()
             .map(|text| text.map(parse_number).transpose())
             .collect::<Result<_>>()?,
-        ty if ty.is_integer() => return Ok(cast(array, &T::Float64)?.as_primitive().clone()),
+        T::Time32(unit) | T::Time64(unit) | T::Duration(unit) => {
+            let per_second = match unit {
+                TimeUnit::Second => 1.0,
+                TimeUnit::Millisecond => 1e3,
+                TimeUnit::Microsecond => 1e6,
+                TimeUnit::Nanosecond => 1e9,
+            };
+            let counts = if matches!(array.data_type(), T::Time32(_)) { &cast(array, &T::Int32)? } else { array };
+            cast(counts, &T::Int64)?.as_primitive::<Int64Type>().unary(|count| count as f64 / per_second)
+        }
+        T::Interval(IntervalUnit::DayTime) => {
+            let seconds = |span: IntervalDayTime| f64::from(span.days) * 86_400.0 + f64::from(span.milliseconds) / 1e3;
+            array.as_primitive::<IntervalDayTimeType>().unary(seconds)
+        }
         _ => cast(array, &T::Float64)?.as_primitive().clone(),
-    };
+    })
+}
+
+fn numbers(array: &ArrayRef) -> Result<Float64Array> {
+    let numbers = with_nan(array)?;
+    if array.data_type().is_integer() {
+        return Ok(numbers);
+    }
     // This test has no branch, and most batches pass it.
     let is_odd = |number: &f64| number.is_nan() | (number.to_bits() == (-0f64).to_bits());
     let has_odd = numbers.values().iter().fold(false, |has_odd, number| has_odd | is_odd(number));
     Ok(if has_odd { numbers.unary_opt(normal) } else { numbers })
+}
+
+fn whole(number: f64) -> Result<i64> {
+    let is_whole = number.fract() == 0.0 && number.abs() < i64::MAX as f64;
+    is_whole
+        .then_some(number as i64)
+        .ok_or_else(|| Error::input(format!("{number} is not a whole number, but its column holds ids")))
 }
 
 fn normal(number: f64) -> Option<f64> {
@@ -205,8 +245,13 @@ fn parse_number(text: &str) -> Result<f64> {
         .ok_or_else(|| Error::input(format!("`{text}` is not a number, but its column has the type `number`")))
 }
 
+/// Bytes as the text that they are, or else as `\x` and their hexadecimal digits.
+pub(crate) fn bytes_as_text(bytes: &[u8]) -> Cow<'_, str> {
+    std::str::from_utf8(bytes).map_or_else(|_| format!("\\x{}", hexadecimal(bytes)).into(), Cow::Borrowed)
+}
+
 /// Sixteen bytes are taken to be a UUID, and are grouped like one.
-fn hexadecimal(bytes: &[u8]) -> String {
+pub(crate) fn hexadecimal(bytes: &[u8]) -> String {
     let dash = |index: usize| if bytes.len() == 16 && [4, 6, 8, 10].contains(&index) { "-" } else { "" };
     bytes.iter().enumerate().map(|(index, byte)| format!("{}{byte:02x}", dash(index))).collect::<Vec<_>>().concat()
 }

@@ -10,6 +10,7 @@ use object_store::gcp::GoogleCloudStorageBuilder;
 use object_store::http::HttpBuilder;
 use object_store::local::LocalFileSystem;
 use object_store::{ClientOptions, ObjectStore, RetryConfig};
+use rustls::crypto::CryptoProvider;
 
 use super::Location;
 
@@ -21,8 +22,7 @@ pub(super) fn connect(location: &Location) -> Result<Arc<dyn ObjectStore>> {
         return Ok(share(LocalFileSystem::new().with_fsync(true).with_automatic_cleanup(true)));
     }
     // This fails only if a provider is installed already.
-    #[expect(deprecated, reason = "ring lacks post-quantum key exchange, which docs/operations.md says")]
-    let _ = rustls::crypto::ring::default_provider().install_default();
+    let _ = cryptography().install_default();
     let origin = location.origin();
     let retry = RetryConfig { retry_timeout: Duration::from_secs(60), ..RetryConfig::default() };
     let store = match location.scheme() {
@@ -35,4 +35,9 @@ pub(super) fn connect(location: &Location) -> Result<Arc<dyn ObjectStore>> {
         }
     };
     store.map_err(|cause| Error::input(format!("{location}: the store is not set up: {cause}")))
+}
+
+#[expect(deprecated, reason = "ring lacks post-quantum key exchange, which docs/operations.md says")]
+pub(super) fn cryptography() -> CryptoProvider {
+    rustls::crypto::ring::default_provider()
 }

@@ -6,9 +6,11 @@ use hornet_logic::{Error, Result};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
+use super::database;
+
 const SCHEMES: [&str; 6] = ["file", "s3", "gs", "az", "https", "http"];
 
-/// An absolute URL with no credentials, no query and no `..`. A local one prints as a path.
+/// An absolute URL with no password and no `..`, and with a query only for a database. A local one prints as a path.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Location(Url);
 
@@ -34,7 +36,25 @@ impl Location {
         Self::from_url(Url::from_file_path(resolved).map_err(|()| invalid())?.as_str())
     }
 
+    /// The same as [`Location::parse`]. The password in a database's URL is kept for this process alone,
+    /// and is in no location.
+    #[doc(hidden)]
+    pub fn parse_with_password(text: &str) -> Result<Self> {
+        let Some((url, password)) = database::read_url(text)? else { return Self::parse(text) };
+        password.into_iter().for_each(|password| database::remember_password(&url, password));
+        Ok(Self(url))
+    }
+
     fn from_url(text: &str) -> Result<Self> {
+        match database::read_url(text)? {
+            Some((url, None)) => return Ok(Self(url)),
+            Some((url, Some(_))) => {
+                return Err(Error::input(format!(
+                    "the URL of {url} holds a password; it belongs in PGPASSWORD or ~/.pgpass"
+                )));
+            }
+            None => {}
+        }
         let mut url = Url::parse(text).map_err(|cause| Error::input(format!("a URL cannot be read: {cause}")))?;
         if !url.username().is_empty() || url.password().is_some() || url.query().is_some() {
             let host = url.host_str().unwrap_or_default();
@@ -43,7 +63,9 @@ impl Location {
             )));
         }
         if !SCHEMES.contains(&url.scheme()) {
-            return Err(Error::input(format!("{url}: unknown scheme; use a path, s3://, gs://, az:// or https://")));
+            return Err(Error::input(format!(
+                "{url}: unknown scheme; use a path, s3://, gs://, az://, https:// or postgres://"
+            )));
         }
         if let Ok(mut segments) = url.path_segments_mut() {
             segments.pop_if_empty();
@@ -107,6 +129,16 @@ impl Location {
     /// The URL.
     pub fn as_str(&self) -> &str {
         self.0.as_str()
+    }
+
+    /// Whether it is a PostgreSQL database.
+    #[doc(hidden)]
+    pub fn is_database(&self) -> bool {
+        self.scheme() == database::SCHEME
+    }
+
+    pub(super) fn url(&self) -> &Url {
+        &self.0
     }
 
     pub(super) fn scheme(&self) -> &str {

@@ -1,6 +1,7 @@
 //! Local files and object stores behind one interface.
 
 mod connect;
+mod database;
 mod location;
 mod reader;
 
@@ -19,6 +20,7 @@ use object_store::{GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode}
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use database::{Session, failed};
 pub use location::Location;
 pub(crate) use reader::BlockingReader;
 
@@ -53,6 +55,10 @@ impl Storage {
     /// The bytes fetched so far.
     pub fn bytes_read(&self) -> u64 {
         self.bytes_read.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn count_read(&self, bytes: usize) {
+        self.bytes_read.fetch_add(bytes as u64, Ordering::Relaxed);
     }
 
     /// Fails if the location is outside the roots.
@@ -105,18 +111,15 @@ impl Storage {
     /// The file at this location, or the files in the folder there, in order of name. Names that
     /// begin with `.` or `_`, such as `_SUCCESS`, are passed over.
     pub async fn files(&self, location: &Location) -> Result<Vec<Object>> {
-        if let Some(object) = self.head(location).await? {
-            return Ok(vec![object]);
-        }
-        let mut objects = if location.scheme().starts_with("http") { Vec::new() } else { self.list(location).await? };
-        let hidden = |part: &String| part.starts_with(['.', '_']) && !part.contains('=');
-        objects.retain(|object| {
-            object.size > 0 && !object.location.below(location).is_some_and(|parts| parts.iter().any(hidden))
-        });
-        match location.local_path() {
-            _ if !objects.is_empty() => Ok(objects),
-            Some(path) if path.is_dir() => Err(Error::input(format!("{location}: the folder holds no tables"))),
-            _ => Err(not_found(location)),
+        visible(location, self.entries(location).await?)
+    }
+
+    /// The same, with those that are passed over.
+    pub(crate) async fn entries(&self, location: &Location) -> Result<Vec<Object>> {
+        match self.head(location).await? {
+            Some(object) => Ok(vec![object]),
+            None if location.scheme().starts_with("http") => Ok(Vec::new()),
+            None => self.list(location).await,
         }
     }
 
@@ -148,7 +151,7 @@ impl Storage {
             attempt += 1;
             match response.bytes().await {
                 Ok(bytes) => {
-                    self.bytes_read.fetch_add(bytes.len() as u64, Ordering::Relaxed);
+                    self.count_read(bytes.len());
                     return Ok(bytes);
                 }
                 Err(cause) if attempt == BODY_ATTEMPTS => break cause,
@@ -162,7 +165,7 @@ impl Storage {
         }
     }
 
-    async fn head(&self, location: &Location) -> Result<Option<Object>> {
+    pub(crate) async fn head(&self, location: &Location) -> Result<Option<Object>> {
         let (store, key) = self.open(location)?;
         if key.as_ref().is_empty() {
             return Ok(None);
@@ -184,6 +187,9 @@ impl Storage {
 
     pub(crate) fn open(&self, location: &Location) -> Result<(Arc<dyn ObjectStore>, Path)> {
         self.check(location)?;
+        if location.is_database() {
+            return Err(Error::input(format!("{location}: is a database, and a file or a folder is needed here")));
+        }
         let mut clients = self.clients.lock();
         if !clients.contains_key(location.origin()) {
             clients.insert(location.origin().to_owned(), connect::connect(location)?);
@@ -211,6 +217,20 @@ impl Object {
             _ => self.modified == other.modified,
         };
         self.location == other.location && self.size == other.size && same_version
+    }
+}
+
+/// Those of the entries at a location that hold data. There is at least one.
+pub(crate) fn visible(location: &Location, mut objects: Vec<Object>) -> Result<Vec<Object>> {
+    let hidden = |part: &String| part.starts_with(['.', '_']) && !part.contains('=');
+    objects.retain(|object| {
+        object.location == *location
+            || object.size > 0 && !object.location.below(location).is_some_and(|parts| parts.iter().any(hidden))
+    });
+    match location.local_path() {
+        _ if !objects.is_empty() => Ok(objects),
+        Some(path) if path.is_dir() => Err(Error::input(format!("{location}: the folder holds no tables"))),
+        _ => Err(not_found(location)),
     }
 }
 

@@ -1,4 +1,4 @@
-//! Parquet and delimited files as a `TableProvider`.
+//! The files of a table, in any format, as a `TableProvider`.
 
 use std::fmt;
 use std::sync::Arc;
@@ -37,21 +37,14 @@ impl FileTable {
         Self { scanner, dataset, sources, readers, schema, pieces: OnceCell::new() }
     }
 
-    /// The sources are cut into the same pieces, so each of these takes its columns from theirs.
     async fn read_footers(&self) -> hornet_logic::Result<Vec<NumberedPiece>> {
-        let mut by_source = Vec::new();
-        for source in &self.sources {
-            by_source.push(self.scanner.pieces(&self.dataset, source).await?);
-        }
+        let pieces = self.scanner.merged_pieces(&self.dataset, &Vec::from_iter(&self.sources), &self.readers).await?;
         let mut first_row = 0;
-        let piece = |index: usize| {
-            let columns: Vec<_> =
-                self.readers.iter().map(|&(source, argument)| (&by_source[source][index], argument)).collect();
-            let piece = Piece::of_columns(&columns);
+        let numbered = |piece: Piece| {
             first_row += piece.rows;
             NumberedPiece { first_row: first_row - piece.rows, piece }
         };
-        Ok((0..by_source[0].len()).map(piece).collect())
+        Ok(pieces.into_iter().map(numbered).collect())
     }
 }
 
@@ -81,7 +74,7 @@ impl TableProvider for FileTable {
         let projection = projection.map_or_else(|| (0..self.schema.fields().len()).collect(), <[usize]>::to_vec);
         let pieces = prune(all, &self.schema, filters)?;
         Ok(DataSourceExec::from_data_source(FileScan {
-            name: self.sources[0].location.name(),
+            name: self.sources[0].table.clone().unwrap_or_else(|| self.sources[0].location.name()),
             scanner: Arc::clone(&self.scanner),
             schema: Arc::new(self.schema.project(&projection)?),
             projection,

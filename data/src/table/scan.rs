@@ -60,7 +60,7 @@ impl FileScan {
         }
         let piece = piece.project(&stored, self.owner);
         // A row group is fetched whole, and cannot be refused. Counting it makes other operators spill sooner.
-        reservation.resize(piece.fetched_bytes());
+        reservation.resize(piece.fetched_bytes() + piece.parent_bytes() / self.partitions);
         let projection = self.projection.clone();
         let schema = Arc::clone(&self.schema);
         let batch = move |values: hornet_logic::Result<Vec<Values>>| {

@@ -1,13 +1,18 @@
 //! A model as a program for something else to run.
 
 mod prolog;
+mod reserved;
 mod souffle;
 mod sql;
 
 use std::collections::BTreeSet;
 
+#[doc(hidden)]
+pub use prolog::problog_fact;
 pub use prolog::{problog, prolog, prolog_fact};
 pub use souffle::souffle;
+#[doc(hidden)]
+pub use sql::sql_for;
 pub use sql::{SqlDialect, sql};
 
 use crate::model::{Model, Signature};

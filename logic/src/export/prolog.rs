@@ -6,6 +6,7 @@
 
 use std::fmt::Write;
 
+use super::reserved::Language;
 use super::{Program, domain, domain_types};
 use crate::model::Model;
 use crate::print::{Written, constant, number, quoted, rule, symbol};
@@ -15,26 +16,28 @@ use crate::{
     Atom, Clause, Comparison, Error, Literal, Op, Predicate, Printer, RelationId, Result, Schema, Term, TypeId, Var,
 };
 
-/// Predicates that a Prolog system will not let a program define. A relation of such a name and
-/// arity gets the suffix `_relation`.
-const RESERVED: &str = "arg/3 asserta/1 assertz/1 atom/1 atomic/1 bagof/3 call/1 call/2 call/3 callable/1 catch/3 clause/2 close/1 close/2 \
-    compare/3 compound/1 domain/2 findall/3 float/1 functor/3 ground/1 halt/1 integer/1 is/2 keysort/2 length/2 nl/1 nonvar/1 number/1 once/1 op/3 \
-    open/3 open/4 read/1 read/2 retract/1 setof/3 sort/2 succ/2 throw/1 var/1 write/1 write/2 </2 >/2 =/2 =</2 >=/2 \\=/2 ==/2 ,/2 ;/2 ->/2 \\+/1";
-
-fn name(predicate: &Predicate) -> String {
-    let is_reserved =
-        RESERVED.split_whitespace().any(|entry| entry == format!("{}/{}", predicate.name, predicate.columns.len()));
-    if is_reserved { format!("{}_relation", predicate.name) } else { predicate.name.clone() }
-}
-
-fn renamed(schema: &Schema) -> Schema {
-    schema
-        .predicates()
-        .fold(schema.clone(), |renamed, (relation, predicate)| renamed.renamed(relation, name(predicate)))
+fn renamed(schema: &Schema, language: Language) -> Schema {
+    let names = schema.predicates().map(|(relation, predicate)| (relation, language.name(predicate)));
+    names.fold(schema.clone(), |renamed, (relation, name)| renamed.renamed(relation, name))
 }
 
 /// One row as a fact. `nulls` counts the NULLs written so far.
 pub fn prolog_fact(predicate: &Predicate, cells: impl Iterator<Item = Option<String>>, nulls: &mut u64) -> String {
+    fact(Language::Prolog, predicate, cells, nulls)
+}
+
+/// The same for ProbLog, which keeps more names for itself.
+#[doc(hidden)]
+pub fn problog_fact(predicate: &Predicate, cells: impl Iterator<Item = Option<String>>, nulls: &mut u64) -> String {
+    fact(Language::Problog, predicate, cells, nulls)
+}
+
+fn fact(
+    language: Language,
+    predicate: &Predicate,
+    cells: impl Iterator<Item = Option<String>>,
+    nulls: &mut u64,
+) -> String {
     let cell = |(cell, column): (Option<String>, &crate::Column)| match cell {
         Some(text) if column.is_time() => constant(&spelled(&text)),
         Some(text) if column.ty != TypeId::NUMBER => constant(&text),
@@ -46,13 +49,17 @@ pub fn prolog_fact(predicate: &Predicate, cells: impl Iterator<Item = Option<Str
             format!("null({nulls})")
         }
     };
-    format!("{}({}).", quoted(&name(predicate)), cells.zip(&predicate.columns).map(cell).collect::<Vec<_>>().join(","))
+    format!(
+        "{}({}).",
+        quoted(&language.name(predicate)),
+        cells.zip(&predicate.columns).map(cell).collect::<Vec<_>>().join(",")
+    )
 }
 
 /// The rules, for SWI-Prolog. Recursive ones are tabled, so that they end.
 pub fn prolog(model: &Model) -> Result<String> {
     let program = Program::new(model)?;
-    let schema = renamed(&program.schema);
+    let schema = renamed(&program.schema, Language::Prolog);
     let mut text = String::from(":- encoding(utf8).\n");
     let indicator = |predicate: &Predicate| format!("({})/{}", quoted(&predicate.name), predicate.columns.len());
     schema.relations().for_each(|(_, predicate)| _ = writeln!(text, ":- dynamic({}).", indicator(predicate)));
@@ -78,7 +85,7 @@ pub fn problog(model: &Model) -> Result<String> {
         return Err(Error::input("ProbLog needs a Noisy-OR model; make this one so with `hornet fit`"));
     };
     let program = Program::new(model)?;
-    let target = name(program.schema.target());
+    let target = Language::Problog.name(program.schema.target());
     let mut text = String::new();
     let call = |name: &str| {
         format!(
@@ -88,8 +95,12 @@ pub fn problog(model: &Model) -> Result<String> {
         )
     };
     let derived = format!("{target}_derived");
-    let schema = renamed(&program.schema).renamed(RelationId::TARGET, derived.clone());
-    _ = writeln!(text, "{leak:.6}::{}.", call(&target));
+    let schema = renamed(&program.schema, Language::Problog).renamed(RelationId::TARGET, derived.clone());
+    // ProbLog refuses to call a predicate that has no clause, as an empty relation would.
+    for (_, predicate) in schema.relations() {
+        _ = writeln!(text, "{}({}) :- fail.", quoted(&predicate.name), vec!["_"; predicate.columns.len()].join(","));
+    }
+    _ = writeln!(text, "\n{leak:.6}::{}.", call(&target));
     for (index, (clause, link)) in (1..).zip(program.rules.iter().zip(links)) {
         let own = format!("{target}_rule_{index}");
         _ = writeln!(text, "\n{link:.6}::{} :- {}.", call(&target), call(&own));
@@ -117,8 +128,8 @@ fn domains(schema: &Schema, rules: &[Clause]) -> String {
 
 /// A rule with its tests after the atoms that bind them, and with its guards.
 fn guarded(schema: &Schema, clause: &Clause) -> String {
-    let (Written { head, domains, body, printer }, types) =
-        (Written::new(schema, clause), clause.variable_types(schema));
+    let Written { head, domains, body, printer } = Written::named(schema, clause);
+    let types = clause.variable_types(schema);
     let mut conditions = domains;
     let mut waiting = Vec::new();
     let mut bound = clause.unbound_head();
@@ -199,7 +210,7 @@ fn in_time(schema: &Schema, printer: &Printer, atom: &Atom, index: usize) -> Str
     let mut tests = Vec::new();
     for (term, column) in atom.args.iter_mut().zip(&schema[atom.relation].columns) {
         let Term::Until(cutoff) = *term else { continue };
-        let time = if tests.is_empty() { format!("Time{index}") } else { format!("Time{index}_{}", tests.len()) };
+        let time = if tests.is_empty() { format!("Time_{index}") } else { format!("Time_{index}_{}", tests.len()) };
         let spare = Var((crate::MAX_VARIABLES + tests.len()) as u8);
         let (guard, at_most) = if column.is_time() { ("atomic", "@=<") } else { ("number", "=<") };
         tests.push(format!(", {guard}({time}), {time} {at_most} {}", printer.variable(cutoff)));

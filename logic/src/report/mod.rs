@@ -1,5 +1,6 @@
 //! A model as one HTML page, which runs no script and fetches nothing.
 
+mod joins;
 mod svg;
 mod words;
 
@@ -24,7 +25,7 @@ pub struct Report<'a> {
     pub schema: &'a Schema,
     /// The model's rules.
     pub rules: &'a [Clause],
-    /// `test` or `training`.
+    /// Which examples are counted, such as `test` or `training`.
     pub split: &'a str,
     /// The examples, by which rules cover them.
     pub patterns: &'a [(Vec<bool>, PerClass<u64>)],
@@ -146,14 +147,14 @@ impl Report<'_> {
             r#"<h3>Rule {}</h3><pre>{}</pre><p>It covers {} positive and {} negative examples; no other rule covers {} and {} of them.{link}</p>
 <div class="row"><div>{}<ul>{}</ul></div>{}</div>"#,
             index + 1,
-            escaped(&clause.to_prolog(self.schema)),
+            escaped(&clause.to_named_prolog(self.schema)),
             covers.pos,
             covers.neg,
             alone.pos,
             alone.neg,
             escaped(&conclusion),
             conditions.concat(),
-            svg::graph(&words::join_graph(self.schema, clause), "Its joins")
+            svg::graph(&joins::join_graph(self.schema, clause), "Its joins")
         )
     }
 

@@ -3,10 +3,11 @@
 
 use hornet_logic::Result;
 
-use super::{all, enumeration, malformed, pb, required, size};
+use super::{all, enumeration, malformed, origins, pb, required, size};
 use crate::Location;
-use crate::catalog::{Encoding, File, Origin};
-use crate::delimited::{DateOrder, Decimal, Format, Layout, Spelling};
+use crate::catalog::{Encoding, File};
+use crate::delimited::{Format, Header, Layout};
+use crate::sources::{Container, Member};
 use crate::store::Object;
 
 /// The lists of files that have been given an index.
@@ -17,8 +18,8 @@ pub(super) type Read = [Vec<File>];
 /// The index of the list with these files, whatever their origins. It is added if it is new.
 pub(super) fn index_of<'a>(files: &'a [File], lists: &mut Written<'a>) -> usize {
     let is_same = |(a, b): (&File, &File)| {
-        let File { object, encoding, rows, origins: _, owner } = a;
-        (object, encoding, rows, owner) == (&b.object, &b.encoding, &b.rows, &b.owner)
+        let File { object, encoding, rows, origins: _, owner, deleted } = a;
+        (object, encoding, rows, owner, deleted) == (&b.object, &b.encoding, &b.rows, &b.owner, &b.deleted)
     };
     let known = lists.iter().position(|list| list.len() == files.len() && list.iter().zip(files).all(is_same));
     known.unwrap_or_else(|| {
@@ -29,16 +30,27 @@ pub(super) fn index_of<'a>(files: &'a [File], lists: &mut Written<'a>) -> usize 
 
 pub(super) fn write_list(files: &[File]) -> pb::FileList {
     let write = |file: &File| {
-        let File { object: Object { location, size, e_tag, modified }, encoding, rows, origins: _, owner } = file;
-        let delimited = match encoding {
+        let File { object: Object { location, size, e_tag, modified }, encoding, rows, origins: _, owner, deleted } =
+            file;
+        let encoding = match encoding.clone() {
             Encoding::Parquet => None,
-            Encoding::Delimited(Format { encoding, layout: Layout { delimiter, skip_lines }, nulls }) => {
-                Some(pb::Delimited {
-                    encoding: encoding.clone(),
-                    delimiter: u32::from(*delimiter),
-                    skip_lines: *skip_lines as u64,
-                    nulls: nulls.clone(),
-                })
+            Encoding::Delimited(Format { encoding, layout: Layout { delimiter, skip_lines, header }, nulls }) => {
+                Some(pb::file::Encoding::Delimited(pb::Delimited {
+                    encoding,
+                    delimiter: delimiter.into(),
+                    skip_lines: skip_lines as u64,
+                    nulls,
+                    header: write_header(header),
+                }))
+            }
+            Encoding::Cells(Member { container, name, columns, nulls, skip_rows }) => {
+                Some(pb::file::Encoding::Member(pb::Member {
+                    container: write_container(container),
+                    name,
+                    columns,
+                    nulls,
+                    skip_rows: skip_rows.map(|rows| rows as u64),
+                }))
             }
         };
         pb::File {
@@ -46,7 +58,8 @@ pub(super) fn write_list(files: &[File]) -> pb::FileList {
             size: *size,
             e_tag: e_tag.clone(),
             modified: *modified,
-            delimited,
+            encoding,
+            deleted: deleted.clone(),
             rows: *rows,
             owner: owner.map(|column| column as u64),
         }
@@ -56,12 +69,24 @@ pub(super) fn write_list(files: &[File]) -> pb::FileList {
 
 pub(super) fn read_list(message: pb::FileList) -> Result<Vec<File>> {
     all(message.files, |file| {
-        let encoding = match file.delimited {
+        let encoding = match file.encoding {
             None => Encoding::Parquet,
-            Some(pb::Delimited { encoding, delimiter, skip_lines, nulls }) => {
-                let layout =
-                    Layout { delimiter: delimiter.try_into().map_err(malformed)?, skip_lines: size(skip_lines)? };
+            Some(pb::file::Encoding::Delimited(pb::Delimited { encoding, delimiter, skip_lines, nulls, header })) => {
+                let layout = Layout {
+                    delimiter: delimiter.try_into().map_err(malformed)?,
+                    skip_lines: size(skip_lines)?,
+                    header: read_header(header)?,
+                };
                 Encoding::Delimited(Format { encoding, layout, nulls })
+            }
+            Some(pb::file::Encoding::Member(pb::Member { container, name, columns, nulls, skip_rows })) => {
+                Encoding::Cells(Member {
+                    container: read_container(container)?,
+                    name,
+                    columns,
+                    nulls,
+                    skip_rows: skip_rows.map(size).transpose()?,
+                })
             }
         };
         let location = read_location(&file.location)?;
@@ -71,34 +96,24 @@ pub(super) fn read_list(message: pb::FileList) -> Result<Vec<File>> {
             rows: file.rows,
             origins: Vec::new(),
             owner: file.owner.map(size).transpose()?,
+            deleted: file.deleted,
         })
     })
 }
 
 pub(super) fn write_readings(files: &[File]) -> Vec<pb::Reading> {
-    let origin = |origin: &Origin| {
-        let kind = match origin {
-            &Origin::Column(index, spelling) => {
-                pb::origin::Kind::Column(pb::FileColumn { index: index as u64, spelling: write_spelling(spelling) })
-            }
-            Origin::Partition(value) => pb::origin::Kind::Partition(pb::Partition { value: value.clone() }),
-        };
-        pb::Origin { kind: Some(kind) }
+    let reading = |run: &[File]| pb::Reading {
+        files: run.len() as u64,
+        origins: run[0].origins.iter().map(origins::write).collect(),
     };
-    let reading =
-        |run: &[File]| pb::Reading { files: run.len() as u64, origins: run[0].origins.iter().map(origin).collect() };
     files.chunk_by(|a, b| a.origins == b.origins).map(reading).collect()
 }
 
 /// The files of a list, with the origins that these readings give them.
 pub(super) fn read_readings(mut list: &[File], readings: Vec<pb::Reading>) -> Result<Vec<File>> {
-    let origin = |origin: pb::Origin| match required(origin.kind, "kind of origin")? {
-        pb::origin::Kind::Column(column) => Ok(Origin::Column(size(column.index)?, read_spelling(column.spelling)?)),
-        pb::origin::Kind::Partition(partition) => Ok(Origin::Partition(partition.value)),
-    };
     let mut files = Vec::with_capacity(list.len());
     for reading in readings {
-        let origins = all(reading.origins, origin)?;
+        let origins = all(reading.origins, origins::read)?;
         let run = required(list.split_off(..size(reading.files)?), "files for a reading")?;
         files.extend(run.iter().map(|file| File { origins: origins.clone(), ..file.clone() }));
     }
@@ -113,11 +128,15 @@ pub(super) fn read_location(url: &str) -> Result<Location> {
     serde_json::from_value(url.into()).map_err(malformed)
 }
 
-enumeration!(write_spelling, read_spelling, Spelling, Spelling {
-    (Spelling::Text) => Text,
-    (Spelling::Integer) => Integer,
-    (Spelling::Number(Decimal::Point)) => DecimalPoint,
-    (Spelling::Number(Decimal::Comma)) => DecimalComma,
-    (Spelling::Date(DateOrder::Dmy)) => DayFirst,
-    (Spelling::Date(DateOrder::Mdy)) => MonthFirst,
+enumeration!(write_header, read_header, Header, Header {
+    (Header::Named) => Named,
+    (Header::Absent) => Absent,
+    (Header::AfterRowNames) => AfterRowNames,
+});
+
+enumeration!(write_container, read_container, Container, Container {
+    (Container::Sqlite) => Sqlite,
+    (Container::Workbook) => Workbook,
+    (Container::JsonLines) => JsonLines,
+    (Container::Postgres) => Postgres,
 });

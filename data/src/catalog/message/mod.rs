@@ -3,6 +3,7 @@
 //! Each `write` names every field of its type, so a new field does not compile until it is sent.
 
 mod files;
+mod origins;
 mod schema;
 #[cfg(test)]
 mod tests;
@@ -12,6 +13,7 @@ use hornet_logic::{Error, RelationId, Result};
 use prost::Message;
 
 use super::{Dataset, Dating, Examples, Holdout, Kind, Source};
+use crate::aside::Aside;
 use crate::filter::{End, Filter};
 
 #[allow(unreachable_pub, clippy::all, reason = "generated")]
@@ -23,7 +25,20 @@ mod pb {
 impl Dataset {
     /// The form in which it goes to a worker. Equal data sets give equal bytes.
     pub fn to_protobuf(&self) -> Result<Vec<u8>> {
-        let Self { schema, kinds, train, test, folds, holdout, relations, statistics, seed } = self;
+        let Self {
+            schema,
+            kinds,
+            train,
+            test,
+            folds,
+            holdout,
+            relations,
+            parents,
+            statistics,
+            seed,
+            database: _,
+            _sessions,
+        } = self;
         let fan_outs = |(relation, _): (RelationId, _)| {
             let FanOuts { columns, key } = statistics.of(relation)?;
             Some(pb::FanOuts { relation: relation.0, columns: columns.clone(), key: write_sizes(key) })
@@ -42,6 +57,7 @@ impl Dataset {
                 Holdout::Listed(fold) => pb::dataset::Holdout::Listed(fold as u64),
             }),
             relations: relations.iter().map(|source| write_source(source, &mut lists)).collect(),
+            parents: parents.iter().map(|source| write_source(source, &mut lists)).collect(),
             statistics: schema.predicates().filter_map(fan_outs).collect(),
             seed: *seed,
             file_lists: lists.into_iter().map(files::write_list).collect(),
@@ -76,8 +92,11 @@ impl Dataset {
             folds: all(message.folds, |fold| read_examples(fold, &lists))?,
             holdout,
             relations: all(message.relations, |source| read_source(source, &lists))?,
+            parents: all(message.parents, |source| read_source(source, &lists))?,
             statistics,
             seed: message.seed,
+            database: Aside::default(),
+            _sessions: Aside::default(),
         })
     }
 }
@@ -98,7 +117,8 @@ fn read_examples(message: pb::Examples, lists: &files::Read) -> Result<Examples>
 }
 
 fn write_source<'a>(source: &'a Source, lists: &mut files::Written<'a>) -> pb::Source {
-    let Source { location, relation, names, table, dating, files, filter, inline } = source;
+    let Source { location, relation, names, table, dating, files, filter, inline, slots, is_snapshot, held: _ } =
+        source;
     pb::Source {
         location: location.as_str().to_owned(),
         relation: relation.0,
@@ -109,6 +129,8 @@ fn write_source<'a>(source: &'a Source, lists: &mut files::Written<'a>) -> pb::S
         readings: files::write_readings(files),
         filter: filter.as_ref().map(write_filter),
         inline: inline.iter().map(|row| pb::Texts { texts: row.clone() }).collect(),
+        slots: write_sizes(slots),
+        is_snapshot: *is_snapshot,
     }
 }
 
@@ -123,17 +145,21 @@ fn read_source(message: pb::Source, lists: &files::Read) -> Result<Source> {
         files: files::read_readings(list, message.readings)?,
         filter: message.filter.map(read_filter),
         inline: message.inline.into_iter().map(|row| row.texts).collect(),
+        slots: all(message.slots, size)?,
+        is_snapshot: message.is_snapshot,
+        held: Aside::default(),
     })
 }
 
 fn write_filter(filter: &Filter) -> pb::Filter {
-    let Filter { column, from, to, values } = filter;
+    let Filter { column, from, to, values, is_complement } = filter;
     let end = |End { number, is_date }| pb::End { number, is_date };
     pb::Filter {
         column: column.clone(),
         from: from.map(end),
         to: to.map(end),
         values: values.clone().map(|texts| pb::Texts { texts }),
+        is_complement: *is_complement,
     }
 }
 
@@ -144,6 +170,7 @@ fn read_filter(message: pb::Filter) -> Filter {
         from: message.from.map(end),
         to: message.to.map(end),
         values: message.values.map(|values| values.texts),
+        is_complement: message.is_complement,
     }
 }
 

@@ -4,10 +4,12 @@ use hornet_logic::ErrorKind;
 use serde_json::Value;
 
 use super::*;
-use crate::catalog::Encoding;
+use crate::catalog::{Encoding, Origin};
 use crate::{Location, Storage, Task};
 
 const TASK: &str = "
+format = 2
+
 [target]
 name = 'late'
 types = ['order', '@time']
@@ -40,6 +42,28 @@ path = 'items'
 types = ['order', '_', '_', '_', '_']
 csv = { null = ['NA'], skip_lines = 1 }
 where = { column = 'product', values = ['nail'] }
+
+[tables.orders]
+path = 'late.csv'
+time = 'due'
+columns = { order = 'integer', due = 'time' }
+
+[tables.notes]
+path = 'notes.jsonl'
+csv = { null = ['none'], skip_lines = 2 }
+joins = [{ columns = ['order'], table = 'orders', to = ['order'] }]
+
+[tables.notes.columns]
+order = 'integer'
+urgent = 'boolean'
+row = 'row'
+both = { type = 'tuple', of = ['order', 'urgent'] }
+due = { type = 'time', through = ['order'] }
+
+[relations.note]
+table = 'notes'
+columns = ['row', 'both', 'due']
+types = ['note', 'pair', '@time']
 ";
 
 async fn resolve(task: &str, files: &[(String, &str)]) -> Dataset {
@@ -58,6 +82,7 @@ async fn datasets() -> Vec<Dataset> {
     let items = "Items\norder;product;kilos;day\n1;nail;1,5;13.01.2024\n2;screw;NA;14.01.2024\n";
     let files = [
         ("late.csv".to_owned(), "order,due\n1,2024-03-01\n"),
+        ("notes.jsonl".to_owned(), r#"{"order": 1, "urgent": true}"#),
         ("prompt.csv".to_owned(), "order,due\n2,2024-03-02\n"),
         ("items/region=far east/0.csv".to_owned(), items),
         ("items/region=far east/1.csv".to_owned(), items),
@@ -70,6 +95,11 @@ async fn datasets() -> Vec<Dataset> {
     dealt.holdout = Some(Holdout::Dealt { folds: 5, fold: 3 });
     dealt.relations[1].files[0].encoding = Encoding::Parquet;
     dealt.relations[1].files[1].owner = Some(4);
+    dealt.relations[1].files[1].deleted = vec![1];
+    dealt.relations[1].files[1].origins[0] =
+        Origin::Parent { key: Box::new(Origin::Field(1, vec![2])), kind: Kind::Text, parent: 1 };
+    dealt.relations[1].filter.as_mut().unwrap().is_complement = true;
+    dealt.relations[1].is_snapshot = true;
     vec![resolved.over_domain(resolved.schema.target().columns[0].ty), resolved, listed, dealt]
 }
 

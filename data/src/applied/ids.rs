@@ -1,0 +1,115 @@
+//! Looks ids up in the tables that should have them.
+
+use std::collections::BTreeSet;
+
+use futures::TryStreamExt;
+use hornet_logic::database::{Join, push_part};
+use hornet_logic::{RelationId, Result, Role};
+
+use crate::catalog::typed;
+use crate::scan::Reading;
+use crate::sources::{Catalog, Place};
+use crate::{Dataset, Dialect, Kind, Scanner, Storage, Task};
+
+/// So many different ids of a child are looked up, which bounds the memory for tables of any size.
+const MAX_IDS: usize = 100_000;
+
+/// A warning for each join by which some row names a parent that is not there.
+pub(super) async fn unknown_ids(storage: &Storage, task: &Task) -> Result<Vec<String>> {
+    let catalog = Catalog::new(storage);
+    let mut warnings = Vec::new();
+    for (name, table) in &task.file.tables {
+        for Join { columns, table: parent, to } in &table.joins {
+            let mut ids = BTreeSet::new();
+            each_id(&catalog, task, name, columns, |id| {
+                if !ids.contains(id) {
+                    ids.insert(id.to_owned());
+                }
+                ids.len() < MAX_IDS
+            })
+            .await?;
+            let looked_up = ids.len();
+            each_id(&catalog, task, parent, to, |id| {
+                ids.remove(id);
+                !ids.is_empty()
+            })
+            .await?;
+            warnings.extend(ids.first().map(|first| {
+                let which = if looked_up == MAX_IDS { "the first " } else { "" };
+                let columns = columns.join(",");
+                format!("{} of {which}{looked_up} ids in {name}.{columns} are not in {parent}, such as `{first}`; their rows join nothing", ids.len())
+            }));
+        }
+    }
+    Ok(warnings)
+}
+
+/// Visits the values of some columns of a described table, until `visit` returns false.
+async fn each_id(
+    catalog: &Catalog,
+    task: &Task,
+    name: &str,
+    columns: &[String],
+    mut visit: impl FnMut(&str) -> bool,
+) -> Result<()> {
+    let table = &task.file.tables[name];
+    let place = Place {
+        location: task.location.parent().join(&table.path)?,
+        member: table.from.clone().or(Some(name.to_owned())),
+    };
+    let parts = catalog.describe(&place, &Dialect::from_settings(&table.csv)?.or(&task.file.csv)).await?;
+    let origins = typed::tuple(&parts, &place.location, table, columns)?.origins;
+    let files: Vec<_> = parts.files.iter().zip(origins).map(|(file, origin)| file.reading(vec![origin])).collect();
+    let scanner = Scanner::new(catalog.storage.clone());
+    for piece in scanner.pieces_of(&files, &[Reading::Plain(Kind::Text)]).await? {
+        let mut batches = scanner.read(&piece)?;
+        while let Some(batch) = batches.try_next().await? {
+            if matches!(&batch[0], crate::Values::Text(ids) if !ids.iter().flatten().all(&mut visit)) {
+                return Ok(());
+            }
+        }
+    }
+    Ok(())
+}
+
+impl Dataset {
+    /// The arguments of the example that a person names by the columns of its key, and whether the target's table has it.
+    /// A cutoff that is left out is the one that the table gives. None if the task describes no such table.
+    #[doc(hidden)]
+    pub async fn find_example(&self, storage: &Storage, words: &[String]) -> Result<Option<(Vec<String>, bool)>> {
+        let source = self.source(RelationId::TARGET);
+        let Some(table) = source.table.as_ref().and_then(|name| self.database().tables.get(name)) else {
+            return Ok(None);
+        };
+        let columns = &self.schema.target().columns;
+        let mut arguments = words.to_vec();
+        let parts = table.parts(&source.names[columns[0].position]).len();
+        if parts > 1 && words.len() >= parts && !words[0].contains('|') {
+            let mut tuple = String::new();
+            words[..parts].iter().enumerate().for_each(|(index, part)| push_part(&mut tuple, index, part));
+            arguments.splice(..parts, [tuple]);
+        }
+        let keys: Vec<usize> =
+            (0..columns.len().min(arguments.len())).filter(|&at| columns[at].role == Role::Key).collect();
+        let cutoff = self.schema.cutoff().map(|var| var.index()).filter(|&at| at == arguments.len());
+        let scanner = Scanner::new(storage.clone());
+        for source in
+            self.sources().into_iter().filter(|source| source.relation == RelationId::TARGET).collect::<Vec<_>>()
+        {
+            for piece in scanner.pieces(self, source).await? {
+                let mut batches = scanner.read(&piece)?;
+                while let Some(batch) = batches.try_next().await? {
+                    let is_named =
+                        |&row: &usize| keys.iter().all(|&at| batch[at].text(row).as_ref() == Some(&arguments[at]));
+                    if let Some(row) = (0..batch[0].rows()).find(is_named) {
+                        arguments.extend(
+                            cutoff.and_then(|at| Some(self.schema.spelled(columns[at].ty, &batch[at].text(row)?))),
+                        );
+                        return Ok(Some((arguments, true)));
+                    }
+                }
+            }
+        }
+        Ok(Some((arguments, false)))
+    }
+}

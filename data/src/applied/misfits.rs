@@ -1,0 +1,138 @@
+//! Finds where new tables are unlike those that a model was learned on, in ways that change its answers.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use futures::TryStreamExt;
+use hornet_logic::{Clause, Literal, RelationId, Result, Role, Term};
+
+use crate::{Dataset, Scanner, Storage, Task, Values};
+
+/// So many rows of a relation are looked at, which bounds time and memory for tables of any size.
+const MAX_ROWS: usize = 1_000_000;
+
+/// What one relation's rows show. Columns go by their places among its arguments.
+#[derive(Default)]
+struct Seen {
+    key: Option<usize>,
+    time: Option<usize>,
+    /// The constants of the rules that no row has had yet.
+    absent: BTreeMap<usize, BTreeSet<String>>,
+    rows: usize,
+    keys: HashSet<String>,
+    without_key: usize,
+    without_time: usize,
+    repeats: usize,
+    first_repeat: Option<String>,
+}
+
+impl Seen {
+    fn add(&mut self, batch: &[Values]) {
+        for row in 0..batch[0].rows().min(MAX_ROWS - self.rows) {
+            self.rows += 1;
+            self.without_time += usize::from(self.time.is_some_and(|at| batch[at].text(row).is_none()));
+            match self.key.map(|at| batch[at].text(row).map(|key| self.keys.replace(key))) {
+                Some(None) => self.without_key += 1,
+                Some(Some(Some(key))) => {
+                    self.repeats += 1;
+                    self.first_repeat.get_or_insert(key);
+                }
+                _ => {}
+            }
+            for (&at, absent) in self.absent.iter_mut().filter(|(_, absent)| !absent.is_empty()) {
+                batch[at].text(row).map(|value| absent.remove(&value));
+            }
+        }
+    }
+}
+
+/// A warning for each thing that learning took for granted and that the task's tables do not bear out.
+pub async fn misfits(storage: &Storage, task: &Task, dataset: &Dataset, rules: &[Clause]) -> Result<Vec<String>> {
+    let mut warnings = super::ids::unknown_ids(storage, task).await?;
+    if let Some(label) = &dataset.database().label
+        && !task.judges_rows()
+        && !label.positive.is_empty()
+        && dataset.train.positive.kept_rows() == 0
+    {
+        let values = label.positive.join("` or `");
+        warnings.push(format!("no row's {} is `{values}`, so every labelled row counts as a negative", label.column));
+    }
+    let relations: BTreeSet<RelationId> =
+        rules.iter().flat_map(Clause::relations).chain([RelationId::TARGET]).collect();
+    for relation in relations {
+        for warning in of_relation(storage, dataset, rules, relation).await? {
+            if !warnings.contains(&warning) {
+                warnings.push(warning);
+            }
+        }
+    }
+    Ok(warnings)
+}
+
+async fn of_relation(
+    storage: &Storage,
+    dataset: &Dataset,
+    rules: &[Clause],
+    relation: RelationId,
+) -> Result<Vec<String>> {
+    let source = dataset.source(relation);
+    let Some((name, table)) = source.table.as_ref().and_then(|name| dataset.database().tables.get_key_value(name))
+    else {
+        return Ok(Vec::new());
+    };
+    let columns = &dataset.schema[relation].columns;
+    let named = |name: &String| columns.iter().position(|column| source.names[column.position] == *name);
+    let mut seen = Seen {
+        key: named(&table.key.join(",")).filter(|_| !table.repeats),
+        time: table.time.as_ref().and_then(named),
+        ..Seen::default()
+    };
+    for literal in rules.iter().flat_map(|rule| &rule.body) {
+        let (Literal::Atom(atom) | Literal::Not(atom)) = literal else { continue };
+        for (at, term) in atom.args.iter().enumerate().filter(|_| atom.relation == relation) {
+            if let (Term::Constant(value), Role::Constant) = (term, columns[at].role) {
+                seen.absent.entry(at).or_default().insert(value.to_string());
+            }
+        }
+    }
+    let scanner = Scanner::new(storage.clone());
+    'scan: for source in Vec::from_iter(dataset.sources().into_iter().filter(|source| source.relation == relation)) {
+        for piece in scanner.pieces(dataset, source).await? {
+            let mut batches = scanner.read(&piece)?;
+            while let Some(batch) = batches.try_next().await? {
+                seen.add(&batch);
+                if seen.rows == MAX_ROWS {
+                    break 'scan;
+                }
+            }
+        }
+    }
+    if seen.rows == 0 {
+        return Ok(vec![format!("{name} has no rows")]);
+    }
+    let rows = if seen.rows == MAX_ROWS {
+        format!("of the first {MAX_ROWS} rows of {name}")
+    } else {
+        format!("rows of {name}")
+    };
+    let key = table.key.join(",");
+    let mut warnings = Vec::from_iter(seen.first_repeat.map(|first| {
+        format!(
+            "{} {rows} repeat the key {key}, such as `{first}`, and rules mix the values of such rows; if it is no key, learn again with --key {name}",
+            seen.repeats
+        )
+    }));
+    if seen.without_key > 0 {
+        warnings.push(format!("{} {rows} have no {key}, and no rule sees them", seen.without_key));
+    }
+    if seen.without_time > 0 {
+        let effect =
+            if relation == RelationId::TARGET { "rules see no dated row for them" } else { "no rule sees them" };
+        warnings.push(format!("{} {rows} have no time, and {effect}", seen.without_time));
+    }
+    for (at, absent) in seen.absent {
+        let column = &source.names[columns[at].position];
+        warnings
+            .extend(absent.iter().map(|value| format!("a rule asks for the {column} `{value}`, and 0 {rows} have it")));
+    }
+    Ok(warnings)
+}
