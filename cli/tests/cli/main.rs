@@ -3,6 +3,7 @@
 mod apply;
 mod bad_input;
 mod cluster;
+mod databases;
 mod faults;
 mod foil;
 mod formats;
