@@ -21,6 +21,7 @@ mod scale;
 mod security;
 mod shapes;
 mod shared_rows;
+mod sources;
 mod stores;
 mod support;
 mod time;
