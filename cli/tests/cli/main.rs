@@ -13,6 +13,7 @@ mod jobs;
 mod keys;
 mod learn;
 mod mine;
+mod new_rows;
 mod own_data;
 mod parquet;
 mod rules;
