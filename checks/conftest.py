@@ -6,7 +6,11 @@ import subprocess
 import time
 from pathlib import Path
 
+import datafusion
+import duckdb
+import pyarrow as pa
 import pytest
+from postgres import Postgres
 
 
 class Scratch:
@@ -63,3 +67,41 @@ def data():
     folder = Path(os.environ["HORNET_SHARED"]) / "data"
     assert folder.is_dir(), f"the public data is not in {folder}"
     return folder
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres()
+    yield server
+    server.stop()
+
+
+def duckdb_in(zone):
+    connection = duckdb.connect(config={"autoinstall_known_extensions": False})
+    connection.execute(f"SET TimeZone = '{zone}'")
+    return connection
+
+
+@pytest.fixture(params=["duckdb", "datafusion", "postgres"])
+def database(request, hornet):
+    """Runs a model's SQL on some tables, in a session whose time zone is not UTC."""
+
+    def run(model, tables, *flags):
+        sql = hornet("export", model, "--to", "sql", "--dialect", request.param, *flags)
+        if request.param == "duckdb":
+            connection = duckdb_in("Asia/Tokyo")
+            for name, table in tables.items():
+                connection.register(name, table)
+            return connection.sql(sql).fetchall()
+        if request.param == "postgres":
+            server = request.getfixturevalue("postgres")
+            return server.query(f"SET TimeZone = 'Asia/Tokyo'; {sql}", server.load(tables))
+        context = datafusion.SessionContext(datafusion.SessionConfig({"datafusion.execution.time_zone": "+09:00"}))
+        for name, table in tables.items():
+            context.register_record_batches(f'"{name}"', [table.to_batches()])
+        result = context.sql(sql).to_arrow_table()
+        # Python's own datetime has no nanoseconds.
+        columns = [c.cast("string") if pa.types.is_timestamp(c.type) else c for c in result.columns]
+        return list(zip(*(column.to_pylist() for column in columns), strict=True))
+
+    return run
