@@ -2,17 +2,10 @@
 
 import csv
 import datetime
-import glob
-import io
 import itertools
-import os
 import random
-import shutil
 import subprocess
-import tempfile
 
-import datafusion
-import duckdb
 import problog
 import pyarrow as pa
 import pyarrow.compute
@@ -63,59 +56,6 @@ def tables(hornet):
     pq.write_table(positives, hornet.folder / "t.parquet")
     (hornet.folder / "task.toml").write_text(task)
     return made
-
-
-@pytest.fixture(scope="module")
-def postgres():
-    """A server that listens only on a socket in its own folder."""
-    folder, programs = tempfile.mkdtemp(), sorted(glob.glob("/usr/lib/postgresql/*/bin"))[-1]
-    user = "postgres" if os.getuid() == 0 else None
-    if user:
-        shutil.chown(folder, user)
-
-    def run(program, *arguments, text=None):
-        return subprocess.check_output(
-            [f"{programs}/{program}", *arguments], user=user, cwd=folder, input=text, text=True
-        )
-
-    run("initdb", "-D", "db", "-E", "UTF8", "--no-locale", "--no-sync")
-    run("pg_ctl", "start", "-D", "db", "-l", "log", "-o", f"-k {folder} -h ''")
-    yield lambda script: run(
-        "psql", "-h", folder, "-d", "postgres", "-qt", "--csv", "-v", "ON_ERROR_STOP=1", text=script
-    )
-    run("pg_ctl", "stop", "-D", "db", "-m", "immediate")
-    shutil.rmtree(folder)
-
-
-@pytest.fixture(params=["duckdb", "datafusion", "postgres"])
-def database(request, hornet):
-    """Runs a model's SQL on some tables."""
-
-    def run(model, tables, *flags):
-        sql = hornet("export", model, "--to", "sql", "--dialect", request.param, *flags)
-        if request.param == "duckdb":
-            connection = duckdb.connect()
-            for name, table in tables.items():
-                connection.register(name, table)
-            return connection.sql(sql).fetchall()
-        if request.param == "datafusion":
-            context = datafusion.SessionContext()
-            for name, table in tables.items():
-                context.register_record_batches(f'"{name}"', [table.to_batches()])
-            result = context.sql(sql).to_arrow_table()
-            # Python's own datetime has no nanoseconds.
-            columns = [c.cast("string") if pa.types.is_timestamp(c.type) else c for c in result.columns]
-            return list(zip(*(column.to_pylist() for column in columns), strict=True))
-        script, names = "", {"string": "text", "double": "float8", "int64": "bigint", "date32[day]": "date"}
-        names["timestamp[us]"] = "timestamp"
-        for name, table in tables.items():
-            columns, rows = ", ".join(f'"{f.name}" {names[str(f.type)]}' for f in table.schema), io.BytesIO()
-            pyarrow.csv.write_csv(table, rows)
-            script += f'CREATE TEMP TABLE "{name}" ({columns});\nCOPY "{name}" FROM STDIN CSV HEADER;\n'
-            script += f"{rows.getvalue().decode()}\\.\n"
-        return list(csv.reader(request.getfixturevalue("postgres")(f"{script}{sql};").splitlines()))
-
-    return run
 
 
 def predictions(hornet, model, *flags):
@@ -185,7 +125,6 @@ def test_sql_with_a_cutoff_and_dates(hornet, root, database):
     (hornet.folder / "rules.pl").write_text(rule)
     rows = predictions(hornet, "rules.pl")
     shop = {path.stem: pyarrow.csv.read_csv(path) for path in (root / "examples/shop").glob("*.csv")}
-    shop["order_status_late"] = shop["orders"].select(["order_id", "placed"])
     found = {int(row[0]) for row in database("rules.pl", shop, "--task", "task.toml", "--source-tables")}
     assert found == {row["order_id"] for row in rows if row["predicted"]} and 0 < len(found) < len(rows)
 
@@ -273,3 +212,46 @@ def test_problog_with_instants(hornet, program):
     text += "".join(f"query(t({user},'{cutoff}')).\n" for user, cutoff in cutoffs.items())
     answers = problog.get_evaluatable().create_from(problog.program.PrologString(text)).evaluate()
     assert {int(term.args[0]) for term, chance in answers.items() if chance > 0.5} == users
+
+
+RESERVED = ["query", "evidence", "string", "call", "error", "not", "empty"]
+
+
+def test_prolog_and_problog_with_reserved_names_and_an_empty_relation(hornet):
+    task = "[target]\nname = 't'\ntypes = ['k']\npositive = 'pos.csv'\nnegative = 'neg.csv'\n"
+    for name, ids in {"pos": [1, 2], "neg": [3], "empty": []}.items():
+        (hornet.folder / f"{name}.csv").write_text("\n".join(["k", *map(str, ids)]))
+    for name in RESERVED:
+        task += f"[relations.{name}]\npath = '{'empty' if name == 'empty' else 'pos'}.csv'\ntypes = ['k']\n"
+    (hornet.folder / "task.toml").write_text(task)
+    (hornet.folder / "rules.pl").write_text(
+        f"t(A) :- {', '.join(f'{name!r}(A)' for name in RESERVED[:-1])}, \\+ empty(A)."
+    )
+    hornet("export", "rules.pl", "--to", "prolog", "--task", "task.toml", "--facts", "-o", "program.pl")
+    command = ["swipl", "-g", "forall(t(A), print(A))", "-t", "halt", "program.pl"]
+    ran = subprocess.run(command, cwd=hornet.folder, capture_output=True, text=True)
+    assert (ran.stdout, ran.stderr) == ("12", "")
+    hornet("fit", "rules.pl", "task.toml", "-o", "model.json")
+    text = (
+        hornet("export", "model.json", "--to", "problog", "--task", "task.toml", "--facts")
+        + "query(t(1)).\nquery(t(3))."
+    )
+    answers = problog.get_evaluatable().create_from(problog.program.PrologString(text)).evaluate()
+    assert {str(term): chance > 0.5 for term, chance in answers.items()} == {"t(1)": True, "t(3)": False}
+
+
+def test_recursive_sql_over_columns_of_different_widths(hornet, database):
+    made = {
+        "e": pa.table({"a": [1], "b": [2]}, pa.schema({"a": "int32", "b": "int32"})),
+        "f": pa.table({"a": [2**40], "b": [1]}),
+    }
+    task = "[target]\nname = 't'\ntypes = ['k', 'k']\npositive = 'e.parquet'\n"
+    for name, table in made.items():
+        pq.write_table(table, hornet.folder / f"{name}.parquet")
+        task += f"[relations.{name}]\npath = '{name}.parquet'\ntypes = ['k', 'k']\n"
+    (hornet.folder / "task.toml").write_text(task)
+    (hornet.folder / "rules.pl").write_text("t(A,B) :- e(A,B).\nt(A,B) :- f(A,C), t(C,B).")
+    assert sorted(tuple(map(int, row)) for row in database("rules.pl", made, "--task", "task.toml")) == [
+        (1, 2),
+        (2**40, 2),
+    ]
