@@ -46,7 +46,12 @@ def test_webkb(hornet, data):
 
 def test_trains(hornet, data):
     [rule] = hornet.rules(data / "trains")
-    assert set(re.findall(r"\w+\([\w,]+\)", rule)) == {"eastbound(A)", "has_car(A,B)", "short(B)", "closed(B)"}
+    assert set(re.findall(r"\w+\([\w,]+\)", rule)) == {
+        "eastbound(Train)",
+        "has_car(Train,Car)",
+        "short(Car)",
+        "closed(Car)",
+    }
 
 
 @pytest.mark.parametrize("name", ["member", "ackermann", "qs44"])
@@ -86,6 +91,68 @@ def test_chinook(hornet, data):
     assert len(re.findall(r"# \w+ joins ", text)) == 11
     assert "invoice_billing_country" not in tomllib.loads(text)["relations"]
     assert f1(hornet, "task.toml") == 1
+
+
+def described(hornet, data, name, *flags):
+    """The joins and the times that `init` gives one of the real databases."""
+    hornet("init", data / "real" / name / "tables", *flags)
+    tables = tomllib.loads((hornet.folder / "task.toml").read_text())["tables"]
+    found = {
+        f"{own}.{','.join(j['columns'])}>{j['table']}" for own, table in tables.items() for j in table.get("joins", [])
+    }
+    times = {own: table["time"] for own, table in tables.items() if "time" in table}
+    columns = {own: tables[own]["columns"][time] for own, time in times.items()}
+    return found, times | {
+        own: column["through"][0] for own, column in columns.items() if isinstance(column, dict) and "through" in column
+    }
+
+
+REAL = {
+    "berka": (
+        ["--target", "loan.status=B,D", "--cutoff", "date"],
+        "account.district_id>district client.district_id>district card.disp_id>disp disp.client_id>client "
+        "disp.account_id>account loan.account_id>account order.account_id>account trans.account_id>account",
+        {
+            "account": "date",
+            "card": "issued",
+            "loan": "date",
+            "trans": "date",
+            "disp": "account_id",
+            "order": "account_id",
+        },
+    ),
+    "f1-dnf": (
+        ["--target", "entries.outcome=1", "--cutoff", "date"],
+        "constructor_standings.raceId>races constructor_standings.constructorId>constructors entries.driverId>drivers "
+        "driver_standings.raceId>races driver_standings.driverId>drivers races.circuitId>circuits "
+        "qualifying.raceId>races qualifying.driverId>drivers qualifying.constructorId>constructors "
+        "results.raceId>races results.driverId>drivers results.constructorId>constructors results.statusId>status",
+        {"entries": "date", "races": "date"}
+        | dict.fromkeys(["constructor_standings", "driver_standings", "qualifying", "results"], "raceId"),
+    ),
+    "genes": (
+        ["--target", "Classification.Localization=nucleus"],
+        "Genes.GeneID>Classification Interactions.GeneID1>Classification Interactions.GeneID2>Classification",
+        {},
+    ),
+    "lahman": (
+        ["--target", "People.inducted=Y"],
+        "AllstarFull.playerID>People AwardsPlayers.playerID>People Batting.playerID>People Pitching.playerID>People "
+        "Pitching.playerID,yearID,stint>Batting",
+        {},
+    ),
+    "oulad": (
+        ["--target", "enrolment.final_result=Fail,Withdrawn"],
+        "submission.enrolment_id>enrolment submission.id_assessment>assessment",
+        {},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_real_databases_get_their_joins_and_times(hornet, data, name):
+    flags, expected, times = REAL[name]
+    assert described(hornet, data, name, *flags) == (set(expected.split()), times)
 
 
 def test_umls(hornet, data):
