@@ -15,6 +15,7 @@ mod stored;
 pub(crate) mod typed;
 
 use std::collections::BTreeMap;
+use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use hornet_logic::database::{Column, Database};
@@ -62,9 +63,9 @@ pub struct Dataset {
     pub seed: u64,
     #[serde(skip)]
     database: Aside<Arc<Database>>,
-    /// They keep the snapshots of databases open.
+    /// They keep the snapshots of databases open, and are only held: a panic can leave nothing half done in them.
     #[serde(skip)]
-    _sessions: Aside<Vec<Arc<Session>>>,
+    _sessions: Aside<Arc<AssertUnwindSafe<Vec<Arc<Session>>>>>,
 }
 
 /// Labelled tuples of the target.

@@ -68,7 +68,7 @@ impl Dataset {
             statistics,
             seed,
             database: Aside(Arc::new(database)),
-            _sessions: Aside(catalog.sessions().await),
+            _sessions: Aside(std::panic::AssertUnwindSafe(catalog.sessions().await).into()),
         };
         Ok(dataset.with_times())
     }
