@@ -51,7 +51,7 @@ pub async fn misfits(storage: &Storage, task: &Task, dataset: &Dataset, rules: &
     if let Some(label) = &dataset.database().label
         && !task.judges_rows()
         && !label.positive.is_empty()
-        && dataset.train.positive.kept_rows() == 0
+        && !has_positive(storage, dataset).await?
     {
         let values = label.positive.join("` or `");
         warnings.push(format!("no row's {} is `{values}`, so every labelled row counts as a negative", label.column));
@@ -66,6 +66,19 @@ pub async fn misfits(storage: &Storage, task: &Task, dataset: &Dataset, rules: &
         }
     }
     Ok(warnings)
+}
+
+async fn has_positive(storage: &Storage, dataset: &Dataset) -> Result<bool> {
+    let scanner = Scanner::new(storage.clone());
+    for piece in scanner.pieces(dataset, &dataset.train.positive).await? {
+        let mut batches = scanner.read(&piece)?;
+        while let Some(batch) = batches.try_next().await? {
+            if batch[0].rows() > 0 {
+                return Ok(true);
+            }
+        }
+    }
+    Ok(false)
 }
 
 async fn of_relation(
