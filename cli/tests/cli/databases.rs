@@ -272,3 +272,13 @@ fn a_count_joins_nothing_and_seconds_are_no_date() {
     ran.says(&["trips.driver_id = drivers.id", "`Yes` is negative unless --target lists it"]);
     assert!(!ran.stderr.contains("trips.drivers = "));
 }
+
+#[test]
+fn tables_that_count_as_many_rows_do_not_join_by_that() {
+    let scratch = Scratch::new();
+    scratch.table("db/games.csv", "key_id,game_id,won", 1..41, |n| format!("{n},G{n},{}", n.is_multiple_of(3)));
+    scratch.table("db/duties.csv", "key_id,game_id", 1..41, |n| format!("{n},G{}", n % 30 + 1));
+    let ran = scratch.ok("init db --target games.won -o task.toml");
+    ran.says(&["duties.game_id = games.game_id"]);
+    assert!(!ran.stderr.contains("games.key_id = "));
+}

@@ -341,7 +341,9 @@ impl<'a> Finder<'a> {
                 self.add_one(spot, parent, "by its values");
                 continue;
             }
-            let Some((_, greatest)) = child.range.filter(|_| !is_key && is_role(&child.name) && !is_year(&child.name))
+            // A column that counts its own rows fits any table of as many.
+            let is_own = is_key || is_counted(child) && self.tables[spot.0].is_unique(&[spot.1]);
+            let Some((_, greatest)) = child.range.filter(|_| !is_own && is_role(&child.name) && !is_year(&child.name))
             else {
                 continue;
             };
