@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::support::{Scratch, random, rows, rows_of};
+use crate::support::{Scratch, lettered, random, rows, rows_of};
 
 type Pairs = BTreeSet<(u64, u64)>;
 
@@ -190,7 +190,7 @@ fn one_positive_in_a_hundred_and_the_weights_that_change_a_verdict() {
     let scratch = labelled(2000, |n| random(1, n, 2) == 0 && random(2, n, 3) == 0, vec![("a:id", coin(1, 2000))]);
     let ran = scratch.run("learn task.toml --min-precision 0.6");
     assert!(
-        ran.status == 1 && ran.stderr.contains("`t(A) :- a(A).` was turned down: its precision is 0.3"),
+        ran.status == 1 && ran.stderr.contains("`t(Id) :- a(Id).` was turned down: its precision is 0.3"),
         "{}",
         ran.stderr
     );
@@ -214,7 +214,7 @@ fn modes_forbid_a_direction() {
     scratch.task(&[("t:p", has_parent), ("-", rows("n0 x y z w v")), ("parent:p,p", pair_rows(&parents))]);
     assert_eq!(scratch.rules(""), ["t(A) :- parent(_,A)."]);
     scratch.write("task.toml", scratch.read("task.toml") + "modes = ['+-']\n");
-    assert!(!scratch.run("learn task.toml").stdout.contains("parent(_,A)"));
+    assert!(!lettered(&scratch.run("learn task.toml").stdout).contains("parent(_,A)"));
 }
 
 #[test]
@@ -227,7 +227,7 @@ fn a_large_closed_world_is_sampled_with_near_misses() {
     scratch.task(&[("mother:p,p", pair_rows(&mothers)), ("parent:p,p", pair_rows(&parents)), ("female:p", females)]);
     let ran = scratch.ok("learn task.toml");
     assert!(ran.stderr.contains("were sampled from the closed world"), "{}", ran.stderr);
-    assert!(ran.stdout.starts_with("mother(A,B) :- parent(A,B), female(A).\n"), "{}", ran.stdout);
+    assert!(lettered(&ran.stdout).starts_with("mother(A,B) :- parent(A,B), female(A).\n"), "{}", ran.stdout);
 }
 
 #[test]

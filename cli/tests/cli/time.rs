@@ -49,7 +49,7 @@ fn a_threshold_is_a_round_date_wherever_it_is_shown() {
     let proof = scratch.ok("explain model.json task.toml 79 --json").json();
     assert_eq!(proof["rules"][0]["facts"], json!(["joined(79,'9999-12-31')", "'9999-12-31' >= '2024-03-01'"]));
     scratch.ok("report model.json task.toml -o report.html");
-    assert!(scratch.read("report.html").contains("B is no earlier than 2024-03-01"));
+    assert!(scratch.read("report.html").contains("of 2024-03-01 or later"));
     assert!(scratch.ok("export model.json --to souffle").stdout.contains("v1 >= \"2024-03-01\""));
     let candidates = scratch.ok("candidates task.toml --clause \"t(A) :- joined(A,B)\" --json").json_lines();
     assert!(candidates.iter().any(|row| row["literal"] == "B < '2024-03-01'" && row["covered_neg"] == 40));
