@@ -8,6 +8,8 @@ target=${CARGO_TARGET_DIR:-$root/target}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
+# Cargo takes the files of a git checkout for unchanged, and would install the crates of an earlier build.
+cargo clean --quiet --manifest-path "$root/Cargo.toml" --workspace --release --target-dir "$target"
 cargo install --locked --force --git "file://$root" --rev "$(git -C "$root" rev-parse HEAD)" --root "$into/git" --target-dir "$target" hornet
 
 cargo package --manifest-path "$root/Cargo.toml" --workspace --no-verify --allow-dirty --exclude-lockfile --target-dir "$work"
