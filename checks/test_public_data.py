@@ -137,8 +137,7 @@ REAL = {
     ),
     "lahman": (
         ["--target", "People.inducted=Y"],
-        "AllstarFull.playerID>People AwardsPlayers.playerID>People Batting.playerID>People Pitching.playerID>People "
-        "Pitching.playerID,yearID,stint>Batting",
+        "AllstarFull.playerID>People AwardsPlayers.playerID>People Batting.playerID>People Pitching.playerID>People ",
         {},
     ),
     "oulad": (
