@@ -62,9 +62,11 @@ impl Database {
         (&self.tables[table], &self.tables[table].views[view].1)
     }
 
-    /// A table of just one source, whose columns are its arguments.
-    pub(crate) fn open(&self, source: &Source) -> hornet_logic::Result<Table> {
-        Table::new(&self.scanner, &self.dataset, &[source])
+    /// A table of just one source, and the column of it that each argument is.
+    pub(crate) fn open(&self, source: &Source) -> hornet_logic::Result<(Table, Vec<usize>)> {
+        let table = Table::new(&self.scanner, &self.dataset, &[source])?;
+        let columns = table.views[0].1.clone();
+        Ok((table, columns))
     }
 
     /// The rows of the tables behind some relations, each table counted once.

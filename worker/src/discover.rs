@@ -85,8 +85,8 @@ async fn for_each_batch(
     relation: RelationId,
     visit: impl FnMut(Vec<Values>) -> Result<()>,
 ) -> Result<()> {
-    let table = context.database.open(context.dataset().source(relation))?;
-    columns::for_each_batch(context, &table, &table.views[0].1, visit).await
+    let (table, arguments) = context.database.open(context.dataset().source(relation))?;
+    columns::for_each_batch(context, &table, &arguments, visit).await
 }
 
 /// Each column as dense ids.

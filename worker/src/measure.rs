@@ -43,9 +43,10 @@ pub(crate) async fn measure(
     }
     let keys = Vec::from_iter(sets.iter().flatten().copied().collect::<BTreeSet<usize>>());
     sets.iter().try_for_each(|set| check_arguments(context, relation, set))?;
-    let table = context.database.open(context.dataset().source(relation))?;
+    let (table, arguments) = context.database.open(context.dataset().source(relation))?;
+    let columns = Vec::from_iter(keys.iter().map(|&key| arguments[key]));
     let rows =
-        Rows::scan_numbered(context, &table, &keys, share_of_rows(rows, shards)).await.map_err(from_datafusion)?;
+        Rows::scan_numbered(context, &table, &columns, share_of_rows(rows, shards)).await.map_err(from_datafusion)?;
     let streams = rows.select_first(keys.len()).and_then(|rows| rows.streams(context)).map_err(from_datafusion)?;
     let places = |set: &Vec<usize>| set.iter().map(|key| keys.partition_point(|other| other < key)).collect();
     let tasks = streams.into_iter().map(|stream| SpawnedTask::spawn(sketch(stream, sets.iter().map(places).collect())));

@@ -55,8 +55,9 @@ pub(crate) async fn find_repeat(
 }
 
 async fn has_repeat(context: &Context, relation: RelationId, set: &[usize], shards: &Range<u32>) -> Result<bool> {
-    let table = context.database.open(context.dataset().source(relation))?;
-    let rows = Rows::scan(context, &table, set, &[]).await.map_err(from_datafusion)?;
+    let (table, arguments) = context.database.open(context.dataset().source(relation))?;
+    let key = Vec::from_iter(set.iter().map(|&argument| arguments[argument]));
+    let rows = Rows::scan(context, &table, &key, &[]).await.map_err(from_datafusion)?;
     let mut batches = rows.stream(context).map_err(from_datafusion)?;
     let reservation = Reservation::new(context, "keys");
     let mut keys = Keys::default();

@@ -142,3 +142,20 @@ fn a_table_without_a_key_and_a_target_that_cannot_be_clustered_are_named() {
     assert!(scratch.run("learn task.toml").stderr.contains("at most 2 constants of a row that has no key: `visit`"));
     assert!(scratch.ok("prepare task.toml -o prepared").stderr.contains("copied and not clustered"));
 }
+
+#[test]
+fn keys_are_measured_on_their_own_columns_in_whatever_order_a_table_lists_them() {
+    // In the first the marks sort before the keys, and in the second after them.
+    for mark in ["mark", "total"] {
+        let scratch = Scratch::new();
+        scratch.table("db/pupils.csv", "pupil_id,passed", 0..400, |n| format!("{n},{}", n % 2));
+        scratch.table("db/quizzes.csv", "quiz_id,topic", 0..3, |n| format!("{n},t{}", n % 2));
+        scratch.table("db/sittings.csv", &format!("pupil_id,quiz_id,{mark}"), 0..1200, |n| {
+            format!("{},{},{n}.5", n / 3, n % 3)
+        });
+        scratch.ok("init db --target pupils.passed");
+        let offered = candidates(&scratch, "pupil_passed_1(A) :- sittings(A,B)");
+        assert!(offered.contains(&format!("sitting_{mark}(A,_,_)")), "{offered:?}");
+        assert!(!offered.iter().any(|literal| literal.contains("(_,B")), "{offered:?}");
+    }
+}

@@ -178,7 +178,7 @@ async fn read(
     interval: &Interval,
     reservation: &Reservation,
 ) -> Result<Vec<Values>> {
-    let table = context.database.open(source)?;
+    let (table, arguments) = context.database.open(source)?;
     let kinds = context.dataset().kinds_of(source.relation);
     let mut batches = Vec::new();
     let keep = |batch: Vec<Values>| {
@@ -188,7 +188,7 @@ async fn read(
         Ok(())
     };
     // One thread keeps the order of the file, in which the examples are often sorted already.
-    for_each_batch(&Context { threads: 1, ..context.clone() }, &table, &table.views[0].1, keep).await?;
+    for_each_batch(&Context { threads: 1, ..context.clone() }, &table, &arguments, keep).await?;
     (0..)
         .zip(kinds)
         .map(|(column, kind): (usize, _)| Values::concat(kind, batches.iter().map(|batch| &batch[column])))

@@ -47,8 +47,8 @@ impl Boundaries {
     pub(crate) async fn of_files(context: &Context, files: impl IntoIterator<Item = &Source>) -> Result<Self> {
         let mut sampler = Sampler::new(context)?;
         for source in files.into_iter().collect::<Vec<_>>() {
-            let table = context.database.open(source)?;
-            for_each_batch(context, &table, &table.views[0].1, |batch| sampler.add(&batch)).await?;
+            let (table, arguments) = context.database.open(source)?;
+            for_each_batch(context, &table, &arguments, |batch| sampler.add(&batch)).await?;
         }
         sampler.boundaries()
     }
