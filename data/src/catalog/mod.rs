@@ -292,14 +292,6 @@ impl Source {
         self.files.iter().map(|file| file.rows).sum::<u64>() + self.inline.len() as u64
     }
 
-    /// The same, without those that a Delta table has deleted.
-    #[doc(hidden)]
-    pub fn kept_rows(&self) -> u64 {
-        let deleted =
-            self.files.iter().filter_map(|file| roaring::RoaringTreemap::deserialize_from(&file.deleted[..]).ok());
-        self.rows() - deleted.map(|rows| rows.len()).sum::<u64>()
-    }
-
     fn emptied(&self) -> Self {
         Self { files: Vec::new(), inline: Vec::new(), filter: None, ..self.clone() }
     }
