@@ -21,7 +21,7 @@ use datafusion::physical_plan::stream::RecordBatchReceiverStream;
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
-use hornet_logic::{Error, Result};
+use hornet_logic::{Error, RelationId, Result};
 use parking_lot::Mutex;
 use roaring::RoaringTreemap;
 
@@ -238,6 +238,28 @@ impl Scanner {
             values.map_err(|error| in_file(error, &piece.file.object.location))
         };
         Ok(batches.map(convert).boxed())
+    }
+
+    /// Visits the rows of some pieces, a batch at a time, for as long as `visit` returns true.
+    pub(crate) async fn visit(&self, pieces: &[Piece], mut visit: impl FnMut(Vec<Values>) -> bool) -> Result<()> {
+        for piece in pieces {
+            let mut batches = self.read(piece)?;
+            while let Some(batch) = batches.try_next().await? {
+                if !visit(batch) {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The pieces of all the sources of a predicate.
+    pub(crate) async fn pieces_of_predicate(&self, dataset: &Dataset, relation: RelationId) -> Result<Vec<Piece>> {
+        let mut pieces = Vec::new();
+        for source in Vec::from_iter(dataset.sources().into_iter().filter(|source| source.relation == relation)) {
+            pieces.extend(self.pieces(dataset, source).await?);
+        }
+        Ok(pieces)
     }
 
     /// A whole table, as one [`Values`] for each column.
