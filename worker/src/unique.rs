@@ -27,7 +27,8 @@ struct Keys {
     runs: Vec<(u64, u64)>,
 }
 
-/// [`Cell::Column`] 0 has bindings if two rows have the same key of these shards. A key with a NULL equals no other.
+/// [`Cell::Column`] 0 has bindings if two rows have the same key of these shards, and 1 if a key has a NULL.
+/// Such a key equals no other.
 pub(crate) async fn find_repeat(
     context: &Context,
     relation: RelationId,
@@ -40,27 +41,30 @@ pub(crate) async fn find_repeat(
     let mut step = shards.len() as u32;
     while start < shards.end {
         let part = start..shards.end.min(start + step);
-        match has_repeat(context, relation, set, &part).await {
+        match flaws(context, relation, set, &part).await {
             Err(error) if error.kind == ErrorKind::Memory && step > 1 => step = step.div_ceil(2),
             Err(error) => return Err(error),
-            Ok(false) => start = part.end,
-            Ok(true) => {
-                let pos = Tally { bindings: 1, ..Tally::default() };
-                answer.add(Cell::Column(0), Vec::new(), Counts { pos, neg: Tally::default() });
-                break;
+            Ok(found @ [has_repeat, _]) => {
+                for (cell, is_found) in (0..).zip(found) {
+                    let pos = Tally { bindings: is_found.into(), ..Tally::default() };
+                    answer.add(Cell::Column(cell), Vec::new(), Counts { pos, neg: Tally::default() });
+                }
+                start = if has_repeat { shards.end } else { part.end };
             }
         }
     }
     Ok(answer)
 }
 
-async fn has_repeat(context: &Context, relation: RelationId, set: &[usize], shards: &Range<u32>) -> Result<bool> {
+/// Whether a key is repeated, and whether one has a NULL.
+async fn flaws(context: &Context, relation: RelationId, set: &[usize], shards: &Range<u32>) -> Result<[bool; 2]> {
     let (table, arguments) = context.database.open(context.dataset().source(relation))?;
     let key = Vec::from_iter(set.iter().map(|&argument| arguments[argument]));
     let rows = Rows::scan(context, &table, &key, &[]).await.map_err(from_datafusion)?;
     let mut batches = rows.stream(context).map_err(from_datafusion)?;
     let reservation = Reservation::new(context, "keys");
     let mut keys = Keys::default();
+    let mut has_null = false;
     while let Some(batch) = batches.try_next().await.map_err(from_datafusion)? {
         let columns = first_of(&batch, set.len())?;
         let mut values = match &columns[..] {
@@ -68,13 +72,14 @@ async fn has_repeat(context: &Context, relation: RelationId, set: &[usize], shar
             _ => hash_rows(&columns),
         };
         if columns.iter().any(|column| column.as_array().null_count() > 0) {
+            has_null = true;
             let is_valid = |row: usize| columns.iter().all(|column| column.as_array().is_valid(row));
             values = (0..values.len()).filter(|&row| is_valid(row)).map(|row| values[row]).collect();
         }
         keys.extend(&values, shards);
         reservation.try_resize(size_of_val(&keys.singles[..]) + size_of_val(&keys.runs[..]))?;
     }
-    context.cores.run(move || Ok(keys.has_repeat())).await
+    context.cores.run(move || Ok([keys.has_repeat(), has_null])).await
 }
 
 impl Keys {

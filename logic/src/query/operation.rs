@@ -15,7 +15,7 @@ pub enum Operation {
     /// Counts, among a relation's first `rows`, those that have each of a sample of keys. For each set of arguments,
     /// [`super::Cell::Column`] has a row for each sampled key, whose value is its hash in 16 hexadecimal digits.
     Measure { relation: RelationId, sets: Vec<Vec<usize>>, rows: u64 },
-    /// Gives [`super::Cell::Column`] 0 some bindings if two rows agree on a set of arguments.
+    /// Gives [`super::Cell::Column`] 0 some bindings if two rows agree on a set of arguments, and 1 if a row has a NULL there.
     FindRepeat { relation: RelationId, set: Vec<usize> },
     /// Writes the shards' share of some rows as prepared data, below a folder.
     Prepare { folder: String, rows: Rows },
