@@ -232,3 +232,27 @@ def test_sql_gives_each_row_its_likeliest_class(hornet, database):
     pq.write_table(new, hornet.folder / "new.parquet")
     expected = [row[:2] for row in csv.reader(hornet("predict", "model.json", "new.parquet").splitlines()[1:])]
     assert sorted([str(id), y] for id, y in database("model.json", {"t": new}, "--source-tables")) == expected
+
+
+@pytest.mark.parametrize("seed", [2, 3, 6, 7])
+@pytest.mark.parametrize("rule", WRITTEN)
+def test_sql_on_new_rows_that_repeat_or_lack_their_keys(hornet, database, seed, rule):
+    tables = draw(seed)
+    keys = tables["accounts"].column_names[:-3]
+    hornet("init", save("parquet", tables, hornet.folder / "db", None), *TARGET)
+    (hornet.folder / "rules.pl").write_text(WRITTEN[rule])
+    hornet("fit", "rules.pl", "task.toml", "-o", "model.json")
+    rng = random.Random(seed)
+    for name, key in [("accounts", keys[-1]), ("events", "event_id")]:
+        ids = tables[name][key].to_pylist()
+        ids = [rng.choice([own, own, own, rng.choice(ids), None]) for own in ids]
+        tables[name] = tables[name].set_column(tables[name].column_names.index(key), key, pa.array(ids))
+    hornet("predict", "model.json", save("parquet", tables, hornet.folder / "new", None), "-o", "out.parquet")
+    rows = pq.read_table(hornet.folder / "out.parquet").to_pylist()
+
+    def named(cells):
+        return tuple(map(str, cells)) if None not in cells and "" not in cells else "no key"
+
+    expected = {named([row[key] for key in keys]) for row in rows if row["rule"]}
+    assert len(expected) > 3
+    assert {named(row[: len(keys)]) for row in database("model.json", tables, "--source-tables")} == expected

@@ -9,7 +9,7 @@ use hornet_logic::{Error, Result};
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
-use crate::apply::Trial;
+use crate::apply::{Applied, Trial};
 use crate::census::Census;
 use crate::job::Job;
 use crate::measure::measured;
@@ -50,7 +50,7 @@ pub(crate) async fn cross_validate(job: &Job<'_>, folds: usize) -> Result<(Cross
         let learned = learn::learn(&fold, Checkpoint::default(), Instant::now(), &CancellationToken::new()).await;
         let learned = learned.map_err(|error| error.at(&observer.1))?;
         notes.extend(learned.limits);
-        trials.push(Trial::run(&fold, learned.model, Split::Test).await?);
+        trials.push(Trial::run(&Applied::as_written(&fold, &learned.model)?, learned.model, Split::Test).await?);
     }
     let fold = |trial: &Trial| Fold {
         evaluation: Evaluation::pooled(trial, &[]),

@@ -7,10 +7,10 @@ use hornet_logic::model::Model;
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult, JobSpec};
-use serde::Serialize;
 use tokio_util::sync::CancellationToken;
 
-use crate::job::{Cluster, Job};
+use crate::apply::Purpose;
+use crate::job::{Cluster, Job, json};
 use crate::observer::{Checkpoint, Observer};
 use crate::{apply, cross_validate, discover, learn, mine, prepare};
 
@@ -43,34 +43,16 @@ async fn run_to_end(
             spec.task
         )));
     }
-    let model = |text: &str| Model::from_json(text.as_bytes());
     let result = match &spec.kind {
         None | Some(Kind::Learn(_)) => {
             learn::learn(&job, resume.unwrap_or_default(), started, interrupt).await?.into_result(&job.dataset)
         }
-        Some(Kind::Evaluate(request)) => {
-            let model = model(&request.model)?;
-            let evaluation = apply::evaluate(&job, &model).await?;
-            JobResult { notes: apply::misfits(&job, &model).await?, ..json(&evaluation)? }
-        }
-        Some(Kind::Predict(request)) => {
-            let model = model(&request.model)?;
-            let predicted = apply::predict(&job, &model, request).await?;
-            JobResult { notes: apply::misfits(&job, &model).await?, ..json(&predicted)? }
-        }
-        Some(Kind::Explain(request)) => {
-            let model = model(&request.model)?;
-            let (explained, mut notes) = apply::explain(&job, &model, &request.example).await?;
-            notes.extend(apply::misfits(&job, &model).await?);
-            JobResult { notes, ..json(&explained)? }
-        }
-        Some(Kind::Report(request)) => {
-            let model = model(&request.model)?;
-            let html = apply::report(&job, &model, request.structure).await?;
-            JobResult { notes: apply::misfits(&job, &model).await?, ..json(&serde_json::json!({ "html": html }))? }
-        }
+        Some(Kind::Evaluate(request)) => apply::apply(&job, &request.model, Purpose::Evaluate).await?,
+        Some(Kind::Predict(request)) => apply::apply(&job, &request.model, Purpose::Predict(request)).await?,
+        Some(Kind::Explain(request)) => apply::apply(&job, &request.model, Purpose::Explain(&request.example)).await?,
+        Some(Kind::Report(request)) => apply::apply(&job, &request.model, Purpose::Report(request.structure)).await?,
         Some(Kind::Fit(request)) => {
-            let fitted = apply::fit(&job, &model(&request.model)?, request.naive_bayes).await?;
+            let fitted = apply::fit(&job, &Model::from_json(request.model.as_bytes())?, request.naive_bayes).await?;
             JobResult { output: job.dataset.described(fitted, false).to_json(), ..JobResult::default() }
         }
         Some(Kind::CrossValidate(request)) => {
@@ -129,8 +111,4 @@ pub(crate) fn check(spec: &JobSpec, storage: &Storage) -> Result<()> {
         .filter(|place| !place.is_empty())
         .try_for_each(|place| storage.check(&Location::parse(place)?))?;
     storage.check(&Location::parse(&spec.task)?)
-}
-
-fn json(output: &impl Serialize) -> Result<JobResult> {
-    Ok(JobResult { output: serde_json::to_string(output).map_err(Error::internal)?, ..JobResult::default() })
 }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use hornet_data::{Dataset, Options, Settings, Storage, Task};
-use hornet_logic::Result;
 use hornet_logic::hash::{mix, mix_text};
 use hornet_logic::query::{Answer, Operation};
-use hornet_proto::v1::JobSpec;
+use hornet_logic::{Error, Result};
+use hornet_proto::v1::{JobResult, JobSpec};
+use serde::Serialize;
 
 use crate::Counter;
 use crate::observer::Observer;
@@ -92,4 +93,9 @@ impl<'a> Job<'a> {
 /// A hash of all that a worker is sent of a data set.
 fn dataset_id(dataset: &Dataset) -> Result<u64> {
     Ok(dataset.to_protobuf()?.into_iter().fold(0, |hash, byte| mix(hash, byte.into())))
+}
+
+/// A result that is some JSON.
+pub(crate) fn json(output: &impl Serialize) -> Result<JobResult> {
+    Ok(JobResult { output: serde_json::to_string(output).map_err(Error::internal)?, ..JobResult::default() })
 }

@@ -46,6 +46,8 @@ pub(crate) struct TaskFile {
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) constants: BTreeMap<String, Vec<String>>,
     pub(crate) prepared: Option<PreparedTable>,
+    #[serde(skip)]
+    pub(crate) is_of_model: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -160,3 +160,22 @@ fn the_sql_for_rows_without_a_key_needs_no_label() {
     scratch.ok("learn db --target visits.triage -o model.json");
     assert!(scratch.ok("export model.json --to sql --source-tables").stdout.contains("OVER (ORDER BY ward)"));
 }
+
+#[test]
+fn rows_that_repeat_or_lack_a_key_are_not_mixed() {
+    let scratch = Scratch::new();
+    let is_late = |n: u64| n.is_multiple_of(2) && !n.is_multiple_of(3) && !n.is_multiple_of(5);
+    scratch.table("db/orders.csv", "order_id,zone,late", 0..300, |n| {
+        format!("{n},z{},{}", u8::from(n % 5 == 0), is_late(n))
+    });
+    scratch
+        .table("db/lines.csv", "order_id,kind,size", 0..300, |n| format!("{n},k{},s{}", n % 2, u8::from(n % 3 == 0)));
+    scratch.ok("learn db --target orders.late -o model.json").says(&["lines: 300 rows, key order_id"]);
+    scratch.write("new/orders.csv", "order_id,zone,late\n1,z0,false\n2,z0,true\n2,z1,false\n,z0,false\n");
+    scratch.write("new/lines.csv", "order_id,kind,size\n1,k0,s1\n1,k1,s0\n2,k1,s1\n2,k0,s0\n");
+    assert_eq!(verdicts(&scratch, "new"), ["order_id,predicted", ",false", "1,false", "2,true", "2,false"]);
+    assert_eq!(scratch.f1("new"), 1.0);
+    assert!(scratch.ok("explain model.json new 1").stdout.contains("is predicted negative"));
+    assert!(scratch.ok("explain model.json new 2").stdout.contains("is predicted positive"));
+    assert!(scratch.ok("report model.json new").stdout.contains("<html"));
+}

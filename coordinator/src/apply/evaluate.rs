@@ -6,8 +6,8 @@ use hornet_logic::query::{Selection, Split};
 use hornet_logic::{Error, Result};
 use serde::{Deserialize, Serialize};
 
+use super::Applied;
 use crate::census::{Census, Patterns};
-use crate::job::Job;
 
 /// How a model does on a task.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -36,20 +36,19 @@ pub(crate) struct Trial {
     negatives: Negatives,
 }
 
-pub(crate) async fn evaluate(job: &Job<'_>, model: &Model) -> Result<Evaluation> {
-    let job = &super::for_model(job, model)?;
-    Ok(Evaluation::pooled(&Trial::run(job, model.clone(), super::usual_split(job)).await?, &[]))
+pub(crate) async fn evaluate(applied: &Applied<'_>, model: &Model) -> Result<Evaluation> {
+    let applied = &applied.by_rows(model, true).await?;
+    Ok(Evaluation::pooled(&Trial::run(applied, model.clone(), super::usual_split(&applied.job)).await?, &[]))
 }
 
 impl Trial {
-    pub(crate) async fn run(job: &Job<'_>, model: Model, split: Split) -> Result<Self> {
-        let rules = model.clauses(&job.dataset.schema)?;
+    pub(crate) async fn run(Applied { job, rules }: &Applied<'_>, model: Model, split: Split) -> Result<Self> {
         if job.dataset.test.is_none() && job.dataset.train.positive.rows() == 0 {
             return Err(Error::input(format!("{}: there are no examples to score on", job.task.location)));
         }
         job.observer.progress("applying the rules".to_owned());
         let negatives = Census::take(job.counter(), split).await?.negatives;
-        let patterns = Patterns::count(job.counter(), Selection { split, ..Selection::default() }, &rules).await?;
+        let patterns = Patterns::count(job.counter(), Selection { split, ..Selection::default() }, rules).await?;
         Ok(Self { model, patterns, split, negatives })
     }
 }

@@ -5,7 +5,7 @@ use hornet_logic::query::{Attempt, Explanation, Query, Split, Work};
 use hornet_logic::{Atom, Error, Literal, Printer, RelationId, Result, Term, Var};
 use serde::{Deserialize, Serialize};
 
-use crate::job::Job;
+use super::Applied;
 
 /// Why a model says what it does of one example.
 #[derive(Debug, Serialize, Deserialize)]
@@ -36,14 +36,17 @@ pub struct Trace {
 }
 
 /// Returns notes too.
-pub(crate) async fn explain(job: &Job<'_>, model: &Model, example: &[String]) -> Result<(Explained, Vec<String>)> {
-    let job = &super::for_model(job, model)?;
+pub(crate) async fn explain(
+    applied: &Applied<'_>,
+    model: &Model,
+    example: &[String],
+) -> Result<(Explained, Vec<String>)> {
+    let Applied { job, rules } = &applied.by_rows(model, true).await?;
     let (example, is_known) = job.dataset.find_example(job.storage, example).await?.unwrap_or((example.to_vec(), true));
     let notes = Vec::from_iter(
         (!is_known).then(|| format!("no example is ({}); check how the table spells its ids", example.join(", "))),
     );
     let schema = &job.dataset.schema;
-    let rules = model.clauses(&job.dataset.schema)?;
     let target = &schema.target().name;
     let arity = schema.target().columns.len();
     if example.len() != arity {

@@ -7,6 +7,7 @@ use hornet_logic::probability::{Group, Probabilities};
 use hornet_logic::query::{Selection, Split};
 use hornet_logic::{Clause, Error, PerClass, Result};
 
+use super::Applied;
 use crate::census::{Census, Patterns};
 use crate::job::Job;
 
@@ -24,14 +25,13 @@ pub(crate) fn fitter(algorithm: Algorithm) -> Option<Fitter> {
 
 /// The same rules, with probabilities.
 pub(crate) async fn fit(job: &Job<'_>, model: &Model, naive_bayes: bool) -> Result<Model> {
-    let job = &super::for_model(job, model)?;
-    let theory = model.clauses(&job.dataset.schema)?;
+    let Applied { job, rules } = &Applied::as_written(job, model)?;
     let census = Census::take(job.counter(), Split::Train).await?;
     if census.examples.pos == 0 || census.examples.neg == 0 {
         return Err(Error::input(format!("{}: fitting needs training examples of both classes", job.task.location)));
     }
     let fitter = fitter(if naive_bayes { Algorithm::Nfoil } else { Algorithm::NoisyOr });
-    Ok(Model { algorithm: model.algorithm.clone(), ..describe(job, &census, &theory, fitter, model.stop).await? })
+    Ok(Model { algorithm: model.algorithm.clone(), ..describe(job, &census, rules, fitter, model.stop).await? })
 }
 
 pub(crate) async fn describe(

@@ -1,46 +1,57 @@
 //! What is done with rules once there are some.
 
+mod applied;
 mod evaluate;
 mod explain;
 mod fit;
 mod predict;
 mod report;
 
+pub(crate) use applied::Applied;
 pub use evaluate::Evaluation;
-pub(crate) use evaluate::{Trial, evaluate};
-pub(crate) use explain::explain;
+pub(crate) use evaluate::Trial;
 pub use explain::{Explained, Trace};
 pub(crate) use fit::{Fitter, describe, fit, fitter};
 pub use predict::Predicted;
-pub(crate) use predict::predict;
-pub(crate) use report::report;
 
 use hornet_logic::Result;
 use hornet_logic::model::Model;
 use hornet_logic::query::Split;
+use hornet_proto::v1::{self, JobResult};
 
-use crate::job::Job;
+use crate::job::{Job, json};
+
+/// What a model is applied for.
+#[derive(Clone, Copy)]
+pub(crate) enum Purpose<'a> {
+    Evaluate,
+    Predict(&'a v1::Predict),
+    /// Of this example.
+    Explain(&'a [String]),
+    /// With the structure of the data, or without.
+    Report(bool),
+}
+
+/// Applies the model that has this text, and notes how the tables are unlike those that it was learned on.
+pub(crate) async fn apply(job: &Job<'_>, text: &str, purpose: Purpose<'_>) -> Result<JobResult> {
+    let model = &Model::from_json(text.as_bytes())?;
+    let applied = &Applied::as_written(job, model)?;
+    let mut result = match purpose {
+        Purpose::Evaluate => json(&evaluate::evaluate(applied, model).await?)?,
+        Purpose::Predict(request) => json(&predict::predict(applied, model, request).await?)?,
+        Purpose::Explain(example) => {
+            let (explained, notes) = explain::explain(applied, model, example).await?;
+            JobResult { notes, ..json(&explained)? }
+        }
+        Purpose::Report(structure) => {
+            json(&serde_json::json!({ "html": report::report(applied, model, structure).await? }))?
+        }
+    };
+    result.notes.extend(applied.misfits().await?);
+    Ok(result)
+}
 
 /// The test examples, or the training examples if there are none.
 fn usual_split(job: &Job<'_>) -> Split {
     if job.dataset.test.is_some() { Split::Test } else { Split::Train }
-}
-
-/// The job on its data as a model's rules need it read: see [`Model::needs_dates_as_numbers`].
-fn for_model<'a>(job: &Job<'a>, model: &Model) -> Result<Job<'a>> {
-    let dataset = &job.dataset;
-    job.on(if model.needs_dates_as_numbers(&dataset.schema) {
-        dataset.with_dates_as_numbers()
-    } else {
-        dataset.clone()
-    })
-}
-
-/// Notes on how tables that a model is applied to are unlike those that it was learned on.
-pub(crate) async fn misfits(job: &Job<'_>, model: &Model) -> Result<Vec<String>> {
-    if !hornet_data::holds_tables(job.storage, &job.task.location).await? {
-        return Ok(Vec::new());
-    }
-    let job = for_model(job, model)?;
-    hornet_data::misfits(job.storage, &job.task, &job.dataset, &model.clauses(&job.dataset.schema)?).await
 }

@@ -9,6 +9,7 @@ use hornet_logic::{Clause, Comparison, Constant, Error, Literal, Op, Operand, Pe
 use hornet_proto::v1;
 use serde::{Deserialize, Serialize};
 
+use super::Applied;
 use crate::census::Census;
 use crate::job::Job;
 
@@ -33,7 +34,9 @@ pub struct Predicted {
 /// An example's arguments, the rules that cover it, and how often it has each label.
 pub(super) type Judged = (Vec<Option<Constant>>, Vec<bool>, PerClass<u64>);
 
-pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict) -> Result<Predicted> {
+pub(crate) async fn predict(applied: &Applied<'_>, model: &Model, request: &v1::Predict) -> Result<Predicted> {
+    let counted = &applied.by_rows(model, request.examples.is_empty()).await?;
+    let Applied { job, rules } = counted;
     let place = |text: &str| (!text.is_empty()).then(|| Location::parse(text)).transpose();
     let is_unlabelled = job.dataset.test.is_none() && job.dataset.train.positive.rows() == 0;
     let judges_rows = job.task.judges_rows() && request.examples.is_empty();
@@ -47,18 +50,18 @@ pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict)
         .filter(|_| judges_rows);
     let (job, is_labelled) = match place(&request.examples)? {
         Some(examples) => {
-            (job.on(job.on_task(job.task.testing_on(&examples)).await?.dataset.without_test_negatives())?, false)
+            let listed = job.on_task(job.task.testing_on(&examples)).await?.dataset.without_test_negatives();
+            let is_numeric = model.needs_dates_as_numbers(&listed.schema);
+            (job.on(if is_numeric { listed.with_dates_as_numbers() } else { listed })?, false)
         }
         None if let Some(label) = label => {
-            (job.on(job.dataset.clone().with_each_value(label, &classes(job, model, label)?))?, false)
+            (job.on(job.dataset.clone().with_each_value(label, &classes(rules, label)?))?, false)
         }
         None if judges_rows => (job.on(job.dataset.clone())?, false),
         None if request.all || is_unlabelled => (job.on(job.dataset.unlabelled())?, false),
         None => (job.on(job.dataset.clone())?, true),
     };
-    let job = super::for_model(&job, model)?;
     let split = super::usual_split(&job);
-    let rules = model.clauses(&job.dataset.schema)?;
     let output = place(&request.output)?;
     let reads = |output: &&Location| {
         **output == job.task.location
@@ -74,7 +77,7 @@ pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict)
         ));
     }
     let total = census.examples.pos + census.examples.neg;
-    let table = Predictions::new(job.storage, output, &job.dataset, model)?;
+    let table = Predictions::new(job.storage, output, &applied.job.dataset, model)?;
     let mut table = if judges_rows { table.without_labels() } else { table };
     let mut carried = Vec::new();
     let window = job.memory_limit().map_or(WINDOW, |limit| (limit / BYTES_PER_EXAMPLE).clamp(LEAST_WINDOW, WINDOW));
@@ -89,13 +92,16 @@ pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict)
             verdict: model.verdict(&fired),
             label: (is_labelled && (labels.pos == 0 || labels.neg == 0)).then_some(labels.pos > 0),
         };
-        let judged = judge(&job, Selection { split, shards, ..Selection::default() }, &rules).await?;
+        let judged = judge(&job, Selection { split, shards, ..Selection::default() }, rules).await?;
         let mut predictions: Vec<Prediction> = judged.into_iter().map(predict).collect();
         if let Some(label) = label {
             // The classes of one row may lie in two windows.
             predictions = likeliest(carried.into_iter().chain(predictions), label);
             carried = Vec::from_iter(predictions.pop_if(|_| window + 1 < windows));
         }
+        predictions
+            .iter_mut()
+            .for_each(|row| row.arguments = counted.without_number(std::mem::take(&mut row.arguments)));
         rows += predictions.len() as u64;
         positive += predictions.iter().filter(|row| row.verdict.is_positive).count() as u64;
         table.write(&predictions).await?;
@@ -104,7 +110,7 @@ pub(crate) async fn predict(job: &Job<'_>, model: &Model, request: &v1::Predict)
 }
 
 /// The constants that rules have for one argument of the head.
-fn classes(job: &Job<'_>, model: &Model, label: usize) -> Result<Vec<String>> {
+fn classes(rules: &[Clause], label: usize) -> Result<Vec<String>> {
     let class = |literal: Literal| match literal {
         Literal::Compare(Comparison { left, op: Op::Equal, right: Operand::Constant(class) })
             if left.index() == label =>
@@ -113,8 +119,7 @@ fn classes(job: &Job<'_>, model: &Model, label: usize) -> Result<Vec<String>> {
         }
         _ => None,
     };
-    let classes: BTreeSet<String> =
-        model.clauses(&job.dataset.schema)?.into_iter().flat_map(|rule| rule.body).filter_map(class).collect();
+    let classes: BTreeSet<String> = rules.iter().flat_map(|rule| rule.body.clone()).filter_map(class).collect();
     if classes.is_empty() {
         return Err(Error::input("no rule names a value of the label; learn one with --target TABLE.COLUMN=VALUE"));
     }

@@ -6,23 +6,24 @@ use hornet_logic::report::Report;
 use hornet_logic::{Class, PerClass, RelationId, Result};
 
 use super::predict::{Judged, judge};
-use super::{Trial, usual_split};
+use super::{Applied, Trial, usual_split};
 use crate::discover;
-use crate::job::Job;
 
 /// The examples of each class among which samples are sought. Mistakes may be rare.
 const SEARCHED: u64 = 5000;
 
-pub(crate) async fn report(job: &Job<'_>, model: &Model, structure: bool) -> Result<String> {
-    let job = &super::for_model(job, model)?;
+pub(crate) async fn report(applied: &Applied<'_>, model: &Model, structure: bool) -> Result<String> {
+    let Applied { job, rules } = applied;
+    let counted = &applied.by_rows(model, true).await?;
     let split = usual_split(job);
     let schema = &job.dataset.schema;
-    let rules = model.clauses(schema)?;
-    let patterns = Trial::run(job, model.clone(), split).await?.patterns;
+    let patterns = Trial::run(counted, model.clone(), split).await?.patterns;
     let sample = Sample::ALL.thinned(patterns.sum(|_| true), PerClass::from_fn(|_| SEARCHED));
-    let judged = judge(job, Selection { split, pool: sample, sample, ..Selection::default() }, &rules).await?;
+    let judged =
+        judge(&counted.job, Selection { split, pool: sample, sample, ..Selection::default() }, &counted.rules).await?;
     let shown = |(arguments, fired, labels): Judged| {
-        let arguments: Vec<String> = arguments
+        let arguments: Vec<String> = counted
+            .without_number(arguments)
             .iter()
             .zip(&schema.target().columns)
             .map(|(value, column)| {
@@ -38,9 +39,9 @@ pub(crate) async fn report(job: &Job<'_>, model: &Model, structure: bool) -> Res
     let report = Report {
         model,
         schema,
-        rules: &rules,
+        rules,
         split: match split {
-            _ if hornet_data::holds_tables(job.storage, &job.task.location).await? => "the given",
+            _ if job.task.is_of_model() => "the given",
             Split::Test => "test",
             _ => "training",
         },

@@ -2,14 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use futures::TryStreamExt;
 use hornet_logic::database::{Join, push_part};
-use hornet_logic::{RelationId, Result, Role};
+use hornet_logic::{Column, RelationId, Result, Role};
 
 use crate::catalog::typed;
 use crate::scan::Reading;
 use crate::sources::{Catalog, Place};
-use crate::{Dataset, Dialect, Kind, Scanner, Storage, Task};
+use crate::{Dataset, Dialect, Kind, Scanner, Storage, Task, Values};
 
 /// So many different ids of a child are looked up, which bounds the memory for tables of any size.
 const MAX_IDS: usize = 100_000;
@@ -61,15 +60,10 @@ async fn each_id(
     let origins = typed::tuple(&parts, &place.location, table, columns)?.origins;
     let files: Vec<_> = parts.files.iter().zip(origins).map(|(file, origin)| file.reading(vec![origin])).collect();
     let scanner = Scanner::new(catalog.storage.clone());
-    for piece in scanner.pieces_of(&files, &[Reading::Plain(Kind::Text)]).await? {
-        let mut batches = scanner.read(&piece)?;
-        while let Some(batch) = batches.try_next().await? {
-            if matches!(&batch[0], crate::Values::Text(ids) if !ids.iter().flatten().all(&mut visit)) {
-                return Ok(());
-            }
-        }
-    }
-    Ok(())
+    let pieces = scanner.pieces_of(&files, &[Reading::Plain(Kind::Text)]).await?;
+    scanner
+        .visit(&pieces, |batch| !matches!(&batch[0], Values::Text(ids) if !ids.iter().flatten().all(&mut visit)))
+        .await
 }
 
 impl Dataset {
@@ -89,27 +83,33 @@ impl Dataset {
             words[..parts].iter().enumerate().for_each(|(index, part)| push_part(&mut tuple, index, part));
             arguments.splice(..parts, [tuple]);
         }
-        let keys: Vec<usize> =
-            (0..columns.len().min(arguments.len())).filter(|&at| columns[at].role == Role::Key).collect();
-        let cutoff = self.schema.cutoff().map(|var| var.index()).filter(|&at| at == arguments.len());
-        let scanner = Scanner::new(storage.clone());
-        for source in
-            self.sources().into_iter().filter(|source| source.relation == RelationId::TARGET).collect::<Vec<_>>()
-        {
-            for piece in scanner.pieces(self, source).await? {
-                let mut batches = scanner.read(&piece)?;
-                while let Some(batch) = batches.try_next().await? {
-                    let is_named =
-                        |&row: &usize| keys.iter().all(|&at| batch[at].text(row).as_ref() == Some(&arguments[at]));
-                    if let Some(row) = (0..batch[0].rows()).find(is_named) {
-                        arguments.extend(
-                            cutoff.and_then(|at| Some(self.schema.spelled(columns[at].ty, &batch[at].text(row)?))),
-                        );
-                        return Ok(Some((arguments, true)));
-                    }
+        let number = self.row_argument().filter(|&at| at <= arguments.len());
+        number.into_iter().for_each(|at| arguments.insert(at, "0".to_owned()));
+        let keys: Vec<usize> = (0..columns.len().min(arguments.len()))
+            .filter(|&at| columns[at].role == Role::Key && Some(at) != number)
+            .collect();
+        let cutoff = self.schema.cutoff().map(|var| var.index());
+        // Of the rows that have the key: the first with the cutoff that is asked for, or else the first.
+        let mut found: Option<Vec<Option<String>>> = None;
+        let visit = |batch: Vec<Values>| {
+            let is_named = |&row: &usize| keys.iter().all(|&at| batch[at].text(row).as_ref() == Some(&arguments[at]));
+            (0..batch[0].rows()).filter(is_named).all(|row| {
+                let spelled =
+                    |(values, column): (&Values, &Column)| Some(self.schema.spelled(column.ty, &values.text(row)?));
+                let cells: Vec<Option<String>> = batch.iter().zip(columns).map(spelled).collect();
+                let is_meant =
+                    cutoff.is_none_or(|at| arguments.get(at).is_none_or(|own| cells[at].as_ref() == Some(own)));
+                if is_meant || found.is_none() {
+                    found = Some(cells);
                 }
-            }
-        }
-        Ok(Some((arguments, false)))
+                !is_meant
+            })
+        };
+        let scanner = Scanner::new(storage.clone());
+        scanner.visit(&scanner.pieces_of_predicate(self, RelationId::TARGET).await?, visit).await?;
+        let Some(mut cells) = found else { return Ok(Some((arguments, false))) };
+        number.into_iter().for_each(|at| arguments[at] = cells[at].take().unwrap_or_default());
+        arguments.extend(cutoff.filter(|&at| at == arguments.len()).and_then(|at| cells[at].take()));
+        Ok(Some((arguments, true)))
     }
 }

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use futures::TryStreamExt;
 use hornet_logic::{Clause, Literal, RelationId, Result, Role, Term};
 
 use crate::{Dataset, Scanner, Storage, Task, Values};
@@ -70,15 +69,13 @@ pub async fn misfits(storage: &Storage, task: &Task, dataset: &Dataset, rules: &
 
 async fn has_positive(storage: &Storage, dataset: &Dataset) -> Result<bool> {
     let scanner = Scanner::new(storage.clone());
-    for piece in scanner.pieces(dataset, &dataset.train.positive).await? {
-        let mut batches = scanner.read(&piece)?;
-        while let Some(batch) = batches.try_next().await? {
-            if batch[0].rows() > 0 {
-                return Ok(true);
-            }
-        }
-    }
-    Ok(false)
+    let mut rows = 0;
+    let visit = |batch: Vec<Values>| {
+        rows += batch[0].rows();
+        rows == 0
+    };
+    scanner.visit(&scanner.pieces(dataset, &dataset.train.positive).await?, visit).await?;
+    Ok(rows > 0)
 }
 
 async fn of_relation(
@@ -108,17 +105,11 @@ async fn of_relation(
         }
     }
     let scanner = Scanner::new(storage.clone());
-    'scan: for source in Vec::from_iter(dataset.sources().into_iter().filter(|source| source.relation == relation)) {
-        for piece in scanner.pieces(dataset, source).await? {
-            let mut batches = scanner.read(&piece)?;
-            while let Some(batch) = batches.try_next().await? {
-                seen.add(&batch);
-                if seen.rows == MAX_ROWS {
-                    break 'scan;
-                }
-            }
-        }
-    }
+    let visit = |batch: Vec<Values>| {
+        seen.add(&batch);
+        seen.rows < MAX_ROWS
+    };
+    scanner.visit(&scanner.pieces_of_predicate(dataset, relation).await?, visit).await?;
     if seen.rows == 0 {
         return Ok(vec![format!("{name} has no rows")]);
     }
@@ -129,13 +120,10 @@ async fn of_relation(
     };
     let key = table.key.join(",");
     let mut warnings = Vec::from_iter(seen.first_repeat.map(|first| {
-        format!(
-            "{} {rows} repeat the key {key}, such as `{first}`, and rules mix the values of such rows; if it is no key, learn again with --key {name}",
-            seen.repeats
-        )
+        format!("{} {rows} repeat the key {key}, such as `{first}`; each counts as a row of its own", seen.repeats)
     }));
     if seen.without_key > 0 {
-        warnings.push(format!("{} {rows} have no {key}, and no rule sees them", seen.without_key));
+        warnings.push(format!("{} {rows} have no {key}, and nothing joins on it", seen.without_key));
     }
     if seen.without_time > 0 {
         let effect =

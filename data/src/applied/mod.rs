@@ -2,6 +2,7 @@
 
 mod ids;
 mod misfits;
+mod rows;
 
 use std::collections::BTreeMap;
 
@@ -43,8 +44,14 @@ impl Task {
             (table.path, table.from) = (place.location.to_string(), place.member.clone());
         }
         let mut file = task_file(file, database, csv);
-        file.target.judges_rows = judges_rows;
+        (file.target.judges_rows, file.is_of_model) = (judges_rows, true);
         Ok(Self { location: source.clone(), file })
+    }
+
+    /// Whether [`Task::of_model`] made it.
+    #[doc(hidden)]
+    pub fn is_of_model(&self) -> bool {
+        self.file.is_of_model
     }
 
     /// This task's tables and label, read as a model's were. It stays as it is if the model does not say how that was.
