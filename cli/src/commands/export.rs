@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use clap::{Args, ValueEnum};
-use hornet_data::{Dataset, Location, Scanner, Storage, Task};
+use hornet_data::{Dataset, Location, Scanner, Storage, Task, holds_tables};
 use hornet_logic::export::{self, SqlDialect, needed_relations, problog_fact, prolog_fact};
 use hornet_logic::model::ModelFile;
 use hornet_logic::{Error, Predicate, RelationId, Result};
@@ -26,7 +26,7 @@ pub(crate) struct Export {
     /// Select from the tables that `init` read, not from one table for each relation
     #[arg(long)]
     source_tables: bool,
-    /// Take the tables' and columns' names from this task, not from the model
+    /// Take the tables' and columns' names from this task or source, not from the model
     #[arg(long)]
     task: Option<Location>,
     /// Add the rows that the rules use, as Prolog facts
@@ -91,7 +91,10 @@ type Fact = fn(&Predicate, std::vec::IntoIter<Option<String>>, &mut u64) -> Stri
 async fn bind(file: &mut ModelFile, task: &Location, fact: Option<Fact>) -> Result<String> {
     let mut model = file.model.clone();
     let storage = Storage::default();
-    let mut dataset = Dataset::resolve(&storage, &Task::open(&storage, task).await?, 0).await?;
+    let is_source = file.target_table().is_some() && holds_tables(&storage, task).await?;
+    let task =
+        if is_source { Task::of_model(&storage, task, file, true).await? } else { Task::open(&storage, task).await? };
+    let mut dataset = Dataset::resolve(&storage, &task, 0).await?;
     if model.needs_dates_as_numbers(&dataset.schema) {
         dataset = dataset.with_dates_as_numbers();
     }
