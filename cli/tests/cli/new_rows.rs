@@ -77,6 +77,8 @@ fn a_label_of_many_classes_gives_one_row_for_each_row() {
     scratch.ok("learn db --target cups.size -o model.json");
     scratch.write("new/cups.csv", "id,shape\n1,s2\n2,s0\n3,s9\n");
     assert_eq!(verdicts(&scratch, "new"), ["id,size", "1,large", "2,small", "3,"]);
+    scratch.write("again/cups.csv", scratch.read("db/cups.csv") + "0,s0,small\n");
+    assert_eq!(scratch.f1("again"), 1.0);
 }
 
 #[test]
@@ -177,5 +179,12 @@ fn rows_that_repeat_or_lack_a_key_are_not_mixed() {
     assert_eq!(scratch.f1("new"), 1.0);
     assert!(scratch.ok("explain model.json new 1").stdout.contains("is predicted negative"));
     assert!(scratch.ok("explain model.json new 2").stdout.contains("is predicted positive"));
-    assert!(scratch.ok("report model.json new").stdout.contains("<html"));
+    assert!(scratch.ok("explain model.json new 2 3").stdout.contains("is predicted negative"));
+    assert_eq!(scratch.ok("fit model.json new --json").json()["training"]["tn"], 3);
+    assert!(scratch.ok("export model.json --to prolog --facts --task new").stdout.contains("line_kind(2,k1)."));
+    // The negation is of the line that the later atom finds, and no rule reads the orders.
+    scratch.write("rules.pl", r"order_late_true(O) :- \+ line_kind(O,k1), line_size(O,s0).");
+    scratch.ok("fit rules.pl db --target orders.late -o model.json");
+    assert_eq!(scratch.ok("evaluate model.json new --json").json()["fp"], 1);
+    assert_eq!(verdicts(&scratch, "new").len(), 5);
 }

@@ -25,10 +25,12 @@ impl<'a> Applied<'a> {
     /// rely on. `with_head`, so are the rows of the target's table, and an example has one more argument.
     pub(super) async fn by_rows(&self, model: &Model, with_head: bool) -> Result<Self> {
         let Self { job, rules } = self;
-        let with_head = with_head && job.task.is_of_model();
+        // A closed world would pair every key with every number.
+        let with_head = with_head && job.task.is_of_model() && job.dataset.train.negative.is_some();
+        let whole = job.on(job.dataset.clone().with_all_rows())?;
         let mut tables = Vec::new();
         for (table, (relation, set)) in job.dataset.assumed_keys(rules, with_head) {
-            let flaws = job.ask(Operation::FindRepeat { relation, set }).await?;
+            let flaws = whole.ask(Operation::FindRepeat { relation, set }).await?;
             tables.extend([0, 1].iter().any(|&flaw| flaws.get(Cell::Column(flaw)).pos.bindings > 0).then_some(table));
         }
         if tables.is_empty() {

@@ -42,19 +42,23 @@ pub(crate) async fn explain(
     example: &[String],
 ) -> Result<(Explained, Vec<String>)> {
     let Applied { job, rules } = &applied.by_rows(model, true).await?;
+    let (given, words) = (example.len(), example.join(", "));
     let (example, is_known) = job.dataset.find_example(job.storage, example).await?.unwrap_or((example.to_vec(), true));
-    let notes = Vec::from_iter(
-        (!is_known).then(|| format!("no example is ({}); check how the table spells its ids", example.join(", "))),
-    );
+    let mut notes =
+        Vec::from_iter((!is_known).then(|| format!("no example is ({words}); check how the table spells its ids")));
+    if let Some(number) =
+        job.dataset.row_argument().and_then(|at| example.get(at)).filter(|_| is_known && given < example.len())
+    {
+        notes.push(format!(
+            "this is row {number}; to name another that has its key, give that row's number after the key"
+        ));
+    }
     let schema = &job.dataset.schema;
     let target = &schema.target().name;
     let arity = schema.target().columns.len();
     if example.len() != arity {
         let unknown: String = notes.iter().map(|note| format!("; {note}")).collect();
-        return Err(Error::input(format!(
-            "`{target}` has {arity} arguments, and {} were given{unknown}",
-            example.len()
-        )));
+        return Err(Error::input(format!("`{target}` has {arity} arguments, and {given} were given{unknown}")));
     }
     let alone = job.on(job.dataset.testing_on(vec![example]))?;
     let answer = alone.ask(Query::all(Split::Test, Work::Explain(rules.clone()))).await?;

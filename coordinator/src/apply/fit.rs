@@ -25,13 +25,18 @@ pub(crate) fn fitter(algorithm: Algorithm) -> Option<Fitter> {
 
 /// The same rules, with probabilities.
 pub(crate) async fn fit(job: &Job<'_>, model: &Model, naive_bayes: bool) -> Result<Model> {
-    let Applied { job, rules } = &Applied::as_written(job, model)?;
+    let written = Applied::as_written(job, model)?;
+    let Applied { job, rules } = &written.by_rows(model, true).await?;
     let census = Census::take(job.counter(), Split::Train).await?;
     if census.examples.pos == 0 || census.examples.neg == 0 {
         return Err(Error::input(format!("{}: fitting needs training examples of both classes", job.task.location)));
     }
     let fitter = fitter(if naive_bayes { Algorithm::Nfoil } else { Algorithm::NoisyOr });
-    Ok(Model { algorithm: model.algorithm.clone(), ..describe(job, &census, rules, fitter, model.stop).await? })
+    let mut fitted = describe(job, &census, rules, fitter, model.stop).await?;
+    let Applied { job: Job { dataset, .. }, rules } = &written;
+    fitted.rules.iter_mut().zip(rules).for_each(|(own, rule)| own.clause = rule.to_named_prolog(&dataset.schema));
+    let predicates = dataset.signatures(needed_relations(&dataset.schema, rules));
+    Ok(Model { algorithm: model.algorithm.clone(), predicates, ..fitted })
 }
 
 pub(crate) async fn describe(

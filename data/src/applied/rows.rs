@@ -18,20 +18,32 @@ type Row<'a> = (&'a str, Vec<Var>);
 
 impl Dataset {
     /// The tables of which some rule takes two atoms for one row, each with a relation and the arguments of it that
-    /// are the key. `with_head`, the head counts as an atom.
+    /// are the key. `with_head`, the target's table is one, with the target.
     #[doc(hidden)]
     pub fn assumed_keys(&self, rules: &[Clause], with_head: bool) -> BTreeMap<&str, (RelationId, Vec<usize>)> {
         let mut assumed = BTreeMap::new();
         for rule in rules {
-            let head = with_head.then(|| head(rule));
-            let mut seen = BTreeSet::from_iter(head.and_then(|head| self.row_of(&head)));
+            let mut seen = BTreeSet::new();
             for atom in rule.body.iter().filter_map(Literal::atom) {
                 if self.row_of(atom).is_some_and(|row| !seen.insert(row)) {
                     assumed.extend(self.key_of(atom.relation).map(|(table, key)| (table, (atom.relation, key))));
                 }
             }
         }
+        let head = self.key_of(RelationId::TARGET).filter(|_| with_head);
+        assumed.extend(head.map(|(table, key)| (table, (RelationId::TARGET, key))));
         assumed
+    }
+
+    /// This data set with every row of the target's table as a positive, whatever its label.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_all_rows(mut self) -> Self {
+        let positive = &mut self.train.positive;
+        if positive.filter.take().is_some() {
+            positive.files.iter_mut().for_each(|file| _ = file.origins.pop());
+        }
+        self
     }
 
     /// The target's argument that [`Task::numbering`] has added, if it has.
@@ -50,7 +62,14 @@ impl Dataset {
         let head = self.row_of(&head(rule)).zip(added).map(|(row, added)| (row, Var(added as u8)));
         let mut rows: BTreeMap<Row, Var> = head.into_iter().collect();
         let mut body = Vec::new();
-        for literal in &rule.body {
+        // A negation is of a known row even if the atom that finds that row comes later.
+        let is_known_later = |index: usize| {
+            let row = rule.body[index].atom().and_then(|atom| self.row_of(atom));
+            let finds = |later: &Literal| matches!(later, Literal::Atom(atom) if self.row_of(atom) == row);
+            matches!(rule.body[index], Literal::Not(_)) && row.is_some() && rule.body[index..].iter().any(finds)
+        };
+        let (last, first): (Vec<usize>, Vec<usize>) = (0..rule.body.len()).partition(|&index| is_known_later(index));
+        for literal in first.into_iter().chain(last).map(|index| &rule.body[index]) {
             let row = literal.atom().and_then(|atom| self.row_of(atom));
             let is_positive = matches!(literal, Literal::Atom(_));
             let mut literal = literal.clone().renamed(shifted);
