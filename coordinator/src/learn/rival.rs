@@ -1,0 +1,127 @@
+//! Rules with aggregates as the rival of plain clauses, in the default learner.
+
+use hornet_data::Algorithm;
+use hornet_logic::model::{Negatives, Stop};
+use hornet_logic::{Clause, PerClass, Result, Role};
+
+use super::beam;
+use super::features::{Aggregates, Found};
+use super::search::Search;
+use crate::census::Census;
+
+/// The work on the first clause after which aggregates are tried in its place; the second has half, and so on to a quarter.
+/// Where examples have long histories, clauses that join those with themselves cost minutes, and say less than a count.
+const BUDGET: u64 = 2_500_000_000;
+/// Clauses whose mistakes may be wrong labels make at most this share of them.
+const MAX_NOISE: f64 = 0.1;
+
+pub(super) struct Rival<'a> {
+    search: &'a Search<'a>,
+    examples: PerClass<u64>,
+    /// They are made when they are first needed.
+    aggregates: Option<Aggregates<'a>>,
+}
+
+/// How the search for one clause has ended.
+pub(super) enum Sought {
+    Clause(Option<Clause>),
+    /// It was given up for these rules.
+    Beaten(Found),
+}
+
+impl<'a> Rival<'a> {
+    /// There is none unless each example is a row with a class.
+    pub(super) fn of(search: &'a Search<'a>, census: &Census) -> Option<Self> {
+        let has_constant = search.schema.target().columns.iter().any(|column| column.role == Role::Constant);
+        let is_possible = search.job.aggregates()
+            && search.settings.algorithm == Algorithm::Hornet
+            && !search.settings.recursion
+            && !has_constant
+            && census.negatives == Negatives::Given;
+        is_possible.then_some(Self { search, examples: census.examples, aggregates: None })
+    }
+
+    /// Runs the search for a theory's next clause. If that passes its budget, it goes on only if the theory and the
+    /// best clause so far do as well as aggregates alone.
+    pub(super) async fn watch(
+        &mut self,
+        theory: &[Clause],
+        sought: impl Future<Output = Result<Option<Clause>>>,
+    ) -> Result<Sought> {
+        let mut sought = std::pin::pin!(sought);
+        if let Some(clause) = self.search.budget.within(BUDGET / (theory.len() as u64 + 1).min(4), &mut sought).await {
+            return clause.map(Sought::Clause);
+        }
+        let leader = self.search.leader.lock().clone();
+        let clauses = self.priced(&[theory, leader.as_slice()].concat()).await?;
+        let found = self.aggregates().await?.instead_of(&clauses).await?;
+        let mut found = self.within_limits(found);
+        if found.draft.is_none() {
+            return sought.await.map(Sought::Clause);
+        }
+        let note = "the search for plain clauses was given up for aggregates; --aggregates=false runs it to its end";
+        found.notes.push(note.to_owned());
+        Ok(Sought::Beaten(found))
+    }
+
+    /// Rules that do better than a finished theory, whose clauses they may use as tests.
+    pub(super) async fn improve(&mut self, theory: &[Clause], stop: Stop) -> Result<Found> {
+        let (all, left) = (self.search.remaining(&[]).await?, self.search.remaining(theory).await?);
+        let covered = PerClass::from_fn(|class| all[class] - left[class]);
+        let is_exhausted = stop == Stop::NoBetterRule && self.search.leader.lock().is_none();
+        if left.pos + covered.neg == 0 || is_exhausted && is_noise(covered, left, self.search.weights()) {
+            return Ok(Found::default());
+        }
+        let clauses = self.priced(theory).await?;
+        let found = self.aggregates().await?.building_on(&clauses).await?;
+        Ok(self.within_limits(found))
+    }
+
+    /// Rules that plain clauses can say are held to the limits on those.
+    fn within_limits(&self, mut found: Found) -> Found {
+        let clauses = self.search.as_clauses(found.draft.as_ref(), Vec::new()).unwrap_or_default();
+        found.draft.take_if(|_| !clauses.iter().all(|clause| self.search.is_within_limits(clause)));
+        found
+    }
+
+    async fn aggregates(&mut self) -> Result<&mut Aggregates<'a>> {
+        let aggregates = match self.aggregates.take() {
+            Some(aggregates) => aggregates,
+            None => Aggregates::new(self.search.job, self.search.pool, self.examples).await?,
+        };
+        Ok(self.aggregates.insert(aggregates))
+    }
+
+    async fn priced(&self, clauses: &[Clause]) -> Result<Vec<(Clause, f64)>> {
+        let all = self.search.remaining(&[]).await?;
+        Ok(clauses.iter().map(|clause| (clause.clone(), beam::cost(all, clause))).collect())
+    }
+}
+
+/// Whether mistakes are few, and as likely among the covered examples as among the others, as labels that were turned
+/// at random would be. A condition that is missing makes mistakes on one side.
+fn is_noise(covered: PerClass<u64>, left: PerClass<u64>, weights: PerClass<f64>) -> bool {
+    let odds = |counts: PerClass<u64>| counts.pos as f64 * weights.pos / (counts.neg as f64 * weights.neg);
+    let wrong = [1.0 / odds(covered), odds(left)];
+    // Three standard errors of the logarithm of an odds ratio (Woolf, 1955).
+    let doubt = 3.0 * [covered.pos, covered.neg, left.pos, left.neg].map(|n| 1.0 / n as f64).iter().sum::<f64>().sqrt();
+    wrong.iter().all(|odds| odds / (1.0 + odds) <= MAX_NOISE)
+        && doubt < std::f64::consts::LN_2
+        && (wrong[0] / wrong[1]).ln().abs() < doubt
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn noise_is_rare_even_and_well_measured() {
+        let noise = |[tp, fp, missed, tn]: [u64; 4]| {
+            is_noise(PerClass { pos: tp, neg: fp }, PerClass { pos: missed, neg: tn }, PerClass { pos: 1.0, neg: 1.0 })
+        };
+        assert!(noise([3800, 200, 610, 11_390]));
+        for counts in [[3800, 200, 1000, 11_000], [3000, 1000, 3000, 9000], [38, 2, 6, 114], [4000, 0, 600, 11_400]] {
+            assert!(!noise(counts), "{counts:?}");
+        }
+    }
+}
