@@ -18,6 +18,7 @@ struct Seen {
     absent: BTreeMap<usize, BTreeSet<String>>,
     rows: usize,
     keys: HashSet<String>,
+    integer_keys: BTreeSet<i64>,
     without_key: usize,
     without_time: usize,
     repeats: usize,
@@ -28,14 +29,20 @@ impl Seen {
     fn add(&mut self, batch: &[Values]) {
         for row in 0..batch[0].rows().min(MAX_ROWS - self.rows) {
             self.rows += 1;
-            self.without_time += usize::from(self.time.is_some_and(|at| batch[at].text(row).is_none()));
-            match self.key.map(|at| batch[at].text(row).map(|key| self.keys.replace(key))) {
-                Some(None) => self.without_key += 1,
-                Some(Some(Some(key))) => {
-                    self.repeats += 1;
-                    self.first_repeat.get_or_insert(key);
+            self.without_time += usize::from(self.time.is_some_and(|at| batch[at].as_array().is_null(row)));
+            if let Some(keys) = self.key.map(|at| &batch[at]) {
+                let is_new = match keys {
+                    _ if keys.as_array().is_null(row) => {
+                        self.without_key += 1;
+                        true
+                    }
+                    Values::Integer(keys) => self.integer_keys.insert(keys.value(row)),
+                    _ => self.keys.insert(keys.text(row).unwrap_or_default()),
+                };
+                self.repeats += usize::from(!is_new);
+                if !is_new && self.first_repeat.is_none() {
+                    self.first_repeat = keys.text(row);
                 }
-                _ => {}
             }
             for (&at, absent) in self.absent.iter_mut().filter(|(_, absent)| !absent.is_empty()) {
                 batch[at].text(row).map(|value| absent.remove(&value));
@@ -57,8 +64,9 @@ pub async fn misfits(storage: &Storage, task: &Task, dataset: &Dataset, rules: &
     }
     let relations: BTreeSet<RelationId> =
         rules.iter().flat_map(Clause::relations).chain([RelationId::TARGET]).collect();
+    let mut checked = BTreeSet::new();
     for relation in relations {
-        for warning in of_relation(storage, dataset, rules, relation).await? {
+        for warning in of_relation(storage, dataset, rules, relation, &mut checked).await? {
             if !warnings.contains(&warning) {
                 warnings.push(warning);
             }
@@ -78,11 +86,13 @@ async fn has_positive(storage: &Storage, dataset: &Dataset) -> Result<bool> {
     Ok(rows > 0)
 }
 
-async fn of_relation(
+/// `checked` has the tables whose key, with `true`, or whose time has been looked at through another relation.
+async fn of_relation<'a>(
     storage: &Storage,
-    dataset: &Dataset,
+    dataset: &'a Dataset,
     rules: &[Clause],
     relation: RelationId,
+    checked: &mut BTreeSet<(&'a str, bool)>,
 ) -> Result<Vec<String>> {
     let source = dataset.source(relation);
     let Some((name, table)) = source.table.as_ref().and_then(|name| dataset.database().tables.get_key_value(name))
@@ -91,9 +101,10 @@ async fn of_relation(
     };
     let columns = &dataset.schema[relation].columns;
     let named = |name: &String| columns.iter().position(|column| source.names[column.position] == *name);
+    let mut is_first = |is_key: bool| relation == RelationId::TARGET || checked.insert((name, is_key));
     let mut seen = Seen {
-        key: named(&table.key.join(",")).filter(|_| !table.repeats),
-        time: table.time.as_ref().and_then(named),
+        key: named(&table.key.join(",")).filter(|_| !table.repeats && is_first(true)),
+        time: table.time.as_ref().and_then(named).filter(|_| is_first(false)),
         ..Seen::default()
     };
     for literal in rules.iter().flat_map(|rule| &rule.body) {
@@ -107,7 +118,8 @@ async fn of_relation(
     let scanner = Scanner::new(storage.clone());
     let visit = |batch: Vec<Values>| {
         seen.add(&batch);
-        seen.rows < MAX_ROWS
+        let has_question = seen.key.or(seen.time).is_some() || seen.absent.values().any(|own| !own.is_empty());
+        seen.rows < MAX_ROWS && (has_question || seen.rows == 0)
     };
     scanner.visit(&scanner.pieces_of_predicate(dataset, relation).await?, visit).await?;
     if seen.rows == 0 {
