@@ -24,12 +24,16 @@ pub(crate) fn print_table<const N: usize>(
     header: [&str; N],
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> Result<()> {
-    let rows: Vec<[String; N]> = std::iter::once(header.map(str::to_owned)).chain(rows).collect();
-    let widths: [usize; N] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+    print_rows(&Vec::from_iter(std::iter::once(header.map(str::to_owned)).chain(rows).map(Vec::from)), "")
+}
+
+/// Prints rows of one length, each after `indent`, with the columns aligned.
+pub(crate) fn print_rows(rows: &[Vec<String>], indent: &str) -> Result<()> {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths = Vec::from_iter((0..rows.first().map_or(0, Vec::len)).map(width));
     rows.iter().try_for_each(|row| {
-        let cells: Vec<String> = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}")).collect();
-        print(cells.join("  ").trim_end())
+        let cells: Vec<String> = row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}")).collect();
+        print(format_args!("{indent}{}", cells.join("  ").trim_end()))
     })
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hornet_coordinator::{Cluster, Pool};
-use hornet_data::{Location, Options, Storage};
+use hornet_data::{Choices, Location, Storage};
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{JobResult, JobSpec};
@@ -34,9 +34,10 @@ pub(crate) fn wait_for<T>(future: impl Future<Output = Result<T>>) -> Result<T> 
     block_on(1, future)
 }
 
-pub(crate) fn spec(task: &Location, options: &Options, kind: Kind) -> Result<JobSpec> {
-    options.settings()?;
-    Ok(JobSpec { task: task.to_string(), settings: options.to_flags(), kind: Some(kind) })
+pub(crate) fn spec(task: &Location, choices: impl Into<Choices>, kind: Kind) -> Result<JobSpec> {
+    let choices = choices.into();
+    choices.options.settings()?;
+    Ok(JobSpec { task: task.to_string(), settings: choices.to_flags(), kind: Some(kind) })
 }
 
 /// Runs a job, and shows its progress and then its notes.
@@ -86,7 +87,7 @@ fn with_worker<T>(
 ) -> Result<T> {
     // The task's own [search] table may say how many threads there are to be.
     let task = wait_for(hornet_coordinator::open_task(&Storage::default(), spec))?;
-    let options = Options::from_flags(&spec.settings)?.or(task.options())?;
+    let options = Choices::from_flags(&spec.settings)?.or(task.choices())?.options;
     let limits = Limits::new(options.threads, options.memory_limit);
     let storage = Storage::default();
     let worker = Arc::new(adapt(Worker::new(storage.clone(), limits)));

@@ -1,7 +1,7 @@
 //! The flags that say what a task file's `[search]` and `[csv]` tables say.
 
 use clap::{Args, ValueEnum};
-use hornet_data::{Algorithm, Dialect, Options, Size, Span};
+use hornet_data::{Algorithm, Choices, Dialect, Ensemble, Options, Size, Span};
 use hornet_logic::score::Score;
 use hornet_logic::{Error, Result};
 use serde::Serialize;
@@ -12,6 +12,9 @@ pub(crate) struct SearchFlags {
     /// The learner [default: hornet]
     #[arg(long, value_enum)]
     algorithm: Option<AlgorithmName>,
+    /// Let rules count, add up and otherwise summarise related rows [default: true]
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
+    aggregates: Option<bool>,
     /// Search on every example, not on a sample
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true", value_name = "BOOL", hide_possible_values = true)]
     exact: Option<bool>,
@@ -30,7 +33,7 @@ pub(crate) struct SearchFlags {
     /// The most variables in a rule [default: 20]
     #[arg(long, value_name = "N")]
     max_variables: Option<usize>,
-    /// The most rules in a model [default: 40]
+    /// The most rules in a model [default: 40; for rules with aggregates or for a label 10, for boost 1000]
     #[arg(long, value_name = "N")]
     max_rules: Option<usize>,
     /// Skip a literal that gives one example more bindings than this [default: 100000]
@@ -78,6 +81,10 @@ enum AlgorithmName {
     NoisyOr,
     /// Rules as the features of naive Bayes
     Nfoil,
+    /// A sum of many short weighted rules: the most accurate
+    Boost,
+    /// One relational decision tree
+    Tree,
 }
 
 #[derive(Args, Serialize)]
@@ -110,9 +117,10 @@ pub(crate) struct DialectFlags {
 }
 
 impl SearchFlags {
-    pub(crate) fn options(&self) -> Options {
-        Options {
-            algorithm: self.algorithm.map(Algorithm::from),
+    pub(crate) fn choices(&self) -> Choices {
+        let (algorithm, ensemble) = self.algorithm.map_or((None, None), AlgorithmName::learner);
+        let options = Options {
+            algorithm,
             exact: self.exact,
             seed: self.seed,
             recursion: self.recursion,
@@ -129,21 +137,25 @@ impl SearchFlags {
             time_limit: self.time_limit,
             threads: self.threads,
             memory_limit: self.memory_limit,
-        }
+        };
+        Choices { options, ensemble, aggregates: self.aggregates, ..Choices::default() }
     }
 }
 
-impl From<AlgorithmName> for Algorithm {
-    fn from(name: AlgorithmName) -> Self {
-        match name {
-            AlgorithmName::Hornet => Self::Hornet,
-            AlgorithmName::Quickfoil => Self::Quickfoil,
-            AlgorithmName::Foil => Self::Foil,
-            AlgorithmName::FoilD => Self::FoilD,
-            AlgorithmName::FoilDh => Self::FoilDh,
-            AlgorithmName::NoisyOr => Self::NoisyOr,
-            AlgorithmName::Nfoil => Self::Nfoil,
-        }
+impl AlgorithmName {
+    fn learner(self) -> (Option<Algorithm>, Option<Ensemble>) {
+        let algorithm = match self {
+            Self::Hornet => Algorithm::Hornet,
+            Self::Quickfoil => Algorithm::Quickfoil,
+            Self::Foil => Algorithm::Foil,
+            Self::FoilD => Algorithm::FoilD,
+            Self::FoilDh => Algorithm::FoilDh,
+            Self::NoisyOr => Algorithm::NoisyOr,
+            Self::Nfoil => Algorithm::Nfoil,
+            Self::Boost => return (None, Some(Ensemble::Boost)),
+            Self::Tree => return (None, Some(Ensemble::Tree)),
+        };
+        (Some(algorithm), None)
     }
 }
 

@@ -3,6 +3,7 @@
 use clap::Args;
 use hornet_data::infer::{self, Hints, Question};
 use hornet_data::{Dialect, Location, Storage, Task, import};
+use hornet_logic::database::Predicts;
 use hornet_logic::model::ModelFile;
 use hornet_logic::{Error, Result};
 use tempfile::TempDir;
@@ -26,25 +27,31 @@ pub(crate) struct Source {
 #[command(next_help_heading = "Tables without a task file")]
 pub(crate) struct Asked {
     /// What to learn: `table`, `table.column`, or `table.column=value,value`
-    #[arg(long, value_name = "TARGET")]
+    #[arg(long, value_name = "TARGET", group = "predicted")]
     target: Option<String>,
+    /// In place of --target, the column to predict: one class or one number for each row
+    #[arg(long, value_name = "TABLE.COLUMN", group = "predicted")]
+    label: Option<String>,
+    /// What the label is [default: a number if it has fractions or more than ten whole values]
+    #[arg(long, value_parser = ["class", "number"], value_name = "KIND", requires = "label")]
+    predict: Option<String>,
     /// The target table's column of each example's cutoff time; later rows are kept out of its rules
-    #[arg(long, value_name = "COLUMN", requires = "target")]
+    #[arg(long, value_name = "COLUMN", requires = "predicted")]
     cutoff: Option<String>,
     /// The column that says when a table's rows became known [default: its first date, or its parent's]
     #[arg(long = "time", value_name = "TABLE.COLUMN", requires = "cutoff")]
     times: Vec<String>,
     /// The columns that identify a table's rows, or only the table if none do [default: as declared, or guessed]
-    #[arg(long = "key", value_name = "TABLE.COLUMN,…", requires = "target")]
+    #[arg(long = "key", value_name = "TABLE.COLUMN,…", requires = "predicted")]
     keys: Vec<String>,
     /// A foreign key, such as orders.buyer=customers.id
-    #[arg(long = "join", value_name = "CHILD.COLUMN,…=PARENT[.COLUMN,…]", requires = "target")]
+    #[arg(long = "join", value_name = "CHILD.COLUMN,…=PARENT[.COLUMN,…]", requires = "predicted")]
     joins: Vec<String>,
     /// A table or a column to leave out
-    #[arg(long = "ignore", value_name = "TABLE[.COLUMN]", requires = "target")]
+    #[arg(long = "ignore", value_name = "TABLE[.COLUMN]", requires = "predicted")]
     ignored: Vec<String>,
     /// A column that is a plain value, and no key, free text or later date; or a view to take in
-    #[arg(long = "use", value_name = "TABLE[.COLUMN]", requires = "target")]
+    #[arg(long = "use", value_name = "TABLE[.COLUMN]", requires = "predicted")]
     used: Vec<String>,
     #[command(flatten)]
     csv: DialectFlags,
@@ -66,12 +73,12 @@ impl Source {
 
     /// The same for a model, which may say how to read tables like those that it was learned on.
     pub(crate) fn open_for(&self, file: &mut ModelFile, connection: &Connection) -> Result<Opened> {
-        if self.asked.target.is_none() && !self.is_task() && file.target_table().is_some() {
+        if self.asked.predicted().is_none() && !self.is_task() && file.target_table().is_some() {
             file.database.csv.extend(self.asked.csv.dialect()?.to_settings());
             return Ok(Opened { task: self.location.clone(), _folder: None });
         }
         let opened = self.open_with(Some(&file.model.target), connection)?;
-        if self.asked.target.is_some() {
+        if self.asked.predicted().is_some() {
             let storage = Storage::default();
             runner::wait_for(async {
                 storage.write(&opened.task, Task::open(&storage, &opened.task).await?.read_as(file)?).await
@@ -86,15 +93,15 @@ impl Source {
 
     fn open_with(&self, head: Option<&str>, connection: &Connection) -> Result<Opened> {
         let folder = self.location.local_path().filter(|path| path.is_dir());
-        if self.asked.target.is_none() && self.asked.csv.dialect()? != Dialect::default() {
+        if self.asked.predicted().is_none() && self.asked.csv.dialect()? != Dialect::default() {
             return Err(Error::input(
                 "flags for delimited files go with --target; a task file has them in its [csv] table",
             ));
         }
-        match (&self.asked.target, folder) {
+        match (self.asked.predicted(), folder) {
             (Some(_), _) if self.location.name().ends_with(".toml") => {
                 return Err(Error::input(format!(
-                    "{}: a task file names its own target; leave out --target",
+                    "{}: a task file names its own target; leave out --target and --label",
                     self.location
                 )));
             }
@@ -121,7 +128,7 @@ impl Source {
             true => error,
             false => Error { message: format!("{error}; for a folder of tables, give --target"), ..error },
         };
-        match self.asked.target {
+        match self.asked.predicted() {
             Some(_) => self.asked.init(&self.location, head, &output.join("task.toml")?)?,
             None => drop(import(&self.location, None, &output).map_err(hint)?),
         }
@@ -130,11 +137,15 @@ impl Source {
 }
 
 impl Asked {
+    fn predicted(&self) -> Option<&String> {
+        self.target.as_ref().or(self.label.as_ref())
+    }
+
     /// Writes a task file, and gives an account of it.
     pub(crate) fn init(&self, source: &Location, head: Option<&str>, output: &Location) -> Result<()> {
         let target = self
-            .target
-            .clone()
+            .predicted()
+            .cloned()
             .ok_or_else(|| Error::input("name what to learn, such as --target orders.status=late"))?;
         let question = Question {
             source: source.clone(),
@@ -149,6 +160,9 @@ impl Asked {
             ignored: self.ignored.clone(),
             used: self.used.clone(),
             head: head.map(str::to_owned),
+            label: self.label.as_ref().map(|_| {
+                self.predict.as_ref().map(|kind| if kind == "class" { Predicts::Class } else { Predicts::Number })
+            }),
         };
         let account = runner::wait_for(infer::init_with(&Storage::default(), &question, &hints, output))?;
         say(&account);

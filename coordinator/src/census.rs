@@ -1,9 +1,10 @@
 //! Counts of the examples of a split: all of them, and by which rules cover them.
 
+use hornet_data::Dataset;
 use hornet_logic::model::Negatives;
 use hornet_logic::probability::Group;
 use hornet_logic::query::{Cell, Query, Selection, Split, Work};
-use hornet_logic::{Class, Clause, PerClass, Result};
+use hornet_logic::{Class, Clause, Error, PerClass, Result};
 
 use crate::Counter;
 
@@ -25,6 +26,21 @@ impl Census {
         };
         let conflicts = answer.conflicts().map(|(count, least)| (count, least.join(", ")));
         Ok(Self { examples: answer.get(Cell::Examples).examples(), negatives, conflicts })
+    }
+
+    /// Fails unless there is something to learn from these training examples.
+    pub(crate) fn check(&self, dataset: &Dataset) -> Result<()> {
+        let train = &dataset.train;
+        let cause = match &train.negative {
+            _ if self.examples.pos == 0 => format!("{}: there are no positive examples", train.positive.location),
+            _ if self.examples.neg > 0 || dataset.label_argument().is_some() => return Ok(()),
+            Some(source) => format!(
+                "{}: there are no negative examples; leave `negative` out to use the closed world",
+                source.location
+            ),
+            None => "the closed world has no negative examples: every tuple is positive".to_owned(),
+        };
+        Err(Error::input(cause))
     }
 }
 

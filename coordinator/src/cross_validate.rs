@@ -3,19 +3,17 @@
 use std::collections::BTreeSet;
 use std::time::Instant;
 
-use hornet_data::Holdout;
+use hornet_logic::measures::Results;
 use hornet_logic::query::Split;
 use hornet_logic::{Error, Result};
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
-use crate::apply::{Applied, Trial};
-use crate::census::Census;
+use crate::apply::{Applied, Score, Trial, trial};
+use crate::folds::{self, Plan};
 use crate::job::Job;
 use crate::measure::measured;
 use crate::{Checkpoint, Evaluation, Observer, learn};
-
-const USUAL_FOLDS: usize = 10;
 
 /// How a learner does on examples that it has not seen.
 #[derive(Debug, Serialize, Deserialize)]
@@ -35,45 +33,36 @@ pub struct Fold {
     pub rules: Vec<String>,
 }
 
-/// With 0 folds, those of the task are used if it has any. Returns too what the limits of the search have cut.
-pub(crate) async fn cross_validate(job: &Job<'_>, folds: usize) -> Result<(CrossValidation, Vec<String>)> {
+/// With 0 folds, those of the task are used if it has any. Returns too how the folds were made, and what the limits
+/// of the search have cut. For a target without a label, the JSON is that of a [`CrossValidation`].
+pub(crate) async fn cross_validate(job: &Job<'_>, folds: usize) -> Result<(serde_json::Value, Vec<String>)> {
     let job = &measured(job).await?;
-    let mut trials = Vec::new();
-    let mut notes = BTreeSet::new();
-    let holdouts = holdouts(job, folds).await?;
+    let Plan { dataset, holdouts, note } = folds::plan(job, folds).await?;
+    let (mut pooled, mut last, mut scored) = (Results::default(), None, Vec::new());
+    let mut notes = BTreeSet::from_iter(note);
     for (index, holdout) in holdouts.iter().enumerate() {
         let observer = Labelled(job.observer, format!("fold {} of {}", index + 1, holdouts.len()));
-        let mut dataset = job.dataset.clone();
+        let mut dataset = dataset.clone();
         dataset.holdout = Some(*holdout);
         let mut fold = job.on(dataset)?;
         fold.observer = &observer;
         let learned = learn::learn(&fold, Checkpoint::default(), Instant::now(), &CancellationToken::new()).await;
         let learned = learned.map_err(|error| error.at(&observer.1))?;
         notes.extend(learned.limits);
-        trials.push(Trial::run(&Applied::as_written(&fold, &learned.model)?, learned.model, Split::Test).await?);
+        let rules = Vec::from_iter(learned.file.model.rules.iter().map(|rule| rule.clause.clone()));
+        let mut own = Results::default();
+        let trial = trial(&Applied::new(&fold, learned.file)?, Split::Test, &mut [&mut own, &mut pooled]).await?;
+        scored.push(with(last.insert(trial).score(&own), "rules", rules.into())?);
     }
-    let fold = |trial: &Trial| Fold {
-        evaluation: Evaluation::pooled(trial, &[]),
-        rules: trial.model.rules.iter().map(|rule| rule.clause.clone()).collect(),
-    };
-    let pooled = Evaluation::pooled(&trials[0], &trials[1..]);
-    Ok((CrossValidation { pooled, folds: trials.iter().map(fold).collect() }, Vec::from_iter(notes)))
+    let last: Trial = last.ok_or_else(|| Error::internal("there are no folds"))?;
+    Ok((with(last.score(&pooled), "folds", scored.into())?, Vec::from_iter(notes)))
 }
 
-async fn holdouts(job: &Job<'_>, folds: usize) -> Result<Vec<Holdout>> {
-    if folds == 0 && !job.dataset.folds.is_empty() {
-        return Ok((0..job.dataset.folds.len()).map(Holdout::Listed).collect());
-    }
-    let examples = Census::take(job.counter(), Split::Train).await?.examples;
-    let most = examples.pos.min(examples.neg).min(1000) as usize;
-    let folds = if folds == 0 { USUAL_FOLDS.min(most) } else { folds };
-    if !(2..=most).contains(&folds) {
-        return Err(Error::input(format!(
-            "cannot make {folds} folds of {} positive and {} negative examples: there are from 2 to 1000, and each has both classes",
-            examples.pos, examples.neg
-        )));
-    }
-    Ok((0..folds).map(|fold| Holdout::Dealt { folds, fold }).collect())
+/// A score's JSON, with one more key.
+fn with(score: Score, key: &str, value: serde_json::Value) -> Result<serde_json::Value> {
+    let mut json = serde_json::to_value(score).map_err(Error::internal)?;
+    json[key] = value;
+    Ok(json)
 }
 
 /// Says which fold the progress is of. A fold's rules are not the job's, so none is kept.

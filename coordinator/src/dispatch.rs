@@ -2,8 +2,8 @@
 //! kind of job imports this file.
 
 use futures::future::BoxFuture;
-use hornet_data::{Location, Options, Storage};
-use hornet_logic::model::Model;
+use hornet_data::{Choices, Location, Storage};
+use hornet_logic::model::ModelFile;
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult, JobSpec};
@@ -44,16 +44,15 @@ async fn run_to_end(
         )));
     }
     let result = match &spec.kind {
-        None | Some(Kind::Learn(_)) => {
-            learn::learn(&job, resume.unwrap_or_default(), started, interrupt).await?.into_result(&job.dataset)
-        }
+        None | Some(Kind::Learn(_)) => learn::learn(&job, resume.unwrap_or_default(), started, interrupt).await?.into(),
         Some(Kind::Evaluate(request)) => apply::apply(&job, &request.model, Purpose::Evaluate).await?,
         Some(Kind::Predict(request)) => apply::apply(&job, &request.model, Purpose::Predict(request)).await?,
         Some(Kind::Explain(request)) => apply::apply(&job, &request.model, Purpose::Explain(&request.example)).await?,
         Some(Kind::Report(request)) => apply::apply(&job, &request.model, Purpose::Report(request.structure)).await?,
         Some(Kind::Fit(request)) => {
-            let fitted = apply::fit(&job, &Model::from_json(request.model.as_bytes())?, request.naive_bayes).await?;
-            JobResult { output: job.dataset.described(fitted, false).to_json(), ..JobResult::default() }
+            let fitted =
+                apply::fit(&job, &ModelFile::from_json(request.model.as_bytes())?, request.naive_bayes).await?;
+            JobResult { output: fitted.to_json(), ..JobResult::default() }
         }
         Some(Kind::CrossValidate(request)) => {
             let (scores, notes) = cross_validate::cross_validate(&job, request.folds as usize).await?;
@@ -94,7 +93,7 @@ pub(crate) fn check(spec: &JobSpec, storage: &Storage) -> Result<()> {
     if spec.task.is_empty() {
         return Err(Error::input("the job names no task"));
     }
-    Options::from_flags(&spec.settings)?.settings()?;
+    Choices::from_flags(&spec.settings)?.options.settings()?;
     let places = match &spec.kind {
         Some(Kind::Prepare(v1::Prepare { output }) | Kind::Predict(v1::Predict { output, .. }))
             if output.is_empty() =>

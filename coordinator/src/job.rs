@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use hornet_data::{Dataset, Options, Settings, Storage, Task};
+use hornet_data::{Choices, Dataset, Settings, Storage, Task};
 use hornet_logic::hash::{mix, mix_text};
 use hornet_logic::query::{Answer, Operation};
 use hornet_logic::{Error, Result};
@@ -28,6 +28,7 @@ pub(crate) struct Job<'a> {
     pub(crate) task: Task,
     pub(crate) dataset: Dataset,
     pub(crate) settings: Settings,
+    pub(crate) choices: Choices,
     pub(crate) observer: &'a dyn Observer,
     pub(crate) storage: &'a Storage,
     pub(crate) fingerprint: u64,
@@ -43,10 +44,11 @@ impl<'a> Job<'a> {
     ) -> Result<Self> {
         observer.progress("reading the task".to_owned());
         let task = open_task(&cluster.storage, spec).await?;
-        let options = Options::from_flags(&spec.settings)?.or(task.options())?;
+        let choices = Choices::from_flags(&spec.settings)?.or(task.choices())?;
+        let options = &choices.options;
         let settings = options.settings()?;
         let dataset = Dataset::resolve(&cluster.storage, &task, settings.seed).await?;
-        let fingerprint = options
+        let fingerprint = choices
             .to_flags()
             .iter()
             .fold(dataset.fingerprint(), |hash, (name, value)| mix_text(mix_text(hash, name), value));
@@ -59,14 +61,21 @@ impl<'a> Job<'a> {
             threads: options.threads,
             memory_limit: options.memory_limit.map(|size| size.0),
         };
-        Ok(Self { task, dataset, settings, observer, storage: &cluster.storage, fingerprint, client })
+        Ok(Self { task, dataset, settings, choices, observer, storage: &cluster.storage, fingerprint, client })
     }
 
     /// The same job on a variant of its data set.
     pub(crate) fn on(&self, dataset: Dataset) -> Result<Self> {
         let client =
             Client { dataset_id: dataset_id(&dataset)?, dataset: Arc::new(dataset.clone()), ..self.client.clone() };
-        Ok(Self { task: self.task.clone(), dataset, settings: self.settings.clone(), client, ..*self })
+        Ok(Self {
+            task: self.task.clone(),
+            dataset,
+            settings: self.settings.clone(),
+            choices: self.choices.clone(),
+            client,
+            ..*self
+        })
     }
 
     /// The same job on another task.
@@ -78,6 +87,11 @@ impl<'a> Job<'a> {
     /// The sum of the workers' answers.
     pub(crate) async fn ask(&self, operation: impl Into<Operation>) -> Result<Answer> {
         self.client.perform(operation.into()).await
+    }
+
+    /// Whether rules may have aggregates.
+    pub(crate) fn aggregates(&self) -> bool {
+        self.choices.aggregates.unwrap_or(true)
     }
 
     /// The bytes that the job may take in one process, if it says.

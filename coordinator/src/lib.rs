@@ -8,6 +8,7 @@ mod census;
 mod cross_validate;
 mod discover;
 mod dispatch;
+mod folds;
 mod job;
 mod learn;
 mod measure;
@@ -19,6 +20,8 @@ mod service;
 mod task;
 
 pub use apply::{Evaluation, Explained, Predicted, Trace};
+#[doc(hidden)]
+pub use apply::{Reason, Reasons, Score};
 pub use candidates::{CandidateCounts, Listing, count_candidates};
 pub use cross_validate::CrossValidation;
 pub use discover::{Discovery, Finding};

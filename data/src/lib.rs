@@ -6,6 +6,7 @@ mod applied;
 mod aside;
 pub mod bongard;
 mod catalog;
+mod choices;
 mod csv_out;
 mod delimited;
 mod derived;
@@ -27,6 +28,8 @@ mod write;
 #[doc(hidden)]
 pub use applied::{holds_tables, misfits};
 pub use catalog::{Dataset, Examples, Holdout, Kind, Source};
+#[doc(hidden)]
+pub use choices::{Choices, Ensemble, Folding};
 #[doc(hidden)]
 pub use delimited::decode_file;
 pub use delimited::{Dialect, decode_text};

@@ -32,6 +32,8 @@ pub struct Predictions<'a> {
     output: Option<Location>,
     model: &'a Model,
     arguments: Vec<Argument>,
+    /// The argument that holds a predicted label, which is then written as `predicted`.
+    predicted: Option<Argument>,
     /// How many of [`COLUMNS`] it has.
     width: usize,
     /// It is opened with the first rows, which decide the unit of its timestamps.
@@ -82,6 +84,8 @@ impl<'a> Predictions<'a> {
                 arguments.push(Argument { name: name.clone(), index, part: Some(part), kind, is_time: false });
             }
         }
+        let label = dataset.label_argument().and_then(|label| arguments.iter().position(|own| own.index == label));
+        let predicted = label.map(|at| arguments.remove(at));
         for at in 0..arguments.len() {
             while COLUMNS.contains(&arguments[at].name.as_str())
                 || arguments[..at].iter().any(|other| other.name == arguments[at].name)
@@ -89,8 +93,16 @@ impl<'a> Predictions<'a> {
                 arguments[at].name.push('_');
             }
         }
-        let mut predictions =
-            Self { storage, output, model, arguments, width: COLUMNS.len(), parquet: None, csv: String::new() };
+        let mut predictions = Self {
+            storage,
+            output,
+            model,
+            arguments,
+            predicted,
+            width: COLUMNS.len(),
+            parquet: None,
+            csv: String::new(),
+        };
         predictions.write_header();
         Ok(predictions)
     }
@@ -166,7 +178,7 @@ impl<'a> Predictions<'a> {
             .iter()
             .map(|argument| argument.of(row).map(|value| if argument.is_time { spelled(&value) } else { value }));
         let own = [
-            Some(is_positive.to_string()),
+            self.predicted.as_ref().map_or(Some(is_positive.to_string()), |label| label.of(row)),
             probability.map(|p| format!("{p:.6}")),
             rule.map(|rule| (rule + 1).to_string()),
             self.clause(row).map(str::to_owned),
@@ -189,7 +201,12 @@ impl<'a> Predictions<'a> {
             });
         }
         let own: [ArrayRef; 5] = [
-            Arc::new(rows.iter().map(|row| Some(row.verdict.is_positive)).collect::<BooleanArray>()),
+            match &self.predicted {
+                Some(label) => {
+                    Values::parse(label.kind, rows.iter().map(|row| row.arguments[label.index].as_deref())).into_array()
+                }
+                None => Arc::new(rows.iter().map(|row| Some(row.verdict.is_positive)).collect::<BooleanArray>()),
+            },
             Arc::new(rows.iter().map(|row| row.verdict.probability).collect::<Float64Array>()),
             Arc::new(rows.iter().map(|row| row.verdict.rule.map(|rule| rule as i64 + 1)).collect::<Int64Array>()),
             Arc::new(rows.iter().map(|row| self.clause(row)).collect::<StringViewArray>()),

@@ -120,7 +120,8 @@ impl Options {
             "memory-limit" => fill(&mut self.memory_limit, text, str::parse),
             _ => {
                 let known: Vec<String> = Self::default().fields().map(|(name, _)| name).collect();
-                let hint = nearest(name, known.iter().map(String::as_str)).unwrap_or_default();
+                let hint =
+                    nearest(name, known.iter().map(String::as_str).chain(crate::choices::LATER)).unwrap_or_default();
                 Err(Error::input(format!("there is no such setting; did you mean --{hint}?")))
             }
         }
@@ -188,7 +189,11 @@ impl std::fmt::Display for Algorithm {
 }
 
 /// Sets an option from its text.
-fn fill<T, E: std::fmt::Display>(option: &mut Option<T>, text: &str, parse: fn(&str) -> Result<T, E>) -> Result<()> {
+pub(crate) fn fill<T, E: std::fmt::Display>(
+    option: &mut Option<T>,
+    text: &str,
+    parse: fn(&str) -> Result<T, E>,
+) -> Result<()> {
     let value = parse(text).map_err(|cause| Error::input(format!("invalid value `{text}`: {cause}")))?;
     match option.replace(value) {
         Some(_) => Err(Error::input("it is given twice")),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hornet_logic::database::{Database, Label, Table};
+use hornet_logic::database::{Database, Label, Predicts, Table};
 use hornet_logic::hash::{mix, mix_text};
 use hornet_logic::links::Links;
 use hornet_logic::statistics::Statistics;
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::delimited::{self, Dialect};
 use crate::filter::Filter;
-use crate::{Location, Options, Storage};
+use crate::{Choices, Location, Options, Storage};
 
 /// The format of a task that describes tables or names columns. Any other, and one without a `format` key, has format 1.
 const FORMAT: u32 = 2;
@@ -40,8 +40,8 @@ pub(crate) struct TaskFile {
     pub(crate) relations: BTreeMap<String, RelationTable>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) csv: Dialect,
-    #[serde(default, deserialize_with = "options", skip_serializing_if = "is_default")]
-    pub(crate) search: Options,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub(crate) search: Choices,
     /// For each type of key, the values that a rule may name.
     #[serde(default, skip_serializing_if = "is_default")]
     pub(crate) constants: BTreeMap<String, Vec<String>>,
@@ -80,6 +80,8 @@ pub(crate) struct TargetTable {
     /// The labels of the positives. Without them, every row with a label is one.
     #[serde(default, deserialize_with = "crate::filter::texts")]
     pub(crate) values: Option<Vec<String>>,
+    /// What the label is, if it is in the head and each row is to get just one.
+    pub(crate) predicts: Option<Predicts>,
     /// Whether every row of the table is to be judged, and none has a class.
     #[serde(skip)]
     pub(crate) judges_rows: bool,
@@ -140,8 +142,23 @@ impl Task {
         self.file.target.judges_rows
     }
 
+    /// This task with all the rows of the target's table as its examples, whether they have a label or not.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn judging_rows(&self) -> Self {
+        let mut task = self.clone();
+        task.file.target.judges_rows = task.file.target.positive.is_none();
+        task
+    }
+
     /// The `[search]` table.
     pub fn options(&self) -> &Options {
+        &self.file.search.options
+    }
+
+    /// All of the `[search]` table.
+    #[doc(hidden)]
+    pub fn choices(&self) -> &Choices {
         &self.file.search
     }
 
@@ -179,7 +196,7 @@ impl TaskFile {
             )));
         }
         let file: Self = toml::from_str(text).map_err(invalid)?;
-        file.search.settings().map_err(|error| error.at("[search]"))?;
+        file.search.options.settings().map_err(|error| error.at("[search]"))?;
         file.check_tables()?;
         if file.folds.iter().any(|fold| fold.negative.is_none()) {
             return Err(Error::input("each of [[folds]] needs `negative` as well as `positive`"));
@@ -219,6 +236,15 @@ impl TaskFile {
         if values.is_some() && label.is_none() {
             return Err(Error::input("[target]: `values` needs a `label`"));
         }
+        let is_typed = |predicts| {
+            let ty = columns.iter().zip(&self.target.types).find(|(column, _)| Some(*column) == label.as_ref());
+            ty.is_some_and(|(_, ty)| if predicts == Predicts::Number { ty == "number" } else { ty.starts_with('#') })
+        };
+        if self.target.predicts.is_some_and(|predicts| values.is_some() || !is_typed(predicts)) {
+            return Err(Error::input(
+                "[target]: `predicts` needs the `label` among the `columns`, as a \"#type\" or a \"number\", and no `values`",
+            ));
+        }
         Ok(())
     }
 
@@ -227,6 +253,7 @@ impl TaskFile {
         let label = |column: &String| Label {
             column: column.clone(),
             positive: self.target.values.clone().unwrap_or_default(),
+            predicts: self.target.predicts,
         };
         let csv = if self.tables.is_empty() { Dialect::default() } else { self.csv.clone() };
         Database { tables: self.tables.clone(), label: self.target.label.as_ref().map(label), csv: csv.to_settings() }
@@ -287,15 +314,6 @@ impl TaskFile {
     }
 }
 
-/// Keys of `[search]` may be spelled as the flags are, with hyphens.
-fn options<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Options, D::Error> {
-    let table = toml::Table::deserialize(deserializer)?;
-    let table: toml::Table = table.into_iter().map(|(key, value)| (key.replace('-', "_"), value)).collect();
-    table
-        .try_into()
-        .map_err(|cause: toml::de::Error| serde::de::Error::custom(cause.to_string().trim().replace('\n', " ")))
-}
-
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
@@ -338,7 +356,8 @@ mod tests {
     #[test]
     fn a_flag_wins_over_the_search_table() {
         let file = TaskFile::parse(&format!("{TARGET}[search]\nseed = 3\ntime-limit = '2m'")).unwrap();
-        let settings = Options { seed: Some(4), ..Options::default() }.or(&file.search).unwrap().settings().unwrap();
+        let settings =
+            Options { seed: Some(4), ..Options::default() }.or(&file.search.options).unwrap().settings().unwrap();
         assert_eq!((settings.seed, settings.time_limit.unwrap().as_secs()), (4, 120));
     }
 

@@ -429,6 +429,7 @@ impl Threshold {
     }
 
     /// The number.
+    #[inline]
     pub fn get(self) -> f64 {
         self.0
     }

@@ -32,6 +32,19 @@ pub struct Label {
     pub column: String,
     /// With none, the label is a constant in the head.
     pub positive: Vec<String>,
+    /// What the label in the head is, if each row is to get just one.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub predicts: Option<Predicts>,
+}
+
+/// A kind of label.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Predicts {
+    /// One of some values.
+    Class,
+    /// A quantity.
+    Number,
 }
 
 /// One table.
@@ -193,6 +206,12 @@ impl Database {
             }
         }
         Ok(())
+    }
+
+    /// The argument of a target with these columns that holds a label to be predicted, if one does.
+    pub fn label_argument(&self, target: &crate::Predicate, columns: &[String]) -> Option<usize> {
+        let label = self.label.as_ref().filter(|label| label.predicts.is_some())?;
+        target.columns.iter().position(|column| columns.get(column.position) == Some(&label.column))
     }
 
     /// The table of this name.

@@ -12,10 +12,14 @@ pub mod database;
 pub mod english;
 mod error;
 pub mod export;
+#[doc(hidden)]
+pub mod features;
 pub mod graph;
 pub mod hash;
 #[doc(hidden)]
 pub mod links;
+#[doc(hidden)]
+pub mod measures;
 pub mod mining;
 pub mod model;
 mod parse;
@@ -27,6 +31,8 @@ mod released;
 pub mod report;
 mod schema;
 pub mod score;
+#[doc(hidden)]
+pub mod scoring;
 #[doc(hidden)]
 pub mod statistics;
 pub mod structure;

@@ -6,8 +6,11 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::database::Database;
+use crate::features::{self, Layout};
+use crate::measures::Measures;
 use crate::probability::{Probabilities, Scores};
 use crate::prolog::{Dialect, Reader};
+use crate::scoring::{Outcome, Scoring};
 use crate::{Clause, Error, PerClass, Result, Schema, parse_clause};
 
 /// The format that this release writes, unless a rule names an instant.
@@ -16,6 +19,8 @@ pub const FORMAT: u32 = 1;
 const FORMAT_WITH_INSTANTS: u32 = 2;
 /// The format of a model that describes its tables.
 const FORMAT_WITH_TABLES: u32 = 3;
+/// The format of a model with aggregates, weights or a label. Only a [`ModelFile`] holds all of it.
+const FORMAT_WITH_FEATURES: u32 = 4;
 
 /// All that a model file holds.
 #[doc(hidden)]
@@ -25,6 +30,10 @@ pub struct ModelFile {
     pub model: Model,
     /// What is known of the tables that they use.
     pub database: Database,
+    /// How the rules make a prediction, unless an example is positive if any covers it.
+    pub scoring: Option<Scoring>,
+    /// How they do on the training examples, if these have classes or numbers.
+    pub measures: Option<Measures>,
 }
 
 /// Rules for one target, and how they came about.
@@ -155,9 +164,9 @@ impl Model {
         }
         let invalid = |cause| Error::input(format!("not a Hornet model: {cause}"));
         match serde_json::from_slice::<Version>(bytes).map_err(invalid)?.format {
-            FORMAT..=FORMAT_WITH_TABLES => serde_json::from_slice::<Self>(bytes).map_err(invalid)?.checked(),
+            FORMAT..=FORMAT_WITH_FEATURES => serde_json::from_slice::<Self>(bytes).map_err(invalid)?.checked(),
             other => Err(Error::input(format!(
-                "the model has format {other} and this Hornet reads formats up to {FORMAT_WITH_TABLES}; upgrade Hornet"
+                "the model has format {other} and this Hornet reads formats up to {FORMAT_WITH_FEATURES}; upgrade Hornet"
             ))),
         }
     }
@@ -279,6 +288,11 @@ impl Model {
 
     /// The rules, read against the schema of the task that they are to run on.
     pub fn clauses(&self, schema: &Schema) -> Result<Vec<Clause>> {
+        if self.format == FORMAT_WITH_FEATURES {
+            return Err(Error::input(
+                "the model has aggregates, weights or a label, and so is no set of plain clauses",
+            ));
+        }
         let parse = |(index, rule): (usize, &Rule)| {
             let parsed = parse_clause(schema, &rule.clause);
             parsed
@@ -295,13 +309,21 @@ impl Serialize for ModelFile {
         struct Described<'a> {
             #[serde(flatten)]
             model: Model,
-            database: &'a Database,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            scoring: &'a Option<Scoring>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            measures: &'a Option<Measures>,
+            #[serde(skip_serializing_if = "Option::is_none")]
+            database: Option<&'a Database>,
         }
-        if self.database.tables.is_empty() {
-            return self.model.serialize(serializer);
-        }
-        let model = Model { format: FORMAT_WITH_TABLES, ..self.model.clone() };
-        Described { model, database: &self.database }.serialize(serializer)
+        let Self { model, database, scoring, measures } = self;
+        let database = Some(database).filter(|own| !own.tables.is_empty());
+        let format = match database {
+            _ if self.has_features() => FORMAT_WITH_FEATURES,
+            Some(_) => FORMAT_WITH_TABLES,
+            None => model.format,
+        };
+        Described { model: Model { format, ..model.clone() }, scoring, measures, database }.serialize(serializer)
     }
 }
 
@@ -312,12 +334,58 @@ impl ModelFile {
         struct Rest {
             #[serde(default)]
             database: Database,
+            scoring: Option<Scoring>,
+            measures: Option<Measures>,
         }
         let model = Model::from_json(bytes)?;
-        let Rest { database } =
+        let Rest { database, scoring, measures } =
             serde_json::from_slice(bytes).map_err(|cause| Error::input(format!("not a Hornet model: {cause}")))?;
         database.check()?;
-        Ok(Self { model, database })
+        if scoring.as_ref().is_some_and(|scoring| !scoring.fits(model.rules.len())) {
+            return Err(Error::input("the model's `scoring` needs a value for each rule and class"));
+        }
+        Ok(Self { model, database, scoring, measures })
+    }
+
+    /// Whether its rules are read by [`ModelFile::rules`], and not by [`Model::clauses`].
+    pub fn has_features(&self) -> bool {
+        self.scoring.is_some() || self.model.rules.iter().any(|rule| features::has_features(&rule.clause))
+    }
+
+    /// The rules as tests of features. `label` is the argument of the head that is one.
+    pub fn rules(&self, layout: &Layout, label: Option<usize>) -> Result<Vec<features::Rule>> {
+        let parse = |(index, rule): (usize, &Rule)| {
+            let parsed = features::Rule::parse(layout, &rule.clause, label);
+            parsed.map_err(|error| error.at(format!("rule {} does not fit the task", index + 1)))
+        };
+        self.model.rules.iter().enumerate().map(parse).collect()
+    }
+
+    /// The argument of the head that holds a label to be predicted, by the schema of its own predicates.
+    pub fn label_argument(&self, schema: &Schema) -> Option<usize> {
+        self.database.label_argument(schema.target(), &self.model.predicates.get(&self.model.target)?.columns)
+    }
+
+    /// What it says of an example that exactly these rules cover. Of a class, the probability is that of the likeliest.
+    pub fn verdict(&self, fired: &[bool]) -> Verdict {
+        let Some(scoring) = &self.scoring else { return self.model.verdict(fired) };
+        let estimate = scoring.of(fired);
+        let (is_positive, probability) = match scoring.outcome {
+            Outcome::Truth => (estimate.class() == 1, Some(estimate.values[1])),
+            Outcome::Class(_) => (true, Some(estimate.values[estimate.class()])),
+            Outcome::Number => (true, None),
+        };
+        Verdict { is_positive, rule: estimate.rule, probability }
+    }
+
+    /// The class or the number that it predicts for such an example, if it predicts a label.
+    pub fn label(&self, fired: &[bool]) -> Option<String> {
+        let scoring = self.scoring.as_ref()?;
+        match &scoring.outcome {
+            Outcome::Truth => None,
+            Outcome::Class(classes) => Some(classes[scoring.of(fired).class()].clone()),
+            Outcome::Number => Some(format!("{:.11e}", scoring.of(fired).values[0]).parse::<f64>().ok()?.to_string()),
+        }
     }
 
     /// The bytes of the file.
@@ -334,7 +402,7 @@ impl ModelFile {
 
 impl From<Model> for ModelFile {
     fn from(model: Model) -> Self {
-        Self { model, database: Database::default() }
+        Self { model, database: Database::default(), scoring: None, measures: None }
     }
 }
 

@@ -106,7 +106,7 @@ impl<'a> Printer<'a> {
         Self { schema, names, types: schema.target().columns.iter().map(|column| column.ty).collect() }
     }
 
-    fn named(schema: &'a Schema, clause: &Clause, names: Vec<String>) -> Self {
+    pub(crate) fn named(schema: &'a Schema, clause: &Clause, names: Vec<String>) -> Self {
         Self { schema, names, types: clause.variable_types(schema) }
     }
 

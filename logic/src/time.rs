@@ -34,6 +34,7 @@ impl Instant {
     const INFINITY: Self = Self(i64::MAX);
 
     /// The instant with these ticks.
+    #[inline]
     pub fn from_ticks(ticks: i64) -> Self {
         Self(ticks)
     }
@@ -56,6 +57,7 @@ impl Instant {
     }
 
     /// The nanoseconds since 1970, unless it is infinite.
+    #[inline]
     pub fn nanoseconds(self) -> Option<i128> {
         let ticks = i128::from(self.0);
         let fine = ticks.clamp(FINE_START, FINE_END);

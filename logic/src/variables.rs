@@ -9,15 +9,17 @@ use crate::{Clause, Predicate, Role, Schema, Term, Var};
 pub(crate) fn names(schema: &Schema, clause: &Clause, is_wanted: impl Fn(Var) -> bool) -> Vec<String> {
     let mut taken = BTreeSet::new();
     let name = |(var, noun): (Var, String)| {
-        if !is_wanted(var) {
-            return "_".to_owned();
-        }
-        let stem = capitalised(&noun).unwrap_or_else(|| "X".to_owned());
-        let gap = if stem.ends_with(|last: char| last.is_ascii_digit()) { "_" } else { "" };
-        let mut choices = std::iter::once(stem.clone()).chain((2..).map(|number| format!("{stem}{gap}{number}")));
-        choices.find(|choice| taken.insert(choice.clone())).unwrap_or_default()
+        if is_wanted(var) { fresh(capitalised(&noun), &mut taken) } else { "_".to_owned() }
     };
     (0..).map(Var).zip(nouns(schema, clause)).map(name).collect()
+}
+
+/// A name that is not yet taken: the stem, or that with a number.
+pub(crate) fn fresh(stem: Option<String>, taken: &mut BTreeSet<String>) -> String {
+    let stem = stem.unwrap_or_else(|| "X".to_owned());
+    let gap = if stem.ends_with(|last: char| last.is_ascii_digit()) { "_" } else { "" };
+    let mut choices = std::iter::once(stem.clone()).chain((2..).map(|number| format!("{stem}{gap}{number}")));
+    choices.find(|choice| taken.insert(choice.clone())).unwrap_or_default()
 }
 
 /// What each variable stands for, in snake case. A number or a date is called after the relation that gives it.

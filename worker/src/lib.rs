@@ -10,6 +10,7 @@ mod cores;
 mod discover;
 mod examples;
 mod exec;
+mod features;
 mod kernel;
 mod measure;
 mod memory;

@@ -11,17 +11,17 @@ use std::sync::Arc;
 
 use datafusion::common::runtime::SpawnedTask;
 use futures::{FutureExt, StreamExt, stream};
-use hornet_data::{Kind, from_datafusion};
+use hornet_data::from_datafusion;
 use hornet_logic::links::keys;
 use hornet_logic::query::{Answer, Method, Query, SHARDS, Sample, Work};
-use hornet_logic::{Clause, Error, ErrorKind, PerClass, RelationId, Result};
+use hornet_logic::{Clause, Error, ErrorKind, PerClass, Result};
 
 use crate::context::Context;
 use crate::examples::{ALL_SHARDS, Examples};
 use crate::exec::CompoundJoinExec;
 use crate::kernel::reached;
 use crate::plan::describe;
-use crate::session::Session;
+use crate::session::{Session, first_of_equal_parts};
 use crate::slice::{ALL_RANKS, Extent, Reach, Slice, mentioned};
 use crate::stock::{Stock, count_on_slice, is_acyclic};
 use crate::worker::Worker;
@@ -64,21 +64,13 @@ impl<'a> Run<'a> {
             return self.on_whole_tables(shards).await;
         }
         while start < shards.end {
-            let most = *self.session.fits.lock().shards.entry(split).or_insert_with(|| self.fitting_shards());
-            let part = start..start + first_of_equal_parts((shards.end - start) as usize, most) as u32;
+            let part = self.session.next_part(self.context, split, start..shards.end);
             let answer = match self.on_cached_slice(&part).await? {
                 Some(answer) => answer,
                 None => match self.examples(&part).await {
                     Ok(examples) if self.query.work == Work::Census => examples.census(self.context.schema()),
                     Ok(examples) => self.on_examples(&examples, &part).await?,
-                    Err(error)
-                        if error.kind == ErrorKind::Memory
-                            && part.len() > 1
-                            && Examples::files(self.context, split).is_some() =>
-                    {
-                        self.session.fits.lock().shards.insert(split, part.len() / 2);
-                        continue;
-                    }
+                    Err(error) if self.session.halves(self.context, split, &part, &error) => continue,
                     Err(error) => return Err(error),
                 },
             };
@@ -86,19 +78,6 @@ impl<'a> Run<'a> {
             start = part.end;
         }
         Ok(sum)
-    }
-
-    /// The shards whose examples can be sorted in half of the budget, by the sizes of their files.
-    fn fitting_shards(&self) -> usize {
-        let rows: u64 = Examples::files(self.context, self.query.examples.split)
-            .into_iter()
-            .flatten()
-            .map(|source| source.rows())
-            .sum();
-        let kinds = self.context.dataset().kinds_of(RelationId::TARGET);
-        let bytes: u64 = kinds.into_iter().map(|kind| if kind == Kind::Text { 80 } else { 28 }).sum();
-        (u64::from(SHARDS).saturating_mul(self.context.budget as u64 / 2) / (rows * bytes).max(1))
-            .clamp(1, SHARDS.into()) as usize
     }
 
     async fn examples(&self, shards: &Range<u32>) -> Result<Arc<Examples>> {
@@ -325,15 +304,9 @@ impl<'a> Run<'a> {
 }
 
 /// The answer, or none if the work did not fit in memory.
-fn fitting(outcome: Result<Answer>) -> Result<Option<Answer>> {
+pub(crate) fn fitting(outcome: Result<Answer>) -> Result<Option<Answer>> {
     match outcome {
         Err(error) if error.kind == ErrorKind::Memory => Ok(None),
         outcome => outcome.map(Some),
     }
-}
-
-/// The length of the first of the fewest equal parts that are no longer than `most`. The same
-/// whole is so always cut in the same places.
-fn first_of_equal_parts(length: usize, most: usize) -> usize {
-    length.div_ceil(length.div_ceil(most.max(1)).max(1))
 }

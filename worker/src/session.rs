@@ -5,15 +5,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use datafusion::execution::memory_pool::MemoryPool;
-use hornet_data::{Dataset, Storage, from_datafusion};
-use hornet_logic::Result;
-use hornet_logic::query::{Sample, Split};
+use hornet_data::{Dataset, Kind, Storage, from_datafusion};
+use hornet_logic::query::{SHARDS, Sample, Split};
+use hornet_logic::{Error, ErrorKind, RelationId, Result};
 use parking_lot::Mutex;
 use tokio::sync::OnceCell;
 
 use crate::context::{Context, Database};
 use crate::cores::Cores;
 use crate::examples::{ALL_SHARDS, Boundaries, Examples, Interval};
+use crate::features;
 use crate::memory::{JobPool, Limits};
 use crate::slice::{Extent, Slice};
 
@@ -36,6 +37,7 @@ pub(crate) struct Session {
     /// Held while a slice is loaded, so that two queries do not load the same one.
     loading: tokio::sync::Mutex<()>,
     pub(crate) fits: Mutex<Fits>,
+    pub(crate) features: Mutex<features::Cache>,
 }
 
 /// How much is taken on at once, where more did not fit in memory.
@@ -65,6 +67,7 @@ impl Session {
             slices: Mutex::default(),
             loading: tokio::sync::Mutex::default(),
             fits: Mutex::default(),
+            features: Mutex::default(),
         })
     }
 
@@ -73,6 +76,19 @@ impl Session {
         let (database, pool) = (Arc::clone(&self.database), Arc::clone(&self.pool));
         Context::new(database, Arc::clone(cores), pool, self.limits.threads, self.limits.budget())
             .map_err(from_datafusion)
+    }
+
+    /// The first of some shards, as many as have examples that can be held at once.
+    pub(crate) fn next_part(&self, context: &Context, split: Split, shards: Range<u32>) -> Range<u32> {
+        let most = *self.fits.lock().shards.entry(split).or_insert_with(|| fitting_shards(context, split));
+        shards.start..shards.start + first_of_equal_parts(shards.len(), most) as u32
+    }
+
+    /// Whether smaller parts could mend an error in reading the examples of one. If so, they are taken from now on.
+    pub(crate) fn halves(&self, context: &Context, split: Split, part: &Range<u32>, error: &Error) -> bool {
+        let helps = error.kind == ErrorKind::Memory && part.len() > 1 && Examples::files(context, split).is_some();
+        self.fits.lock().shards.extend(helps.then_some((split, part.len() / 2)));
+        helps
     }
 
     /// The examples of some shards.
@@ -141,9 +157,25 @@ impl Session {
         self.slices.lock().iter().any(|slice| slice.extent.has_examples_of(extent))
     }
 
-    /// Drops the examples and the slices.
+    /// Drops the examples, the slices and the features.
     pub(crate) fn evict(&self) {
+        self.features.lock().evict();
         self.slices.lock().clear();
         self.examples.iter().for_each(|slot| *slot.lock() = None);
     }
+}
+
+/// The length of the first of the fewest equal parts that are no longer than `most`. The same
+/// whole is so always cut in the same places.
+pub(crate) fn first_of_equal_parts(length: usize, most: usize) -> usize {
+    length.div_ceil(length.div_ceil(most.max(1)).max(1))
+}
+
+/// The shards whose examples can be sorted in half of the budget, by the sizes of their files.
+fn fitting_shards(context: &Context, split: Split) -> usize {
+    let rows: u64 = Examples::files(context, split).into_iter().flatten().map(|source| source.rows()).sum();
+    let kinds = context.dataset().kinds_of(RelationId::TARGET);
+    let bytes: u64 = kinds.into_iter().map(|kind| if kind == Kind::Text { 80 } else { 28 }).sum();
+    (u64::from(SHARDS).saturating_mul(context.budget as u64 / 2) / (rows * bytes).max(1)).clamp(1, SHARDS.into())
+        as usize
 }

@@ -18,6 +18,7 @@ use crate::admission::Admission;
 use crate::context::Context;
 use crate::cores::Cores;
 use crate::discover::discover;
+use crate::features::Studying;
 use crate::measure::measure;
 use crate::memory::{self, Limits};
 use crate::query::Run;
@@ -137,6 +138,9 @@ impl Worker {
                 }
                 _ => Run::new(self, &session, context, query).answer(shards).boxed().await,
             },
+            Operation::Study(study) => {
+                Studying { worker: self, session: &session, context, study }.answer(shards).boxed().await
+            }
             Operation::Measure { relation, sets, rows } => {
                 self.with_room(|| measure(context, *relation, sets, *rows, shards)).await
             }

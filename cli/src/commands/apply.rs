@@ -1,19 +1,22 @@
 //! `hornet predict`, `explain`, `report` and `fit`: a model, applied to a task.
 
 use clap::Args;
-use hornet_coordinator::{Explained, Predicted, Trace};
+use hornet_coordinator::{Predicted, Reason, Reasons, Trace};
 use hornet_data::Location;
 use hornet_logic::prolog::read_one;
-use hornet_logic::{Error, Result};
+use hornet_logic::{Constant, Error, Result};
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult};
 
 use super::learn::Destination;
 use crate::client::Connection;
 use crate::flags::Resources;
-use crate::output::{parsed, print, say};
+use crate::output::{parsed, print, print_rows, say};
 use crate::source::Source;
 use crate::{Outcome, files, runner};
+
+/// The rules of a sum that `explain` prints.
+const SHOWN_WEIGHTS: usize = 8;
 
 /// A model and the data that it runs on.
 #[derive(Args)]
@@ -92,7 +95,7 @@ impl Applied {
     pub(super) fn run(&self, kind: impl FnOnce(String) -> Kind) -> Result<JobResult> {
         let mut model = files::read_model(&self.model)?;
         let opened = self.source.open_for(&mut model, &self.connection)?;
-        runner::run(&self.connection, &runner::spec(&opened.task, &self.resources.options(), kind(model.to_json()))?)
+        runner::run(&self.connection, &runner::spec(&opened.task, self.resources.options(), kind(model.to_json()))?)
     }
 
     fn check_output(&self, output: Option<&Location>) -> Result<()> {
@@ -107,7 +110,10 @@ impl Predict {
             [&self.output, &self.examples].map(|place| place.as_ref().map(Location::to_string).unwrap_or_default());
         let result = self.applied.run(|model| Kind::Predict(v1::Predict { model, output, examples, all: self.all }))?;
         let Predicted { rows, positive, csv } = parsed(&result)?;
-        say(format_args!("{positive} of {rows} examples are predicted positive"));
+        match files::read_model(&self.applied.model)?.database.label.and_then(|label| label.predicts) {
+            Some(_) => say(format_args!("{rows} rows are predicted")),
+            None => say(format_args!("{positive} of {rows} examples are predicted positive")),
+        }
         csv.map_or(Ok(()), |csv| files::deliver(None, &csv))
     }
 }
@@ -126,11 +132,29 @@ impl Explain {
         if self.json {
             return print(&result.output);
         }
-        let Explained { predicted, confidence, rules, lemmas } = parsed(&result)?;
-        let goal = &rules.first().ok_or_else(|| Error::input("the model has no rules"))?.goal;
-        let chance = confidence.map(|chance| format!("; the chance that it holds is {chance:.3}")).unwrap_or_default();
-        print(format_args!("{goal} is predicted {}{chance}.", if predicted { "positive" } else { "negative" }))?;
-        rules.iter().chain(&lemmas).try_for_each(print_trace)
+        let Reasons { predicted, confidence, goal, rules, lemmas } = parsed(&result)?;
+        let goal = rules.first().map_or(&goal, |first| &first.trace.goal);
+        if goal.is_empty() {
+            return Err(Error::input("the model has no rules"));
+        }
+        let (predicted, what) = match predicted {
+            serde_json::Value::Bool(holds) => (if holds { "positive" } else { "negative" }.to_owned(), "that it holds"),
+            label => (label.as_str().map_or_else(|| label.to_string(), str::to_owned), "of that"),
+        };
+        let chance = confidence.map(|chance| format!("; the chance {what} is {chance:.3}")).unwrap_or_default();
+        print(format_args!("{goal} is predicted {predicted}{chance}."))?;
+        let shown =
+            if rules.iter().any(|rule| rule.share.is_some()) { SHOWN_WEIGHTS.min(rules.len()) } else { rules.len() };
+        rules[..shown].iter().try_for_each(print_reason)?;
+        if shown < rules.len() {
+            let share: f64 = rules[shown..].iter().filter_map(|rule| rule.share).sum();
+            print(format_args!(
+                "\n{} more rules have {:.0}% of the weight; --json lists them.",
+                rules.len() - shown,
+                100.0 * share
+            ))?;
+        }
+        lemmas.iter().try_for_each(print_trace)
     }
 }
 
@@ -141,6 +165,32 @@ fn print_trace(Trace { rule, clause, goal, facts, fails_at }: &Trace) -> Result<
     ))?;
     facts.iter().try_for_each(|fact| print(format_args!("  holds  {fact}")))?;
     fails_at.iter().try_for_each(|literal| print(format_args!("  fails  {literal}")))
+}
+
+fn print_reason(Reason { trace, effect, share, tests }: &Reason) -> Result<()> {
+    if tests.is_empty() && effect.is_none() {
+        return print_trace(trace);
+    }
+    let effect = effect.as_ref().map(|effect| format!(", {effect}")).unwrap_or_default();
+    let share = share.map(|share| format!(", {:.0}% of all", 100.0 * share)).unwrap_or_default();
+    let covers = if trace.fails_at.is_none() { "covers it" } else { "does not cover it" };
+    print(format_args!("\nRule {} {covers}{effect}{share}:\n  {}", trace.rule, trace.clause))?;
+    for test in tests {
+        let value = test.value.as_ref().map(|value| format!(": {value}")).unwrap_or_default();
+        print(format_args!("  {}  {}{value}", if test.holds { "holds" } else { "fails" }, test.words))?;
+        let row =
+            |row: &Vec<Option<Constant>>| row.iter().map(|cell| cell.as_deref().unwrap_or("NULL").to_owned()).collect();
+        if !test.rows.is_empty() && !test.columns.is_empty() {
+            print_rows(
+                &Vec::from_iter([test.columns.clone()].into_iter().chain(test.rows.iter().map(row))),
+                "         ",
+            )?;
+        }
+        if test.count > test.rows.len() {
+            print(format_args!("         and {} more rows", test.count - test.rows.len()))?;
+        }
+    }
+    Ok(())
 }
 
 impl Report {

@@ -37,7 +37,7 @@ pub(crate) struct Candidates {
 
 impl Candidates {
     pub(super) fn run(self) -> Result<()> {
-        let spec = runner::spec(&self.task, &self.search.options(), Kind::Learn(v1::Learn {}))?;
+        let spec = runner::spec(&self.task, self.search.choices(), Kind::Learn(v1::Learn {}))?;
         let listing = Listing { clause: self.clause, all: self.all, extended: self.extended };
         let count = async |cluster: &Cluster| count_candidates(cluster, &spec, &listing, &Progress::new()).await;
         let ((rows, time), plan) = match self.plan {

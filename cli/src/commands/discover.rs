@@ -87,7 +87,7 @@ impl Discover {
         let request = v1::Discover { what: what.into(), columns: common.columns, distinct_nulls, gaps, csv };
         let result = runner::run(
             &common.connection,
-            &runner::spec(&common.file, &common.resources.options(), Kind::Discover(request))?,
+            &runner::spec(&common.file, common.resources.options(), Kind::Discover(request))?,
         )?;
         let Discovery { findings, graphs } = parsed(&result)?;
         add.map_or(Ok(()), |names| add_relations(&common.file, &findings, &names))?;

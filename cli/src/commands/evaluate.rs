@@ -1,17 +1,20 @@
 //! `hornet evaluate` and `hornet cv`.
 
-use clap::Args;
-use hornet_coordinator::{CrossValidation, Evaluation};
+use clap::{Args, ValueEnum};
+use hornet_coordinator::{Evaluation, Score};
+use hornet_data::{Choices, Folding};
 use hornet_logic::Result;
+use hornet_logic::measures::Measures;
 use hornet_logic::model::{Confusion, Negatives};
 use hornet_logic::probability::Ranking;
 use hornet_logic::query::Split;
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult};
+use serde::Deserialize;
 
 use super::apply::Applied;
 use crate::client::Connection;
-use crate::output::{parsed, print, print_table};
+use crate::output::{parsed, print, print_rows};
 use crate::runner;
 use crate::settings::SearchFlags;
 use crate::source::Source;
@@ -31,9 +34,15 @@ pub(crate) struct Evaluate {
 #[derive(Args)]
 #[command(after_help = "Example:\n  hornet cv task.toml --folds 5 --algorithm noisy-or")]
 pub(crate) struct CrossValidate {
-    /// Deal each class out to this many folds [default: the task's own folds, or else 10]
+    /// The number of folds [default: the task's own folds, or else 10, or by time 4]
     #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(2..))]
     folds: Option<u32>,
+    /// How folds are made [default: by time if examples have cutoffs, by groups if they repeat an entity, else at random]
+    #[arg(long, value_enum, value_name = "WAY")]
+    split: Option<Way>,
+    /// Keep together the examples that agree on this column of the target's table
+    #[arg(long, value_name = "COLUMN")]
+    group: Option<String>,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -43,6 +52,29 @@ pub(crate) struct CrossValidate {
     search: SearchFlags,
     #[command(flatten)]
     connection: Connection,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Way {
+    /// Each class is dealt out
+    Random,
+    /// Each period of the cutoffs is predicted from those before it
+    Time,
+    /// Groups of examples are dealt out
+    Groups,
+}
+
+/// The part of a cross-validation that is shown as a table.
+#[derive(Deserialize)]
+struct Folds {
+    folds: Vec<Fold>,
+}
+
+#[derive(Deserialize)]
+struct Fold {
+    #[serde(flatten)]
+    score: Score,
+    rules: Vec<String>,
 }
 
 impl Evaluate {
@@ -56,15 +88,30 @@ impl CrossValidate {
     pub(super) fn run(self) -> Result<()> {
         let opened = self.source.open(&self.connection)?;
         let kind = Kind::CrossValidate(v1::CrossValidate { folds: self.folds.unwrap_or(0) });
-        let result = runner::run(&self.connection, &runner::spec(&opened.task, &self.search.options(), kind)?)?;
+        let split = self.split.map(|way| match way {
+            Way::Random => Folding::Random,
+            Way::Time => Folding::Time,
+            Way::Groups => Folding::Groups,
+        });
+        let choices = Choices { split, group: self.group, ..self.search.choices() };
+        let result = runner::run(&self.connection, &runner::spec(&opened.task, choices, kind)?)?;
         if !self.json {
-            let rows = (1..).zip(parsed::<CrossValidation>(&result)?.folds).map(|(number, fold)| {
-                let Evaluation { precision, recall, f1, accuracy, .. } = fold.evaluation;
-                let [precision, recall, f1, accuracy] =
-                    [precision, recall, f1, accuracy].map(|share| format!("{share:.4}"));
-                [format!("{number}"), fold.rules.len().to_string(), precision, recall, f1, accuracy]
-            });
-            print_table(["fold", "rules", "precision", "recall", "F1", "accuracy"], rows)?;
+            let mut rows = Vec::new();
+            for (number, Fold { score, rules }) in (1..).zip(parsed::<Folds>(&result)?.folds) {
+                let (names, values): (Vec<&str>, Vec<f64>) = measures(&score).into_iter().unzip();
+                rows.extend(
+                    rows.is_empty()
+                        .then(|| ["fold", "rules"].iter().chain(&names).map(|name| name.to_string()).collect()),
+                );
+                rows.push(
+                    [number, rules.len()]
+                        .map(|count| count.to_string())
+                        .into_iter()
+                        .chain(values.iter().map(|value| format!("{value:.4}")))
+                        .collect(),
+                );
+            }
+            print_rows(&rows, "")?;
         }
         show(&result, self.json)
     }
@@ -79,6 +126,7 @@ fn show_as(result: &JobResult, json: bool, own: &str) -> Result<()> {
     if json {
         return print(&result.output);
     }
+    let named = |split: Split| if split == Split::Test { "test" } else { own };
     let Evaluation {
         confusion: Confusion { tp, fp, fn_, tn },
         precision,
@@ -88,8 +136,13 @@ fn show_as(result: &JobResult, json: bool, own: &str) -> Result<()> {
         ranking,
         split,
         negatives,
-    } = parsed(result)?;
-    let split = if split == Split::Test { "test" } else { own };
+    } = match parsed(result)? {
+        Score::Truth(evaluation) => evaluation,
+        Score::Label { measures, split } => {
+            return print(format_args!("On the {} examples:", named(split))).and_then(|()| show_label(&measures));
+        }
+    };
+    let split = named(split);
     let negatives = match negatives {
         Negatives::Given => "",
         Negatives::Enumerated => ", with the closed world enumerated",
@@ -101,4 +154,34 @@ fn show_as(result: &JobResult, json: bool, own: &str) -> Result<()> {
         print(format_args!("  AUC-ROC {auc_roc:.4}, AUC-PR {auc_pr:.4}, log loss {log_loss:.4}"))
     })?;
     print(format_args!("  precision {precision:.4}, recall {recall:.4}, F1 {f1:.4}, accuracy {accuracy:.4}"))
+}
+
+fn show_label(measures: &Measures) -> Result<()> {
+    if let Measures::Classes { classes, confusion, .. } = measures {
+        let header =
+            ["true, by predicted".to_owned()].into_iter().chain((1..=classes.len()).map(|number| number.to_string()));
+        let row = |(number, (class, counts)): (usize, (&String, &Vec<u64>))| {
+            [format!("{number} {class}")].into_iter().chain(counts.iter().map(u64::to_string)).collect()
+        };
+        print_rows(
+            &Vec::from_iter([header.collect()].into_iter().chain((1..).zip(classes.iter().zip(confusion)).map(row))),
+            "  ",
+        )?;
+    }
+    print(format_args!("  {measures}"))
+}
+
+/// The measures that a table of folds shows.
+fn measures(score: &Score) -> Vec<(&'static str, f64)> {
+    match *score {
+        Score::Truth(Evaluation { precision, recall, f1, accuracy, .. }) => {
+            vec![("precision", precision), ("recall", recall), ("F1", f1), ("accuracy", accuracy)]
+        }
+        Score::Label { measures: Measures::Classes { accuracy, log_loss, .. }, .. } => {
+            vec![("accuracy", accuracy), ("log loss", log_loss)]
+        }
+        Score::Label { measures: Measures::Numbers { mae, rmse, r2, .. }, .. } => {
+            vec![("MAE", mae), ("RMSE", rmse), ("R²", r2)]
+        }
+    }
 }

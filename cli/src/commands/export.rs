@@ -5,7 +5,9 @@ use std::fmt::Write;
 use clap::{Args, ValueEnum};
 use hornet_data::{Dataset, Location, Scanner, Storage, Task, holds_tables};
 use hornet_logic::export::{self, SqlDialect, needed_relations, problog_fact, prolog_fact};
+use hornet_logic::features::Rule;
 use hornet_logic::model::ModelFile;
+use hornet_logic::scoring::Scoring;
 use hornet_logic::{Error, Predicate, RelationId, Result};
 
 use crate::{files, runner};
@@ -73,7 +75,10 @@ impl Export {
         };
         let program = match self.to {
             Language::Sql => export::sql_for(&file, dialect, self.source_tables),
-            Language::Prolog => export::prolog(&file.model),
+            Language::Prolog => export::prolog_for(&file),
+            Language::Problog | Language::Souffle if file.has_features() => Err(Error::input(
+                "ProbLog and Souffle cannot say its aggregates, weights or label; export to sql or prolog, or learn with --aggregates=false",
+            )),
             Language::Problog => export::problog(&file.model),
             Language::Souffle => export::souffle(&file.model),
         };
@@ -95,12 +100,22 @@ async fn bind(file: &mut ModelFile, task: &Location, fact: Option<Fact>) -> Resu
     let task =
         if is_source { Task::of_model(&storage, task, file, true).await? } else { Task::open(&storage, task).await? };
     let mut dataset = Dataset::resolve(&storage, &task, 0).await?;
-    if model.needs_dates_as_numbers(&dataset.schema) {
+    if !file.has_features() && model.needs_dates_as_numbers(&dataset.schema) {
         dataset = dataset.with_dates_as_numbers();
     }
-    let relations = needed_relations(&dataset.schema, &model.clauses(&dataset.schema)?);
+    let label = dataset.label_argument();
+    let relations = if file.has_features() || label.is_some() {
+        let rules = file.rules(&dataset.layout(), label)?;
+        if let (Some(at), None) = (label, &file.scoring) {
+            file.scoring =
+                Some(Scoring::of_written(&rules, dataset.schema.is_ordered(dataset.schema.target().columns[at].ty))?);
+        }
+        rules.iter().flat_map(Rule::relations).chain([RelationId::TARGET]).collect()
+    } else {
+        needed_relations(&dataset.schema, &model.clauses(&dataset.schema)?)
+    };
     model.predicates = dataset.signatures(relations.iter().copied());
-    *file = dataset.described(model, true);
+    *file = ModelFile { scoring: file.scoring.take(), ..dataset.described(model, true) };
     let Some(fact) = fact else { return Ok(String::new()) };
     let scanner = Scanner::new(storage);
     let mut facts = String::new();

@@ -109,7 +109,7 @@ impl Job {
 
 impl Submit {
     async fn run(self) -> Result<()> {
-        let spec = runner::spec(&self.task, &self.search.options(), Kind::Learn(v1::Learn {}))?;
+        let spec = runner::spec(&self.task, self.search.choices(), Kind::Learn(v1::Learn {}))?;
         let job = self.common.connection.open()?.submit(spec, self.request_id).await?;
         if self.common.json { self.common.show(&job) } else { print(job.id) }
     }

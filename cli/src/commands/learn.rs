@@ -2,9 +2,11 @@
 
 use clap::Args;
 use hornet_data::{Location, Storage};
-use hornet_logic::Result;
-use hornet_logic::model::{Model, ModelFile};
+use hornet_logic::features::Layout;
+use hornet_logic::model::ModelFile;
 use hornet_logic::probability::Probabilities;
+use hornet_logic::scoring::{self, Combination};
+use hornet_logic::{PerClass, Result};
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult};
 
@@ -14,9 +16,13 @@ use crate::settings::SearchFlags;
 use crate::source::Source;
 use crate::{Outcome, files, runner};
 
+/// The rules of a sum that are printed.
+const SHOWN_WEIGHTS: usize = 20;
+
 const EXAMPLES: &str = "Examples:
   hornet learn task.toml -o model.json
   hornet learn tables/ --target orders.status=late
+  hornet learn tables/ --label orders.days_late --cutoff placed --algorithm boost
   hornet learn task.toml --algorithm quickfoil --exact
   hornet learn task.toml --recursion --time-limit 30s";
 
@@ -50,7 +56,7 @@ impl Learn {
         let opened = self.source.open(&self.connection)?;
         let result = runner::run(
             &self.connection,
-            &runner::spec(&opened.task, &self.search.options(), Kind::Learn(v1::Learn {}))?,
+            &runner::spec(&opened.task, self.search.choices(), Kind::Learn(v1::Learn {}))?,
         )?;
         self.destination.deliver(&result)
     }
@@ -80,25 +86,52 @@ impl Destination {
         if self.json {
             print_json(&file)?;
         } else if !model.rules.is_empty() {
-            print_rules(model)?;
+            print_rules(&file)?;
         }
         saved.map(|()| if model.rules.is_empty() { Outcome::NoRule } else { Outcome::Done })
     }
 }
 
-fn print_rules(model: &Model) -> Result<()> {
-    for (index, rule) in model.rules.iter().enumerate() {
+fn print_rules(file @ ModelFile { model, scoring, .. }: &ModelFile) -> Result<()> {
+    let mut words = Vec::new();
+    if file.has_features() {
+        let schema = model.schema()?;
+        let layout = Layout::new(&schema, &model.predicates, &file.database);
+        words = file.rules(&layout, file.label_argument(&schema))?.iter().map(|rule| rule.to_words(&layout)).collect();
+    }
+    let is_sum = scoring.as_ref().is_some_and(|own| matches!(own.combination, Combination::Sum { .. }));
+    let shown = if is_sum { SHOWN_WEIGHTS.min(model.rules.len()) } else { model.rules.len() };
+    for (index, rule) in model.rules.iter().enumerate().take(shown) {
         let chance = match &model.probabilities {
             Some(Probabilities::NoisyOr { links, .. }) => format!("; link probability {:.3}", links[index]),
             Some(Probabilities::NaiveBayes { covers, .. }) => {
                 format!("; likelihood ratio {:.2}", covers[index].pos / covers[index].neg)
             }
-            None => String::new(),
+            None => scoring.as_ref().map(|own| format!("; {}", own.effect(index))).unwrap_or_default(),
         };
-        print(format_args!(
-            "{}\n  % covers {} positive and {} negative examples{chance}",
-            rule.clause, rule.covers.pos, rule.covers.neg
-        ))?;
+        let PerClass { pos, neg } = rule.covers;
+        let covers = match scoring.as_ref().map(|own| &own.outcome) {
+            Some(scoring::Outcome::Class(_)) => format!("{pos} examples of its class and {neg} of others"),
+            Some(scoring::Outcome::Number) => format!("{pos} examples"),
+            _ => format!("{pos} positive and {neg} negative examples"),
+        };
+        let words =
+            words.get(index).map(|words| format!("\n  % {}", words.replace(char::is_control, " "))).unwrap_or_default();
+        print(format_args!("{}{words}\n  % covers {covers}{chance}", rule.clause))?;
+    }
+    match scoring {
+        Some(_) if is_sum && shown == model.rules.len() => {
+            print("% The rules that cover an example add up their weights.")?
+        }
+        Some(_) if is_sum => print(format_args!(
+            "% The rules that cover an example add up their weights. These are the first {shown} of {}; the model and its report have all.",
+            model.rules.len()
+        ))?,
+        Some(_) => print("% The first rule that covers an example decides.")?,
+        None => {}
+    }
+    if let Some(measures) = &file.measures {
+        return print(format_args!("% On the training examples: {measures}.\n% Stopped: {}.", model.stop));
     }
     if let Some(probabilities) = &model.probabilities {
         print(format_args!(

@@ -80,7 +80,7 @@ impl Mine {
         };
         let opened = self.source.open(&self.connection)?;
         let options = Options { max_bindings: self.max_bindings, ..self.resources.options() };
-        let result = runner::run(&self.connection, &runner::spec(&opened.task, &options, Kind::Mine(request))?)?;
+        let result = runner::run(&self.connection, &runner::spec(&opened.task, options, Kind::Mine(request))?)?;
         let rules: Vec<Mined> = parsed(&result)?;
         for mined @ Mined { rule, evidence: Evidence { pos, neg, concl, negconcl }, confidence } in &rules {
             match self.json {

@@ -27,7 +27,7 @@ pub(crate) struct Prepare {
 impl Prepare {
     pub(super) fn run(self) -> Result<()> {
         let kind = Kind::Prepare(v1::Prepare { output: self.output.to_string() });
-        runner::run(&self.connection, &runner::spec(&self.task, &self.resources.options(), kind)?)?;
+        runner::run(&self.connection, &runner::spec(&self.task, self.resources.options(), kind)?)?;
         say(format_args!("wrote {}", self.output.join("task.toml")?));
         Ok(())
     }

@@ -1,13 +1,14 @@
 //! Scores rules on every example of a split.
 
-use hornet_logic::model::{Confusion, Model, Negatives};
-use hornet_logic::probability::{Ranking, Scores};
-use hornet_logic::query::{Selection, Split};
+use hornet_logic::measures::{Measures, Results};
+use hornet_logic::model::{Confusion, Negatives};
+use hornet_logic::probability::Ranking;
+use hornet_logic::query::Split;
 use hornet_logic::{Error, Result};
 use serde::{Deserialize, Serialize};
 
 use super::Applied;
-use crate::census::{Census, Patterns};
+use crate::census::Census;
 
 /// How a model does on a task.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -28,58 +29,62 @@ pub struct Evaluation {
     pub negatives: Negatives,
 }
 
-/// A model, and the examples of a split by which of its rules cover them.
+/// How a model does, in the measures that fit what it predicts.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(untagged)]
+#[expect(missing_docs, reason = "the types say it")]
+pub enum Score {
+    Truth(Evaluation),
+    Label {
+        #[serde(flatten)]
+        measures: Measures,
+        split: Split,
+    },
+}
+
+/// Which examples were scored.
+#[derive(Clone, Copy)]
 pub(crate) struct Trial {
-    pub(crate) model: Model,
-    pub(super) patterns: Patterns,
     split: Split,
     negatives: Negatives,
 }
 
-pub(crate) async fn evaluate(applied: &Applied<'_>, model: &Model) -> Result<Evaluation> {
-    let applied = &applied.by_rows(model, true).await?;
-    Ok(Evaluation::pooled(&Trial::run(applied, model.clone(), super::usual_split(&applied.job)).await?, &[]))
+pub(super) async fn evaluate(applied: &Applied<'_>) -> Result<Score> {
+    let applied = &applied.by_rows(true).await?;
+    let mut results = Results::default();
+    Ok(trial(applied, super::usual_split(&applied.job), &mut [&mut results]).await?.score(&results))
+}
+
+/// Adds the examples of a split to each of some results.
+pub(crate) async fn trial(applied: &Applied<'_>, split: Split, results: &mut [&mut Results]) -> Result<Trial> {
+    let job = &applied.job;
+    job.observer.progress("applying the rules".to_owned());
+    let is_empty = job.dataset.test.is_none() && job.dataset.train.positive.rows() == 0;
+    let census = if is_empty { None } else { Some(Census::take(job.counter(), split).await?) };
+    let Some(Census { examples, negatives, .. }) =
+        census.filter(|own| own.examples.pos > 0 || job.dataset.label_argument().is_none())
+    else {
+        return Err(Error::input(format!("{}: there are no examples to score on", job.task.location)));
+    };
+    applied.count(split, examples.pos + examples.neg, results).await?;
+    Ok(Trial { split, negatives })
 }
 
 impl Trial {
-    pub(crate) async fn run(Applied { job, rules }: &Applied<'_>, model: Model, split: Split) -> Result<Self> {
-        if job.dataset.test.is_none() && job.dataset.train.positive.rows() == 0 {
-            return Err(Error::input(format!("{}: there are no examples to score on", job.task.location)));
+    pub(crate) fn score(self, results: &Results) -> Score {
+        let (Self { split, negatives }, confusion) = (self, results.confusion);
+        if let Some(measures) = results.measures() {
+            return Score::Label { measures, split };
         }
-        job.observer.progress("applying the rules".to_owned());
-        let negatives = Census::take(job.counter(), split).await?.negatives;
-        let patterns = Patterns::count(job.counter(), Selection { split, ..Selection::default() }, rules).await?;
-        Ok(Self { model, patterns, split, negatives })
-    }
-}
-
-impl Evaluation {
-    /// The examples of some trials, taken together.
-    pub(crate) fn pooled(first: &Trial, others: &[Trial]) -> Self {
-        let mut confusion = Confusion::default();
-        let mut scored = Vec::new();
-        for Trial { model, patterns, .. } in std::iter::once(first).chain(others) {
-            let Confusion { tp, fp, fn_, tn } = model.confusion(&patterns.0);
-            let sum = confusion;
-            confusion = Confusion { tp: sum.tp + tp, fp: sum.fp + fp, fn_: sum.fn_ + fn_, tn: sum.tn + tn };
-            if let Some(probabilities) = &model.probabilities {
-                scored.extend(
-                    patterns
-                        .0
-                        .iter()
-                        .map(|(fired, examples)| (probabilities.of(fired), examples.map(|count| count as f64))),
-                );
-            }
-        }
-        Self {
+        Score::Truth(Evaluation {
             confusion,
             precision: confusion.precision(),
             recall: confusion.recall(),
             f1: confusion.f1(),
             accuracy: confusion.accuracy(),
-            ranking: Scores::new(scored).ranking(),
-            split: first.split,
-            negatives: first.negatives,
-        }
+            ranking: results.scores().ranking(),
+            split,
+            negatives,
+        })
     }
 }

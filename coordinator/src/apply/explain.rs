@@ -1,11 +1,11 @@
 //! The facts that prove one example, or the literal at which each rule fails.
 
-use hornet_logic::model::Model;
 use hornet_logic::query::{Attempt, Explanation, Query, Split, Work};
-use hornet_logic::{Atom, Error, Literal, Printer, RelationId, Result, Term, Var};
+use hornet_logic::{Atom, Clause, Error, Literal, Printer, RelationId, Result, Term, Var};
 use serde::{Deserialize, Serialize};
 
-use super::Applied;
+use super::applied::{Applied, Rules};
+use super::reasons::reasons;
 
 /// Why a model says what it does of one example.
 #[derive(Debug, Serialize, Deserialize)]
@@ -36,12 +36,9 @@ pub struct Trace {
 }
 
 /// Returns notes too.
-pub(crate) async fn explain(
-    applied: &Applied<'_>,
-    model: &Model,
-    example: &[String],
-) -> Result<(Explained, Vec<String>)> {
-    let Applied { job, rules } = &applied.by_rows(model, true).await?;
+pub(super) async fn explain(written: &Applied<'_>, example: &[String]) -> Result<(serde_json::Value, Vec<String>)> {
+    let applied = written.by_rows(true).await?;
+    let job = &applied.job;
     let (given, words) = (example.len(), example.join(", "));
     let (example, is_known) = job.dataset.find_example(job.storage, example).await?.unwrap_or((example.to_vec(), true));
     let mut notes =
@@ -58,10 +55,21 @@ pub(crate) async fn explain(
     let arity = schema.target().columns.len();
     if example.len() != arity {
         let unknown: String = notes.iter().map(|note| format!("; {note}")).collect();
+        let arity = arity - usize::from(job.dataset.label_argument().is_some());
         return Err(Error::input(format!("`{target}` has {arity} arguments, and {given} were given{unknown}")));
     }
-    let alone = job.on(job.dataset.testing_on(vec![example]))?;
-    let answer = alone.ask(Query::all(Split::Test, Work::Explain(rules.clone()))).await?;
+    let alone = applied.on(job.on(job.dataset.testing_on(vec![example.clone()]))?);
+    let explained = match &alone.rules {
+        Rules::Clauses(rules) => serde_json::to_value(proofs(&alone, rules).await?),
+        Rules::Tests(_) => serde_json::to_value(reasons(written, &alone, &applied.without_number(example)).await?),
+    };
+    Ok((explained.map_err(Error::internal)?, notes))
+}
+
+async fn proofs(Applied { job, file, .. }: &Applied<'_>, rules: &[Clause]) -> Result<Explained> {
+    let (schema, model) = (&job.dataset.schema, &file.model);
+    let arity = schema.target().columns.len();
+    let answer = job.ask(Query::all(Split::Test, Work::Explain(rules.to_vec()))).await?;
     let Explanation { attempts, lemmas } = answer.found().explanation.clone();
     let head = Literal::Atom(Atom {
         relation: RelationId::TARGET,
@@ -80,11 +88,10 @@ pub(crate) async fn explain(
     };
     let traces: Vec<Trace> = attempts.into_iter().map(trace).collect();
     let verdict = model.verdict(&traces.iter().map(|trace| trace.fails_at.is_none()).collect::<Vec<_>>());
-    let explained = Explained {
+    Ok(Explained {
         predicted: verdict.is_positive,
         confidence: verdict.probability,
         rules: traces,
         lemmas: lemmas.into_iter().map(trace).collect(),
-    };
-    Ok((explained, notes))
+    })
 }

@@ -5,17 +5,22 @@ mod evaluate;
 mod explain;
 mod fit;
 mod predict;
+mod reasons;
 mod report;
 
 pub(crate) use applied::Applied;
 pub use evaluate::Evaluation;
-pub(crate) use evaluate::Trial;
+#[doc(hidden)]
+pub use evaluate::Score;
+pub(crate) use evaluate::{Trial, trial};
 pub use explain::{Explained, Trace};
-pub(crate) use fit::{Fitter, describe, fit, fitter};
+pub(crate) use fit::{Fitter, describe, describe_draft, fit, fitter};
 pub use predict::Predicted;
+#[doc(hidden)]
+pub use reasons::{Reason, Reasons};
 
 use hornet_logic::Result;
-use hornet_logic::model::Model;
+use hornet_logic::model::ModelFile;
 use hornet_logic::query::Split;
 use hornet_proto::v1::{self, JobResult};
 
@@ -34,18 +39,15 @@ pub(crate) enum Purpose<'a> {
 
 /// Applies the model that has this text, and notes how the tables are unlike those that it was learned on.
 pub(crate) async fn apply(job: &Job<'_>, text: &str, purpose: Purpose<'_>) -> Result<JobResult> {
-    let model = &Model::from_json(text.as_bytes())?;
-    let applied = &Applied::as_written(job, model)?;
+    let applied = &Applied::new(job, ModelFile::from_json(text.as_bytes())?)?;
     let mut result = match purpose {
-        Purpose::Evaluate => json(&evaluate::evaluate(applied, model).await?)?,
-        Purpose::Predict(request) => json(&predict::predict(applied, model, request).await?)?,
+        Purpose::Evaluate => json(&evaluate::evaluate(applied).await?)?,
+        Purpose::Predict(request) => json(&predict::predict(applied, request).await?)?,
         Purpose::Explain(example) => {
-            let (explained, notes) = explain::explain(applied, model, example).await?;
+            let (explained, notes) = explain::explain(applied, example).await?;
             JobResult { notes, ..json(&explained)? }
         }
-        Purpose::Report(structure) => {
-            json(&serde_json::json!({ "html": report::report(applied, model, structure).await? }))?
-        }
+        Purpose::Report(structure) => json(&serde_json::json!({ "html": report::report(applied, structure).await? }))?,
     };
     result.notes.extend(applied.misfits().await?);
     Ok(result)

@@ -3,21 +3,14 @@
 use std::collections::BTreeSet;
 
 use hornet_data::{Location, Prediction, Predictions};
-use hornet_logic::model::{Model, Negatives};
-use hornet_logic::query::{Query, SHARDS, Selection, Split, Work};
-use hornet_logic::{Clause, Comparison, Constant, Error, Literal, Op, Operand, PerClass, Result, Role};
+use hornet_logic::model::Negatives;
+use hornet_logic::query::Split;
+use hornet_logic::{Clause, Comparison, Error, Literal, Op, Operand, Result, Role};
 use hornet_proto::v1;
 use serde::{Deserialize, Serialize};
 
-use super::Applied;
+use super::applied::{Applied, Judged, Rules};
 use crate::census::Census;
-use crate::job::Job;
-
-/// About this many examples are held at a time.
-const WINDOW: u64 = 500_000;
-/// A job's memory limit has this much for each of them, of which a worker in the same process needs most.
-const BYTES_PER_EXAMPLE: u64 = 4096;
-const LEAST_WINDOW: u64 = 10_000;
 
 /// What `predict` did.
 #[derive(Debug, Serialize, Deserialize)]
@@ -31,37 +24,33 @@ pub struct Predicted {
     pub csv: Option<String>,
 }
 
-/// An example's arguments, the rules that cover it, and how often it has each label.
-pub(super) type Judged = (Vec<Option<Constant>>, Vec<bool>, PerClass<u64>);
-
-pub(crate) async fn predict(applied: &Applied<'_>, model: &Model, request: &v1::Predict) -> Result<Predicted> {
-    let counted = &applied.by_rows(model, request.examples.is_empty()).await?;
-    let Applied { job, rules } = counted;
+pub(super) async fn predict(applied: &Applied<'_>, request: &v1::Predict) -> Result<Predicted> {
+    let counted = applied.by_rows(request.examples.is_empty()).await?;
+    let (job, file) = (&counted.job, &counted.file);
     let place = |text: &str| (!text.is_empty()).then(|| Location::parse(text)).transpose();
     let is_unlabelled = job.dataset.test.is_none() && job.dataset.train.positive.rows() == 0;
     let judges_rows = job.task.judges_rows() && request.examples.is_empty();
-    let label = job
-        .dataset
-        .schema
-        .target()
-        .columns
-        .iter()
-        .position(|column| column.role == Role::Constant)
-        .filter(|_| judges_rows);
-    let (job, is_labelled) = match place(&request.examples)? {
-        Some(examples) => {
+    let label = job.dataset.label_argument();
+    // Plain clauses with a constant in the head are tried with each constant.
+    let constant = job.dataset.schema.target().columns.iter().position(|column| column.role == Role::Constant);
+    let constant = constant.filter(|_| judges_rows && label.is_none());
+    let (dataset, is_labelled) = match (place(&request.examples)?, &counted.rules) {
+        (Some(examples), rules) => {
             let listed = job.on_task(job.task.testing_on(&examples)).await?.dataset.without_test_negatives();
-            let is_numeric = model.needs_dates_as_numbers(&listed.schema);
-            (job.on(if is_numeric { listed.with_dates_as_numbers() } else { listed })?, false)
+            let is_numeric = matches!(rules, Rules::Clauses(_)) && file.model.needs_dates_as_numbers(&listed.schema);
+            (if is_numeric { listed.with_dates_as_numbers() } else { listed }, false)
         }
-        None if let Some(label) = label => {
-            (job.on(job.dataset.clone().with_each_value(label, &classes(rules, label)?))?, false)
+        (None, Rules::Clauses(rules)) if let Some(at) = constant => {
+            (job.dataset.clone().with_each_value(at, &classes(rules, at)?), false)
         }
-        None if judges_rows => (job.on(job.dataset.clone())?, false),
-        None if request.all || is_unlabelled => (job.on(job.dataset.unlabelled())?, false),
-        None => (job.on(job.dataset.clone())?, true),
+        (None, _) if judges_rows => (job.dataset.clone(), false),
+        (None, _) if label.is_some() => (job.on_task(job.task.judging_rows()).await?.dataset, false),
+        (None, _) if request.all || is_unlabelled => (job.dataset.unlabelled(), false),
+        (None, _) => (job.dataset.clone(), true),
     };
-    let split = super::usual_split(&job);
+    let judging = counted.on(job.on(dataset)?);
+    let job = &judging.job;
+    let split = super::usual_split(job);
     let output = place(&request.output)?;
     let reads = |output: &&Location| {
         **output == job.task.location
@@ -77,27 +66,23 @@ pub(crate) async fn predict(applied: &Applied<'_>, model: &Model, request: &v1::
         ));
     }
     let total = census.examples.pos + census.examples.neg;
-    let table = Predictions::new(job.storage, output, &applied.job.dataset, model)?;
-    let mut table = if judges_rows { table.without_labels() } else { table };
+    let table = Predictions::new(job.storage, output, &applied.job.dataset, &file.model)?;
+    let mut table = if judges_rows || label.is_some() { table.without_labels() } else { table };
     let mut carried = Vec::new();
-    let window = job.memory_limit().map_or(WINDOW, |limit| (limit / BYTES_PER_EXAMPLE).clamp(LEAST_WINDOW, WINDOW));
-    let windows = total.div_ceil(window).clamp(1, SHARDS.into()) as u32;
-    let mut rows = 0;
-    let mut positive = 0;
-    for window in 0..windows {
+    let (mut rows, mut positive) = (0, 0);
+    let mut windows = judging.windows(split, total);
+    while let Some(window) = windows.next() {
         job.observer.progress(format!("applying the rules: {rows} of {total} examples"));
-        let shards = Some(window * SHARDS / windows..(window + 1) * SHARDS / windows);
-        let predict = |(arguments, fired, labels): Judged| Prediction {
-            arguments,
-            verdict: model.verdict(&fired),
-            label: (is_labelled && (labels.pos == 0 || labels.neg == 0)).then_some(labels.pos > 0),
+        let predict = |(mut arguments, fired, labels): Judged| {
+            label.into_iter().for_each(|at| arguments[at] = file.label(&fired).map(Into::into));
+            let label = (is_labelled && (labels.pos == 0 || labels.neg == 0)).then_some(labels.pos > 0);
+            Prediction { arguments, verdict: file.verdict(&fired), label }
         };
-        let judged = judge(&job, Selection { split, shards, ..Selection::default() }, rules).await?;
-        let mut predictions: Vec<Prediction> = judged.into_iter().map(predict).collect();
-        if let Some(label) = label {
+        let mut predictions: Vec<Prediction> = judging.judge(window).await?.into_iter().map(predict).collect();
+        if let Some(constant) = constant {
             // The classes of one row may lie in two windows.
-            predictions = likeliest(carried.into_iter().chain(predictions), label);
-            carried = Vec::from_iter(predictions.pop_if(|_| window + 1 < windows));
+            predictions = likeliest(carried.into_iter().chain(predictions), constant);
+            carried = Vec::from_iter(predictions.pop_if(|_| windows.len() > 0));
         }
         predictions
             .iter_mut()
@@ -141,11 +126,4 @@ fn likeliest(predictions: impl Iterator<Item = Prediction>, label: usize) -> Vec
         }
     }
     rows
-}
-
-pub(super) async fn judge(job: &Job<'_>, examples: Selection, rules: &[Clause]) -> Result<Vec<Judged>> {
-    let answer = job.counter().ask(Query { examples, work: Work::Predict(rules.to_vec()) }).await?;
-    let rows =
-        answer.examples().map(|(arguments, pattern, counts)| (arguments.to_vec(), pattern.to_vec(), counts.examples()));
-    Ok(rows.collect())
 }

@@ -5,8 +5,10 @@ use std::collections::BTreeSet;
 use hornet_data::{Algorithm, Dataset};
 use hornet_logic::candidates::MAX_HOLES;
 use hornet_logic::links::Link;
-use hornet_logic::model::{Model, Negatives};
-use hornet_logic::{RelationId, Role};
+use hornet_logic::measures::Measures;
+use hornet_logic::model::{Confusion, ModelFile, Negatives};
+use hornet_logic::score::mcc;
+use hornet_logic::{PerClass, RelationId, Role};
 
 use super::search::Findings;
 use crate::census::Census;
@@ -14,9 +16,11 @@ use crate::job::Job;
 
 /// Lists are cut short after this many names.
 const MAX_NAMES: usize = 8;
+/// Rules that explain less than this are worth a note.
+const LITTLE: f64 = 0.6;
 
-pub(super) fn notes(job: &Job<'_>, census: &Census, findings: &Findings, model: &Model) -> Vec<String> {
-    let schema = &job.dataset.schema;
+pub(super) fn notes(job: &Job<'_>, census: &Census, findings: Option<&Findings>, file: &ModelFile) -> Vec<String> {
+    let (schema, model) = (&job.dataset.schema, &file.model);
     let mut notes = Vec::new();
     match census.negatives {
         Negatives::Given => {}
@@ -35,6 +39,21 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: &Findings, model: 
     if census.examples.pos < super::beam::TESTABLE && !model.rules.is_empty() {
         notes.push(format!("with only {} positive examples, these rules may well be chance", census.examples.pos));
     }
+    let is_default = job.settings.algorithm == Algorithm::Hornet && job.choices.ensemble.is_none();
+    if is_default && !model.partial && !job.settings.recursion && explained(file) < LITTLE {
+        let opening =
+            if model.rules.is_empty() { "no few rules explain the examples" } else { "these rules explain little" };
+        notes.push(format!("{opening}; --algorithm boost adds up many weak ones, and may predict better"));
+    }
+    let Some(findings) = findings else {
+        notes.extend(
+            model
+                .rules
+                .is_empty()
+                .then(|| "no feature of the examples predicts them better than chance would".to_owned()),
+        );
+        return notes;
+    };
     let reaches_nothing = findings.unreached.len() == schema.relations().count();
     if reaches_nothing && findings.queries > 1 {
         notes.push(format!(
@@ -64,6 +83,14 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: &Findings, model: 
         notes.push(format!("{} joins", findings.joins));
     }
     notes
+}
+
+/// The share of a constant prediction's errors that a model avoids. For two classes, that is about Matthews' correlation.
+fn explained(file: &ModelFile) -> f64 {
+    let Confusion { tp, fp, fn_, tn } = file.model.training;
+    let [covered, all] =
+        [(tp, fp), (tp + fn_, fp + tn)].map(|(pos, neg)| PerClass { pos: pos as f64, neg: neg as f64 });
+    file.measures.as_ref().map_or_else(|| mcc(covered, all), Measures::explained)
 }
 
 /// What the limits of the search have cut.
@@ -127,7 +154,7 @@ fn list<'a>(names: impl ExactSizeIterator<Item = &'a String>) -> String {
     shortened(names.map(|name| format!("`{name}`")))
 }
 
-fn shortened(items: impl ExactSizeIterator<Item = String>) -> String {
+pub(super) fn shortened(items: impl ExactSizeIterator<Item = String>) -> String {
     let rest = items.len().saturating_sub(MAX_NAMES);
     let shown = items.take(MAX_NAMES).collect::<Vec<_>>().join(", ");
     if rest == 0 { shown } else { format!("{shown} and {rest} more") }

@@ -9,10 +9,13 @@ use hornet_logic::containment::subsumes;
 use hornet_logic::links::Links;
 use hornet_logic::query::{Answer, Batch, Cell, Count, MAX_CANDIDATES, Method, Query, Sample, Selection, Work};
 use hornet_logic::statistics::Statistics;
-use hornet_logic::{Clause, Counts, Error, Literal, PerClass, Printer, RelationId, Result, Schema, Term};
+use hornet_logic::{
+    Clause, Counts, Error, Literal, PerClass, Printer, RelationId, Result, Schema, Term, features, parse_clause,
+};
 use parking_lot::Mutex;
 
-use super::Learner;
+use super::budget::Budget;
+use super::{Draft, Learner};
 use crate::census::{Census, Patterns};
 use crate::job::Job;
 
@@ -37,6 +40,9 @@ pub(super) struct Search<'a> {
     /// Recursive rules that were found to lean only on each other's conclusions.
     unfounded: Mutex<Vec<Clause>>,
     seeks_base: AtomicBool,
+    pub(super) budget: Budget,
+    /// The best clause so far in the search for a rule, if it is more than chance.
+    pub(super) leader: Mutex<Option<Clause>>,
 }
 
 /// What a search has noticed on its way. None of it affects the model.
@@ -70,28 +76,13 @@ pub(super) struct Tallied {
 }
 
 impl<'a> Search<'a> {
-    pub(super) fn new(job: &'a Job<'a>, census: &Census) -> Result<Self> {
+    pub(super) fn new(job: &'a Job<'a>, census: &Census) -> Self {
         let examples = census.examples;
-        if examples.pos == 0 {
-            return Err(Error::input(format!(
-                "{}: there are no positive examples",
-                job.dataset.train.positive.location
-            )));
-        }
-        if examples.neg == 0 {
-            return Err(Error::input(match &job.dataset.train.negative {
-                Some(source) => format!(
-                    "{}: there are no negative examples; leave `negative` out to use the closed world",
-                    source.location
-                ),
-                None => "the closed world has no negative examples: every tuple is positive".to_owned(),
-            }));
-        }
         let wanted = PerClass { pos: POOL, neg: (POOL * examples.neg / examples.pos).clamp(POOL, MAX_NEGATIVE_POOL) };
         // A sample that is most of the data saves less than loading twice would cost.
         let is_small = examples.pos + examples.neg <= (wanted.pos + wanted.neg) * 2;
         let pool = if job.settings.exact || is_small { Sample::ALL } else { Sample::ALL.thinned(examples, wanted) };
-        Ok(Self {
+        Self {
             job,
             schema: &job.dataset.schema,
             settings: &job.settings,
@@ -101,7 +92,22 @@ impl<'a> Search<'a> {
             findings: Mutex::default(),
             unfounded: Mutex::default(),
             seeks_base: AtomicBool::new(false),
-        })
+            budget: Budget::default(),
+            leader: Mutex::default(),
+        }
+    }
+
+    /// The rules of a draft if plain clauses can say them, or with no draft those of a theory, each in an order that reads well.
+    pub(super) fn as_clauses(&self, draft: Option<&Draft>, theory: Vec<Clause>) -> Option<Vec<Clause>> {
+        let layout = self.job.dataset.layout();
+        let clause = |rule: &features::Rule| {
+            let text = Some(rule.to_prolog(&layout, None)).filter(|text| !features::has_features(text))?;
+            Some(self.grammar.merged(parse_clause(self.schema, &text).ok()?.clause))
+        };
+        let theory = draft.map_or(Some(theory), |draft| draft.rules.iter().map(clause).collect())?;
+        let arranged =
+            |rule: Clause| Some(rule.arranged()).filter(|arranged| self.obeys_modes(arranged)).unwrap_or(rule);
+        Some(theory.into_iter().map(arranged).collect())
     }
 
     /// Has the workers load the pool.
@@ -125,6 +131,7 @@ impl<'a> Search<'a> {
     /// precise base case is sought first, and a recursive rule is kept only if it is founded.
     pub(super) async fn founded_rule(&self, learner: &dyn Learner, theory: &[Clause]) -> Result<Option<Clause>> {
         self.unfounded.lock().clear();
+        *self.leader.lock() = None;
         if self.settings.recursion && theory.is_empty() {
             self.seeks_base.store(true, Ordering::Relaxed);
             let base = Vec::from_iter(learner.next_rule(theory).await?);
@@ -251,6 +258,12 @@ impl<'a> Search<'a> {
 
     /// Whether a clause is within the limits, crosses no hub, and is not a rule that proved nothing.
     pub(super) fn allows(&self, clause: &Clause) -> bool {
+        let is_unfounded = || clause.is_recursive() && self.unfounded.lock().iter().any(|rule| subsumes(rule, clause));
+        self.is_within_limits(clause) && !is_unfounded() && self.grammar.links().reach(self.schema, clause)
+    }
+
+    /// If it is not, that is noted.
+    pub(super) fn is_within_limits(&self, clause: &Clause) -> bool {
         let atoms = clause.body.iter().filter_map(Literal::atom).count();
         let limits = [
             (
@@ -259,12 +272,7 @@ impl<'a> Search<'a> {
             ),
             (clause.variable_count() > self.settings.max_variables, "--max-variables"),
         ];
-        if let Some((_, flag)) = limits.into_iter().find(|(is_past, _)| *is_past) {
-            self.note_limit(flag);
-            return false;
-        }
-        let is_unfounded = clause.is_recursive() && self.unfounded.lock().iter().any(|rule| subsumes(rule, clause));
-        !is_unfounded && self.grammar.links().reach(self.schema, clause)
+        limits.into_iter().find(|(is_past, _)| *is_past).map(|(_, flag)| self.note_limit(flag)).is_none()
     }
 
     /// Whether each atom has the arguments bound that one of its modes asks for.
@@ -337,7 +345,10 @@ impl<'a> Search<'a> {
 
     pub(super) async fn ask(&self, examples: Selection, work: Work) -> Result<Answer> {
         self.findings.lock().queries += 1;
-        self.job.counter().ask(Query { examples, work }).await
+        let query = Query { examples, work };
+        let answer = self.job.counter().ask(query.clone()).await?;
+        self.budget.spend(&query, &answer, self.examples).await;
+        Ok(answer)
     }
 
     pub(super) fn show(&self, theory: &[Clause], clause: &Clause) {

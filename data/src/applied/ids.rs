@@ -83,8 +83,12 @@ impl Dataset {
             words[..parts].iter().enumerate().for_each(|(index, part)| push_part(&mut tuple, index, part));
             arguments.splice(..parts, [tuple]);
         }
-        let number = self.row_argument().filter(|&at| at <= arguments.len() && arguments.len() < columns.len());
-        number.into_iter().for_each(|at| arguments.insert(at, "0".to_owned()));
+        let label = self.label_argument();
+        let named = columns.len() - usize::from(label.is_some());
+        let number = self.row_argument().filter(|&at| at <= arguments.len() && arguments.len() < named);
+        for at in number.into_iter().chain(label) {
+            arguments.insert(at.min(arguments.len()), "0".to_owned());
+        }
         let keys: Vec<usize> = (0..columns.len().min(arguments.len()))
             .filter(|&at| columns[at].role == Role::Key && Some(at) != number)
             .collect();

@@ -119,6 +119,7 @@ fn task_file(ModelFile { model, .. }: &ModelFile, database: Database, csv: Diale
         table,
         columns,
         label: database.label.as_ref().map(|label| label.column.clone()),
+        predicts: database.label.as_ref().and_then(|label| label.predicts),
         values: database.label.map(|label| label.positive).filter(|values| !values.is_empty()),
         ..TargetTable::default()
     };

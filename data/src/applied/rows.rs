@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use hornet_logic::database::{Column, Type};
+use hornet_logic::features::{Aggregate, Field};
 use hornet_logic::{Atom, Clause, Error, Literal, MAX_VARIABLES, RelationId, Result, Role, Term, Var};
 
 use crate::{Dataset, Task};
@@ -102,6 +103,22 @@ impl Dataset {
             return Err(Error::input("keys are repeated or empty, and a rule is too long to tell such rows apart"));
         }
         Ok(clause)
+    }
+
+    /// The same for an aggregate. It takes the rows of any other table one by one as it is.
+    #[doc(hidden)]
+    pub fn aggregate_by_row_number(&self, aggregate: &Aggregate, numbered: &Self) -> Aggregate {
+        let Some(added) = numbered.row_argument() else { return aggregate.clone() };
+        let layout = self.layout();
+        let mut moved = aggregate.clone();
+        moved
+            .fields_mut()
+            .filter(|field| field.row == 0 && field.argument >= added)
+            .for_each(|field| field.argument += 1);
+        for (step, _) in moved.path.iter_mut().zip(&aggregate.path).filter(|(_, step)| layout.is_own_row(step)) {
+            step.on = vec![(self.schema[step.relation].columns.len(), Field::of_head(added))];
+        }
+        moved
     }
 
     /// A relation's table and the arguments that hold its key, if that was unique in learning.

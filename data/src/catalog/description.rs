@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use hornet_logic::database::{self, Database, Storage, Table, Type};
+use hornet_logic::features::Layout;
 use hornet_logic::model::{Model, ModelFile, Signature};
 use hornet_logic::{Column, RelationId, TypeId};
 
@@ -32,6 +33,22 @@ impl Dataset {
     #[doc(hidden)]
     pub fn database(&self) -> &Database {
         &self.database.0
+    }
+
+    /// The tables behind its relations.
+    #[doc(hidden)]
+    pub fn layout(&self) -> Layout<'_> {
+        Layout::new(
+            &self.schema,
+            &self.signatures(self.schema.predicates().map(|(relation, _)| relation)),
+            self.database(),
+        )
+    }
+
+    /// The target's argument that holds a label to be predicted, if one does.
+    #[doc(hidden)]
+    pub fn label_argument(&self) -> Option<usize> {
+        self.database().label_argument(self.schema.target(), &self.source(RelationId::TARGET).names)
     }
 
     /// A model of this data set, with the description of the tables that it uses.
@@ -70,7 +87,7 @@ impl Dataset {
                 }
             }
         }
-        ModelFile { model, database }
+        ModelFile { database, ..model.into() }
     }
 }
 

@@ -36,7 +36,7 @@ pub(crate) use stored::Stored;
 use crate::aside::Aside;
 use crate::filter::Filter;
 use crate::store::Session;
-use crate::{Location, Storage, store};
+use crate::{Folding, Location, Storage, store};
 
 /// All that a worker needs to read a task's data.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -53,6 +53,9 @@ pub struct Dataset {
     pub folds: Vec<Examples>,
     /// For cross-validation: which training examples are for testing instead.
     pub holdout: Option<Holdout>,
+    /// How [`Holdout::Dealt`] deals, and for groups the relation and its argument that give an example's.
+    #[serde(default)]
+    folding: (Folding, Option<(RelationId, usize)>),
     relations: Vec<Source>,
     /// The key and the time of each table that rows of another take their time from.
     #[serde(default)]
@@ -170,6 +173,19 @@ impl Dataset {
     #[doc(hidden)]
     pub fn statistics(&self) -> &Statistics {
         &self.statistics
+    }
+
+    /// How folds are dealt, and for groups the relation and its argument that give an example's. Without one, an
+    /// example's first argument is its group.
+    #[doc(hidden)]
+    pub fn folding(&self) -> (Folding, Option<(RelationId, usize)>) {
+        self.folding
+    }
+
+    /// This data set with its folds dealt in another way.
+    #[doc(hidden)]
+    pub fn with_folding(&self, folding: Folding, groups: Option<(RelationId, usize)>) -> Self {
+        Self { folding: (folding, groups), ..self.clone() }
     }
 
     /// This data set with other statistics.

@@ -30,7 +30,7 @@ impl Dataset {
         let mut resolver = Resolver::new(catalog, task, &schema, &database);
         let [positive, negative] = file.training_tables();
         let mut train = resolver.examples(positive, negative).await?;
-        if file.target.judges_rows {
+        if file.target.judges_rows || file.target.predicts.is_some() {
             train.negative = Some(train.positive.emptied());
         }
         let mut tests = Vec::new();
@@ -63,6 +63,7 @@ impl Dataset {
             test: tests.pop(),
             folds,
             holdout: None,
+            folding: Default::default(),
             relations,
             parents,
             statistics,
@@ -195,7 +196,7 @@ impl<'a> Resolver<'a> {
             let own = &relation.columns[column.position];
             let is_unknown_label = source.relation == RelationId::TARGET
                 && self.task.file.target.judges_rows
-                && column.role == Role::Constant;
+                && (column.role == Role::Constant || self.task.file.target.label.as_ref() == Some(own));
             let typed = if is_unknown_label {
                 Typed {
                     origins: vec![Origin::Partition(None); origins.len()],

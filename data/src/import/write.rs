@@ -68,7 +68,7 @@ pub(super) async fn write(
             .map(|(ty, values)| (plain(ty), values.clone()))
             .filter(|(ty, _)| writer.kinds.contains_key(ty))
             .collect();
-        task.search.recursion =
+        task.search.options.recursion =
             (problem.recursion || !problem.targets_are_facts && problem.determined.contains(name)).then_some(true);
         tasks.push(output.join(&format!("{file}.toml"))?);
         storage.write(&tasks[tasks.len() - 1], task.to_toml()?).await?;

@@ -12,6 +12,7 @@ mod target;
 mod times;
 mod views;
 
+use hornet_logic::database::Predicts;
 use hornet_logic::{Error, Result};
 
 pub use account::Account;
@@ -50,6 +51,8 @@ pub struct Hints {
     pub used: Vec<String>,
     /// The name of the target in rules that the task is for. It shows whether a yes/no label is a constant in their head.
     pub head: Option<String>,
+    /// Whether the target is a column of which each row is to get one value, and what that is if it is not to be guessed.
+    pub label: Option<Option<Predicts>>,
 }
 
 /// A table and a column of it.

@@ -20,7 +20,12 @@ format = 2
 pub(super) fn task(views: &Views, question: &Question, output: &Location) -> Result<String> {
     let mut text = PREAMBLE.to_owned();
     comment(&mut text, true, &format!("Examples: {}.", views.examples));
-    section(&mut text, &["target"], &views.target, &["name", "table", "label", "values", "columns", "types"])?;
+    section(
+        &mut text,
+        &["target"],
+        &views.target,
+        &["name", "table", "label", "values", "predicts", "columns", "types"],
+    )?;
     if question.dialect != Dialect::default() {
         _ = write!(text, "\n[csv]\n{}", toml::to_string(&question.dialect).map_err(Error::internal)?);
     }

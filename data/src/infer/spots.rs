@@ -25,7 +25,8 @@ pub(super) struct Stated {
 
 impl Stated {
     pub(super) fn parse(tables: &[Table], question: &Question, hints: &Hints) -> Result<Self> {
-        let mut target = Target::parse(tables, question, hints).map_err(|error| error.at("--target"))?;
+        let flag = if hints.label.is_some() { "--label" } else { "--target" };
+        let mut target = Target::parse(tables, question, hints).map_err(|error| error.at(flag))?;
         if let Some(name) = &question.cutoff {
             let found = spot(tables, name).or_else(|_| column_of(tables, target.table, name));
             let (table, column) = found.map_err(|error| error.at("--cutoff"))?;

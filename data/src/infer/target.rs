@@ -2,13 +2,17 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use hornet_logic::database::Predicts;
 use hornet_logic::english::{singular, snake};
+use hornet_logic::features::study::MAX_CLASSES;
 use hornet_logic::{Error, Result};
 
 use super::profile::{Column, Contents, Table};
 use super::spots::{column_of, spot, table_named, unknown};
 use super::{Hints, Question};
 use crate::delimited::Spelling;
+
+const FEW_CLASSES: usize = 10;
 
 pub(super) struct Target {
     pub(super) table: usize,
@@ -17,6 +21,7 @@ pub(super) struct Target {
     pub(super) values: Vec<String>,
     /// The words in the label's text that mean no label.
     pub(super) unlabelled: Vec<String>,
+    pub(super) predicts: Option<Predicts>,
     pub(super) cutoff: Option<usize>,
     /// The class of each row that was looked at, if it has one: 1 for a positive and 0 for a negative, or else its label's number.
     pub(super) classes: Vec<Option<usize>>,
@@ -31,13 +36,17 @@ impl Target {
             label: None,
             values: Vec::new(),
             unlabelled: Vec::new(),
+            predicts: None,
             cutoff: None,
             classes: Vec::new(),
         };
-        if let Some(table) = table_named(tables, text) {
+        if let Some(table) = table_named(tables, text).filter(|_| hints.label.is_none()) {
             return Ok(Self { table, ..target });
         }
-        let (place, list) = text.split_once('=').map_or((text, None), |(place, list)| (place, Some(list)));
+        let (place, list) = text
+            .split_once('=')
+            .filter(|_| hints.label.is_none())
+            .map_or((text, None), |(place, list)| (place, Some(list)));
         let (table, label) = match spot(tables, place) {
             // With one table, its name may be left out.
             Err(_) if tables.len() == 1 && (!place.contains('.') || column_of(tables, 0, place).is_ok()) => {
@@ -62,7 +71,21 @@ impl Target {
         target.unlabelled = column.missing.iter().filter(means_missing).cloned().collect();
         let labels = || known.iter().copied().filter(|&label| !target.unlabelled.iter().any(|word| word == label));
         let has_constant = hints.head == Some(format!("{}_{}", singular(tables[table].name()), snake(&column.name)));
-        if list.is_none() && !has_constant && labels().all(|label| Spelling::Boolean.standard(label).is_some()) {
+        target.predicts = hints.label.map(|stated| kind_of_label(column, labels().count(), stated)).transpose()?;
+        if target.predicts == Some(Predicts::Number) {
+            // What gives away on which side of the median a number is gives much away.
+            let numbers = Vec::from_iter(texts.iter().map(|text| text.as_deref()?.parse::<f64>().ok()));
+            let mut sorted = Vec::from_iter(numbers.iter().flatten().copied());
+            sorted.sort_by(f64::total_cmp);
+            target.classes =
+                numbers.iter().map(|number| number.map(|own| usize::from(own > sorted[sorted.len() / 2]))).collect();
+            return Ok(target);
+        }
+        if list.is_none()
+            && target.predicts.is_none()
+            && !has_constant
+            && labels().all(|label| Spelling::Boolean.standard(label).is_some())
+        {
             let is_true = |label: &&str| Spelling::Boolean.standard(label).is_some_and(|truth| truth == "true");
             target.values = labels().filter(is_true).map(str::to_owned).collect();
         }
@@ -126,12 +149,50 @@ impl Target {
         let rest =
             near.iter().fold(rest, |rest, label| format!("{rest}; `{label}` is negative unless --target lists it"));
         match &self.values[..] {
+            [] if self.predicts == Some(Predicts::Number) => {
+                format!(
+                    "{positive} rows, whose {label} is a number{among}{rest}; --predict class would make each value a class"
+                )
+            }
+            [] if self.predicts.is_some() => {
+                let classes = self.classes.iter().flatten().max().map_or(0, |last| last + 1);
+                let other = if column.contents == Contents::Integers {
+                    "; --predict number would make it a quantity"
+                } else {
+                    ""
+                };
+                format!("{positive} rows, whose {label} is one of {classes} classes{among}{rest}{other}")
+            }
             [] => format!("{positive} rows, each with its {label} as a constant in the head{among}{rest}"),
             values => format!(
                 "{positive} positive, whose {label} is {}, and {negative} negative{among}{rest}",
                 values.join(" or ")
             ),
         }
+    }
+}
+
+/// Whole numbers with few values are taken for classes.
+fn kind_of_label(column: &Column, values: usize, stated: Option<Predicts>) -> Result<Predicts> {
+    let name = &column.name;
+    let is_numeric = matches!(column.contents, Contents::Integers | Contents::Numbers);
+    let guess = column.contents == Contents::Numbers && values > 2 || is_numeric && values > FEW_CLASSES;
+    let stray = column
+        .stray_text()
+        .map(|cell| format!("; it has `{cell}`, which --null can make a missing value"))
+        .unwrap_or_default();
+    match stated.unwrap_or(if guess { Predicts::Number } else { Predicts::Class }) {
+        _ if values < 2 => {
+            Err(Error::input(format!("`{name}` has fewer than two values, so there is nothing to learn")))
+        }
+        _ if column.contents == Contents::Dates => {
+            Err(Error::input(format!("`{name}` holds dates; predict a number of days instead")))
+        }
+        Predicts::Number if !is_numeric => Err(Error::input(format!("`{name}` does not hold numbers{stray}"))),
+        Predicts::Class if values > MAX_CLASSES => Err(Error::input(format!(
+            "`{name}` has {values} values, and a label has at most {MAX_CLASSES} classes{stray}"
+        ))),
+        kind => Ok(kind),
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use hornet_logic::database::{self, Join, Storage, Type};
+use hornet_logic::database::{self, Join, Predicts, Storage, Type};
 use hornet_logic::english::{singular, snake};
 use hornet_logic::{Error, Result};
 
@@ -245,13 +245,16 @@ impl Builder<'_> {
         }
         let mut arguments = subject.to_vec();
         if let Some(label) = asked.label {
-            let name = self.describe(view, &table.columns[label], true);
+            let is_number = asked.predicts == Some(Predicts::Number);
+            let name = self.describe(view, &table.columns[label], !is_number);
             view.table.columns.entry(name.clone()).and_modify(|read| {
                 read.null.extend(asked.unlabelled.iter().cloned());
                 read.null.sort();
                 read.null.dedup();
             });
-            arguments.extend(asked.values.is_empty().then(|| (name.clone(), format!("#{}", target.name))));
+            let ty = if is_number { "number".to_owned() } else { format!("#{}", target.name) };
+            arguments.extend(asked.values.is_empty().then(|| (name.clone(), ty)));
+            target.predicts = asked.predicts;
             (target.label, target.values) =
                 (Some(name), Some(asked.values.clone()).filter(|values| !values.is_empty()));
         }

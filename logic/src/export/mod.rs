@@ -1,6 +1,7 @@
 //! A model as a program for something else to run.
 
 mod prolog;
+mod prolog_features;
 mod reserved;
 mod souffle;
 mod sql;
@@ -10,12 +11,15 @@ use std::collections::BTreeSet;
 #[doc(hidden)]
 pub use prolog::problog_fact;
 pub use prolog::{problog, prolog, prolog_fact};
+#[doc(hidden)]
+pub use prolog_features::prolog_for;
 pub use souffle::souffle;
 #[doc(hidden)]
 pub use sql::sql_for;
 pub use sql::{SqlDialect, sql};
 
-use crate::model::{Model, Signature};
+use crate::features::{self, Layout};
+use crate::model::{Model, ModelFile, Signature};
 use crate::{Clause, RelationId, Result, Role, Schema, TypeId};
 
 /// The relations that a model must record for its rules to be exported: the target, those in the
@@ -47,17 +51,35 @@ struct Program<'a> {
     model: &'a Model,
     schema: Schema,
     rules: Vec<Clause>,
+    /// If the model has features, its rules are these, and it has no clauses.
+    tests: Option<Vec<features::Rule>>,
 }
 
 impl<'a> Program<'a> {
+    /// A model of plain clauses.
     fn new(model: &'a Model) -> Result<Self> {
+        let program = Self::without_rules(model)?;
+        Ok(Self { rules: model.clauses(&program.schema)?, ..program })
+    }
+
+    /// A model of any kind.
+    fn of_file(file: &'a ModelFile) -> Result<Self> {
+        if !file.has_features() {
+            return Self::new(&file.model);
+        }
+        let program = Self::without_rules(&file.model)?;
+        let layout = Layout::new(&program.schema, &file.model.predicates, &file.database);
+        Ok(Self { tests: Some(file.rules(&layout, file.label_argument(&program.schema))?), ..program })
+    }
+
+    fn without_rules(model: &'a Model) -> Result<Self> {
         let schema = model.schema()?;
         if let Some((name, _)) =
             model.predicates.iter().find(|(_, signature)| signature.columns.len() != signature.types.len())
         {
             return Err(crate::Error::input(format!("the model needs a column name for each type of `{name}`")));
         }
-        Ok(Self { rules: model.clauses(&schema)?, schema, model })
+        Ok(Self { rules: Vec::new(), tests: None, schema, model })
     }
 
     fn signature(&self, relation: RelationId) -> &'a Signature {

@@ -16,7 +16,7 @@ use crate::{
     Atom, Clause, Comparison, Error, Literal, Op, Predicate, Printer, RelationId, Result, Schema, Term, TypeId, Var,
 };
 
-fn renamed(schema: &Schema, language: Language) -> Schema {
+pub(super) fn renamed(schema: &Schema, language: Language) -> Schema {
     let names = schema.predicates().map(|(relation, predicate)| (relation, language.name(predicate)));
     names.fold(schema.clone(), |renamed, (relation, name)| renamed.renamed(relation, name))
 }
@@ -60,9 +60,7 @@ fn fact(
 pub fn prolog(model: &Model) -> Result<String> {
     let program = Program::new(model)?;
     let schema = renamed(&program.schema, Language::Prolog);
-    let mut text = String::from(":- encoding(utf8).\n");
-    let indicator = |predicate: &Predicate| format!("({})/{}", quoted(&predicate.name), predicate.columns.len());
-    schema.relations().for_each(|(_, predicate)| _ = writeln!(text, ":- dynamic({}).", indicator(predicate)));
+    let mut text = declarations(&schema);
     if program.is_recursive() {
         _ = writeln!(text, ":- table({}).", indicator(schema.target()));
     }
@@ -76,6 +74,16 @@ pub fn prolog(model: &Model) -> Result<String> {
         );
     }
     Ok(text + &domains(&schema, &program.rules))
+}
+
+/// The lines that let a relation be empty.
+pub(super) fn declarations(schema: &Schema) -> String {
+    let relations = schema.relations().map(|(_, predicate)| format!(":- dynamic({}).\n", indicator(predicate)));
+    format!(":- encoding(utf8).\n{}", relations.collect::<String>())
+}
+
+fn indicator(predicate: &Predicate) -> String {
+    format!("({})/{}", quoted(&predicate.name), predicate.columns.len())
 }
 
 /// The Noisy-OR, for ProbLog. Each rule has a predicate of its own, so that it is one cause of an
@@ -112,7 +120,7 @@ pub fn problog(model: &Model) -> Result<String> {
     Ok(text + &domains(&schema, &program.rules))
 }
 
-fn domains(schema: &Schema, rules: &[Clause]) -> String {
+pub(super) fn domains(schema: &Schema, rules: &[Clause]) -> String {
     let mut text = String::new();
     for ty in domain_types(schema, rules) {
         for (relation, column) in domain(schema, ty) {
@@ -127,7 +135,7 @@ fn domains(schema: &Schema, rules: &[Clause]) -> String {
 }
 
 /// A rule with its tests after the atoms that bind them, and with its guards.
-fn guarded(schema: &Schema, clause: &Clause) -> String {
+pub(super) fn guarded(schema: &Schema, clause: &Clause) -> String {
     let Written { head, domains, body, printer } = Written::named(schema, clause);
     let types = clause.variable_types(schema);
     let mut conditions = domains;

@@ -24,6 +24,11 @@ pub fn parse_clause(schema: &Schema, text: &str) -> Result<NamedClause> {
         Some((":-", [head, body])) => (head, body.chain(&[","])),
         _ => (&tree, Vec::new()),
     };
+    parse_tree(schema, head, body)
+}
+
+/// The same for a head and literals that have been read as terms.
+pub(crate) fn parse_tree(schema: &Schema, head: &Tree, body: Vec<&Tree>) -> Result<NamedClause> {
     if let Some(excess) = body.get(MAX_LITERALS) {
         return Err(excess.place.mistake(format!("a clause has at most {MAX_LITERALS} literals")).into());
     }
@@ -62,16 +67,24 @@ fn goal(tree: &Tree) -> Result<Goal, Mistake> {
         // Of a variable, `not` can only be a relation's name.
         Some(("not", [Tree { node: Node::Variable(_), .. }])) => return call(tree).map(Goal::Call),
         Some(("\\+" | "not", [negated])) => return call(negated).map(Goal::Not),
-        Some(("=" | "==" | "=:=", [_, _])) => Op::Equal,
-        Some(("\\=" | "\\==" | "=\\=", [_, _])) => Op::Differs,
-        Some(("<" | "@<", [_, _])) => Op::Less,
-        Some(("=<" | "<=" | "@=<", [_, _])) => Op::AtMost,
-        Some((">" | "@>", [_, _])) => Op::Greater,
-        Some((">=" | "@>=", [_, _])) => Op::AtLeast,
+        Some((name, [_, _])) if let Some(op) = operator(name) => op,
         _ => return call(tree).map(Goal::Call),
     };
     let Call { mut args, .. } = call(tree)?;
     Ok(Goal::Compare(args.remove(0), op, args.remove(0)))
+}
+
+/// The comparison that has this name.
+pub(crate) fn operator(name: &str) -> Option<Op> {
+    Some(match name {
+        "=" | "==" | "=:=" => Op::Equal,
+        "\\=" | "\\==" | "=\\=" => Op::Differs,
+        "<" | "@<" => Op::Less,
+        "=<" | "<=" | "@=<" => Op::AtMost,
+        ">" | "@>" => Op::Greater,
+        ">=" | "@>=" => Op::AtLeast,
+        _ => return None,
+    })
 }
 
 fn call(tree: &Tree) -> Result<Call, Mistake> {

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use super::{Cell, Explanation};
+use crate::features::study::{Evidence, Series};
 use crate::structure::{Class, Dependency, Extension, Interval};
 use crate::{Constant, Counts, Tally};
 
@@ -16,10 +17,10 @@ pub struct Answer {
     found: Found,
 }
 
-// The only floats are the ends of intervals, which are finite.
+// Only the evidence for a missing value has a NaN, and nothing compares that.
 impl Eq for Answer {}
 
-/// The result of work that is not counting. Each kind of work fills one field.
+/// The result of work that does not count the two classes. Each kind of work fills one field.
 #[doc(hidden)]
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Found {
@@ -33,6 +34,12 @@ pub struct Found {
     pub distinct: Vec<u64>,
     /// For `Question::Sorts`: the classes of the lattice.
     pub sorts: Vec<Class<Extension>>,
+    /// For `Inquiry::Values` and `Inquiry::Draws`.
+    pub series: Vec<Series>,
+    /// For `Inquiry::Histograms`. Those of several answers are added, place by place.
+    pub sums: Vec<i64>,
+    /// For `Inquiry::Explain`.
+    pub evidence: Vec<Evidence>,
 }
 
 impl Answer {
@@ -54,13 +61,18 @@ impl Answer {
         merge_into(&mut self.rows, rows);
         merge_into(&mut self.patterns, patterns);
         merge_into(&mut self.examples, examples);
-        let Found { explanation, dependencies, intervals, distinct, sorts } = found;
+        let Found { explanation, dependencies, intervals, distinct, sorts, series, sums, evidence } = found;
         self.found.explanation.attempts.extend(explanation.attempts);
         self.found.explanation.lemmas.extend(explanation.lemmas);
         self.found.dependencies.extend(dependencies);
         self.found.intervals.extend(intervals);
         self.found.distinct.extend(distinct);
         self.found.sorts.extend(sorts);
+        self.found.series.extend(series);
+        self.found.evidence.extend(evidence);
+        let others =
+            if self.found.sums.len() < sums.len() { std::mem::replace(&mut self.found.sums, sums) } else { sums };
+        self.found.sums.iter_mut().zip(others).for_each(|(sum, other)| *sum += other);
     }
 
     /// The row of a cell that has no values.
@@ -156,6 +168,11 @@ impl Answer {
     /// What was found.
     pub fn found(&self) -> &Found {
         &self.found
+    }
+
+    /// The same, without the rest.
+    pub fn into_found(self) -> Found {
+        self.found
     }
 }
 

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{MAX_CANDIDATES, Query, SHARDS, Work};
+use crate::features::study::Study;
 use crate::{Error, RelationId, Result};
 
 /// What the pool asks of the workers. New kinds of work are added here: [`Work`] is released, and cannot grow.
@@ -12,6 +13,8 @@ use crate::{Error, RelationId, Result};
 pub enum Operation {
     /// Work over examples.
     Query(Arc<Query>),
+    /// Work over the features of examples.
+    Study(Arc<Study>),
     /// Counts, among a relation's first `rows`, those that have each of a sample of keys. For each set of arguments,
     /// [`super::Cell::Column`] has a row for each sampled key, whose value is its hash in 16 hexadecimal digits.
     Measure { relation: RelationId, sets: Vec<Vec<usize>>, rows: u64 },
@@ -36,6 +39,7 @@ impl Operation {
     pub fn shards(&self) -> Range<u32> {
         match self {
             Self::Query(query) => query.examples.shards.clone().unwrap_or(0..SHARDS),
+            Self::Study(study) => study.examples.shards.clone().unwrap_or(0..SHARDS),
             Self::Measure { .. } | Self::FindRepeat { .. } | Self::Prepare { .. } => 0..SHARDS,
         }
     }
@@ -44,7 +48,7 @@ impl Operation {
     pub fn is_sharded(&self) -> bool {
         match self {
             Self::Query(query) => query.work.is_sharded() || query.work == Work::Census,
-            Self::Measure { .. } | Self::FindRepeat { .. } | Self::Prepare { .. } => true,
+            Self::Study(_) | Self::Measure { .. } | Self::FindRepeat { .. } | Self::Prepare { .. } => true,
         }
     }
 
@@ -53,7 +57,7 @@ impl Operation {
     pub fn may_be_hedged(&self) -> bool {
         match self {
             Self::Query(query) => !matches!(query.work, Work::Prepare(_) | Work::Discover(_)),
-            Self::Measure { .. } | Self::FindRepeat { .. } => true,
+            Self::Study(_) | Self::Measure { .. } | Self::FindRepeat { .. } => true,
             Self::Prepare { .. } => false,
         }
     }
@@ -80,5 +84,11 @@ impl Operation {
 impl From<Query> for Operation {
     fn from(query: Query) -> Self {
         Self::Query(Arc::new(query))
+    }
+}
+
+impl From<Study> for Operation {
+    fn from(study: Study) -> Self {
+        Self::Study(Arc::new(study))
     }
 }

@@ -26,9 +26,18 @@ pub(super) struct Plot<'a> {
 
 impl Plot<'_> {
     pub(super) fn figure(&self) -> String {
+        self.figure_from(0.0)
+    }
+
+    /// With axes that begin at this value.
+    pub(super) fn figure_from(&self, least: f64) -> String {
         let [(x_name, x_max), (y_name, y_max)] = self.axes;
-        let at = |[x, y]: [f64; 2]| (MARGIN + SIDE * x / x_max.max(1.0), 12.0 + SIDE * (1.0 - y / y_max.max(1.0)));
-        let ((left, bottom), (right, top)) = (at([0.0, 0.0]), at([x_max.max(1.0), y_max.max(1.0)]));
+        let share =
+            |value: f64, greatest: f64| if greatest > least { (value - least) / (greatest - least) } else { 0.0 };
+        let at = |[x, y]: [f64; 2]| (MARGIN + SIDE * share(x, x_max), 12.0 + SIDE * (1.0 - share(y, y_max)));
+        let [left, bottom, right, top]: [f64; 4] = [MARGIN, 12.0 + SIDE, MARGIN + SIDE, 12.0];
+        let [least, x_max, y_max] = [least, x_max, y_max]
+            .map(|value| if value.fract() == 0.0 { value } else { format!("{value:.2e}").parse().unwrap_or(value) });
         let mut svg = format!(r#"<path class="axis" d="M{left} {top}V{bottom}H{right}"/>"#);
         if self.has_diagonal {
             _ = write!(svg, r#"<path class="guide" d="M{left} {bottom}L{right} {top}"/>"#);
@@ -49,7 +58,7 @@ impl Plot<'_> {
         let below = bottom + 16.0;
         _ = write!(
             svg,
-            r#"<g text-anchor="middle"><text x="{left}" y="{below}">0</text><text x="{right}" y="{below}">{x_max}</text>
+            r#"<g text-anchor="middle"><text x="{left}" y="{below}">{least}</text><text x="{right}" y="{below}">{x_max}</text>
 <text x="{centre}" y="{}">{x_name}</text><text transform="translate(30 {middle}) rotate(-90)">{y_name}</text></g>
 <text text-anchor="end" x="{}" y="{}">{y_max}</text>"#,
             below + 10.0,

@@ -1,20 +1,22 @@
-//! Proofs and discovered structure. Each kind is a batch of one column of structs, named after the kind.
+//! Proofs, discovered structure, and what is known of features. Each kind is a batch of one column of structs, named after the kind.
 
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, UInt64Type};
+use arrow_array::types::{Float64Type, Int64Type, UInt64Type};
 use arrow_array::{
-    Array, ArrayRef, BooleanArray, Float64Array, ListArray, RecordBatch, StringArray, StructArray, UInt64Array,
+    Array, ArrayRef, BooleanArray, Float64Array, Int64Array, ListArray, RecordBatch, StringArray, StructArray,
+    UInt64Array,
 };
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::Field;
+use hornet_logic::features::study::{Evidence, Series};
 use hornet_logic::query::{Attempt, Explanation, Found};
 use hornet_logic::structure::{Class, Dependency, Extension, Interval};
 use hornet_logic::{Constant, RelationId};
 
 pub(super) fn encode(found: &Found) -> impl Iterator<Item = RecordBatch> {
-    let Found { explanation, dependencies, intervals, distinct, sorts } = found;
+    let Found { explanation, dependencies, intervals, distinct, sorts, series, sums, evidence } = found;
     let explanations = if *explanation == Explanation::default() { &[] } else { std::slice::from_ref(explanation) };
     let batches = [
         batch("explanation", explanations),
@@ -22,6 +24,9 @@ pub(super) fn encode(found: &Found) -> impl Iterator<Item = RecordBatch> {
         batch("intervals", intervals),
         batch("distinct", distinct),
         batch("sorts", sorts),
+        batch("series", series),
+        batch("sums", sums),
+        batch("evidence", evidence),
     ];
     batches.into_iter().flatten()
 }
@@ -35,6 +40,9 @@ pub(super) fn decode(batch: &RecordBatch, found: &mut Found) -> Option<()> {
         "intervals" => found.intervals.extend(Interval::read(column)?),
         "distinct" => found.distinct.extend(u64::read(column)?),
         "sorts" => found.sorts.extend(Class::read(column)?),
+        "series" => found.series.extend(Series::read(column)?),
+        "sums" => found.sums.extend(i64::read(column)?),
+        "evidence" => found.evidence.extend(Evidence::read(column)?),
         _ => return None,
     }
     Some(())
@@ -80,6 +88,8 @@ record!(Dependency { lhs, rhs });
 record!(Interval { from, to, rows, depth, leaf });
 record!(Class<Extension> { members, parents, level, size });
 record!(Extension { relation, column, given, sample });
+record!(Series { feature, values });
+record!(Evidence { value, count, rows });
 record!(Given { column, value });
 
 /// [`Extension::given`]. With no value, nothing is given.
@@ -143,6 +153,16 @@ impl Column for u64 {
     }
 }
 
+impl Column for i64 {
+    fn write(rows: Vec<Self>) -> ArrayRef {
+        Arc::new(Int64Array::from(rows))
+    }
+
+    fn read(array: &dyn Array) -> Option<Vec<Self>> {
+        array.as_primitive_opt::<Int64Type>()?.iter().collect()
+    }
+}
+
 impl Column for usize {
     fn write(rows: Vec<Self>) -> ArrayRef {
         u64::write(rows.into_iter().map(|number| number as u64).collect())
@@ -201,6 +221,9 @@ mod tests {
             intervals: vec![Interval { from: -0.1, to: 1e300, rows: 9, depth: 2, leaf: true }],
             distinct: vec![0, 7],
             sorts: vec![Class { members, parents: vec![5], level: 6, size: 8 }],
+            series: vec![Series { feature: 2, values: vec![-1.5, 0.0] }, Series { feature: 0, values: Vec::new() }],
+            sums: vec![-3, 0, i64::MAX],
+            evidence: vec![Evidence { value: 2.0, count: 11, rows: vec![vec![None, Some("a".into())]] }],
         });
         assert_eq!(decode_answer(&encode_answer(&answer)).unwrap(), answer);
     }

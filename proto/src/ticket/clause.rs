@@ -141,11 +141,21 @@ impl Wire for Operand {
         Ok(match message {
             Self::Message::Variable(var) => Self::Var(Var::read(var)?),
             Self::Message::Constant(text) => Self::Constant(text.into()),
-            Self::Message::Number(number) => {
-                Self::Number(Threshold::new(number).ok_or_else(|| malformed(format!("{number} is no threshold")))?)
-            }
+            Self::Message::Number(number) => Self::Number(Threshold::read(number)?),
             Self::Message::Hole(_) => Self::Hole,
         })
+    }
+}
+
+impl Wire for Threshold {
+    type Message = f64;
+
+    fn write(&self) -> f64 {
+        self.get()
+    }
+
+    fn read(number: f64) -> Result<Self> {
+        Self::new(number).ok_or_else(|| malformed(format!("{number} is no threshold")))
     }
 }
 

@@ -1,7 +1,9 @@
 //! A request as a Flight ticket: the protocol's number, and then protobuf.
 
 mod clause;
+mod feature;
 mod query;
+mod study;
 #[cfg(test)]
 mod tests;
 
@@ -10,6 +12,7 @@ use std::sync::Arc;
 
 use arrow_flight::Ticket;
 use hornet_data::Dataset;
+use hornet_logic::features::study::Study;
 use hornet_logic::query::{Operation, Query, Rows};
 use hornet_logic::{Error, RelationId, Result};
 use prost::Message;
@@ -78,6 +81,7 @@ impl Wire for Operation {
     fn write(&self) -> Self::Message {
         match self {
             Self::Query(query) => Self::Message::Query(query.write()),
+            Self::Study(study) => Self::Message::Study((**study).write()),
             Self::Measure { relation, sets, rows } => {
                 let sets = sets.iter().map(|set| write_set(set)).collect();
                 Self::Message::Measure(pb::Measure { relation: relation.0, sets, rows: *rows })
@@ -94,6 +98,7 @@ impl Wire for Operation {
     fn read(message: Self::Message) -> Result<Self> {
         Ok(match message {
             Self::Message::Query(query) => Query::read(query)?.into(),
+            Self::Message::Study(study) => Study::read(study)?.into(),
             Self::Message::Measure(pb::Measure { relation, sets, rows }) => {
                 Self::Measure { relation: RelationId(relation), sets: sets.into_iter().map(read_set).collect(), rows }
             }
@@ -136,6 +141,30 @@ impl<T: Wire> Wire for Vec<T> {
 
     fn read(messages: Self::Message) -> Result<Self> {
         messages.into_iter().map(T::read).collect()
+    }
+}
+
+impl<T: Wire> Wire for Arc<T> {
+    type Message = T::Message;
+
+    fn write(&self) -> Self::Message {
+        T::write(self)
+    }
+
+    fn read(message: Self::Message) -> Result<Self> {
+        T::read(message).map(Arc::new)
+    }
+}
+
+impl Wire for usize {
+    type Message = u64;
+
+    fn write(&self) -> u64 {
+        *self as u64
+    }
+
+    fn read(number: u64) -> Result<Self> {
+        size(number)
     }
 }
 

@@ -1,3 +1,8 @@
+use std::sync::Arc;
+
+use hornet_logic::features::bins::{self, Binned};
+use hornet_logic::features::study::{self, Held, Histograms, Inquiry, Label, Study};
+use hornet_logic::features::{Aggregate, Condition, Feature, Field, Function, Quantity, Step, Test};
 use hornet_logic::query::{Batch, Count, Hypothesis, Method, Sample, Selection, Split, Support, Work};
 use hornet_logic::structure::Question;
 use hornet_logic::{Atom, Clause, ErrorKind, Literal, Op, Operand, PerClass, Term, Threshold, Var};
@@ -66,7 +71,56 @@ fn requests() -> Vec<ShardRequest> {
         shards: 16..32,
         operation,
     };
-    queries.into_iter().chain(others).map(request).collect()
+    let studies = inquiries(clause).map(|inquiry| Study { examples: examples.clone(), inquiry }.into());
+    queries.into_iter().chain(others).chain(studies).map(request).collect()
+}
+
+fn inquiries(clause: Clause) -> impl Iterator<Item = Inquiry> {
+    let field = Field { row: 1, relation: RelationId(3), argument: 2 };
+    let threshold = Threshold::new(0.1 + 0.2).unwrap();
+    let (value, elapsed) = (Quantity::Value(field), Quantity::Elapsed(field, Field::of_head(1)));
+    let functions = [
+        Function::Count,
+        Function::Distinct(field),
+        Function::Sum(value.clone()),
+        Function::Mean(Quantity::Is(field, "ü".into())),
+        Function::Min(elapsed.clone()),
+        Function::Max(value.clone()),
+        Function::Latest(value, field),
+    ];
+    let path = [Step { relation: field.relation, on: vec![(1, Field::of_head(0))] }];
+    let window = Condition { quantity: elapsed, op: Op::Less, threshold };
+    let aggregates = functions.map(|function| Aggregate::of(&path, function).with(window.clone())).to_vec();
+    let features = aggregates.iter().cloned().map(Feature::Aggregate).chain([Feature::Holds(clause)]);
+    let features = Vec::from_iter(features.map(Arc::new));
+    let split = bins::Split { column: 1, first: 2, last: 255, is_negated: true };
+    let histograms = |label: Label, held: Held| Histograms {
+        columns: features
+            .iter()
+            .filter_map(|own| Binned::new(Arc::clone(own), vec![threshold]))
+            .map(Arc::new)
+            .collect(),
+        counted: vec![0, 2],
+        label,
+        terms: vec![study::Term { splits: vec![split], score: 0, weight: -0.5 }],
+        score: Some(0),
+        wants_loss: true,
+        within: vec![split],
+        without: vec![vec![split, split]],
+        held: Some(held),
+    };
+    let missing = Test { feature: Arc::clone(&features[5]), comparison: None, is_negated: true };
+    [
+        Inquiry::Histograms(histograms(Label::Binary, Held::Hashed(1, 5))),
+        Inquiry::Histograms(histograms(Label::Classes(1, vec!["a".into(), "".into()]), Held::Split(split))),
+        Inquiry::Histograms(histograms(Label::Number { argument: 1, centre: -2.0, scale: 0.5 }, Held::Split(split))),
+        Inquiry::Apply { rules: vec![vec![], vec![missing, Test::any(Arc::clone(&features[7]))]], arguments: vec![1] },
+        Inquiry::Constants(aggregates.clone()),
+        Inquiry::Draws(aggregates),
+        Inquiry::Values(features.clone()),
+        Inquiry::Explain(features),
+    ]
+    .into_iter()
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The examples of some shards of one split, in an order that every worker arrives at by itself.
 
 mod closed_world;
+mod folds;
 mod shards;
 
 use std::cmp::Ordering;
@@ -8,7 +9,7 @@ use std::ops::Range;
 
 use datafusion::arrow::array::UInt32Array;
 use hashbrown::HashSet;
-use hornet_data::{Holdout, Source, Values};
+use hornet_data::{Folding, Holdout, Source, Values};
 use hornet_logic::hash::mix;
 use hornet_logic::query::{Answer, Cell, Sample, Split};
 use hornet_logic::{Class, Constant, Counts, Error, Result, Schema, Tally};
@@ -63,13 +64,18 @@ impl Examples {
             Some(Holdout::Dealt { folds, fold }) => {
                 let all = Self::read(context, &dataset.train, Split::Train).await?;
                 let _sorting = all.reservation.try_new_for::<[u64; 4]>(all.len())?;
-                let mut deck: Vec<usize> = (0..all.len()).collect();
-                // Another hash than the samples', so that a fold is not all in them or all out.
-                deck.sort_by_cached_key(|&rank| (all.classes[rank], all.hash(rank, !dataset.seed)));
-                let dealt = deck.into_iter().enumerate().filter(|(place, _)| (place % folds == fold) == is_test);
-                let mut kept: Vec<usize> = dealt.map(|(_, rank)| rank).collect();
-                kept.sort_unstable();
-                all.keeping(kept)
+                let places = folds::places(context, &all, folds).await?;
+                let is_kept = |&rank: &usize| match dataset.folding().0 {
+                    Folding::Time => {
+                        if is_test {
+                            places[rank] == fold + 1
+                        } else {
+                            places[rank] <= fold
+                        }
+                    }
+                    _ => (places[rank] == fold) == is_test,
+                };
+                all.keeping((0..all.len()).filter(is_kept))
             }
         }
     }

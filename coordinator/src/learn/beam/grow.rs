@@ -78,6 +78,8 @@ pub(super) async fn leaders(context: &SearchContext<'_>) -> Result<Vec<Node>> {
             next.push(child);
         }
         context.search.show(context.theory, &best[0].clause);
+        let leader = best.iter().find(|leader| is_significant(context, leader));
+        *context.search.leader.lock() = leader.map(|leader| leader.clause.clone());
         let is_perfect = best[0].covers.neg == 0.0 && best[0].covers.pos >= context.remaining.pos as f64;
         effort = match is_progress {
             true if is_perfect => None,

@@ -69,6 +69,11 @@ fn surplus(context: &SearchContext<'_>, rule: &Clause, covers: PerClass<f64>) ->
     evidence(covers, PerClass::from_fn(|class| all[class] - covers[class])) - price(all) * length(rule)
 }
 
+/// The price of a rule's literals, among so many examples.
+pub(super) fn cost(examples: PerClass<u64>, rule: &Clause) -> f64 {
+    price(examples.map(|count| count as f64)) * length(rule)
+}
+
 /// Drops literals from a rule that cannot pay for all of them, for as long as that helps.
 async fn affordable(
     context: &SearchContext<'_>,

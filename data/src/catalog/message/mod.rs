@@ -13,6 +13,7 @@ use hornet_logic::{Error, RelationId, Result};
 use prost::Message;
 
 use super::{Dataset, Dating, Examples, Holdout, Kind, Source};
+use crate::Folding;
 use crate::aside::Aside;
 use crate::filter::{End, Filter};
 
@@ -32,6 +33,7 @@ impl Dataset {
             test,
             folds,
             holdout,
+            folding,
             relations,
             parents,
             statistics,
@@ -60,6 +62,14 @@ impl Dataset {
             parents: parents.iter().map(|source| write_source(source, &mut lists)).collect(),
             statistics: schema.predicates().filter_map(fan_outs).collect(),
             seed: *seed,
+            folding: match *folding {
+                (Folding::Random, _) => None,
+                (Folding::Time, _) => Some(pb::dataset::Folding::ByTime(true)),
+                (Folding::Groups, by) => Some(pb::dataset::Folding::ByGroups(pb::Groups {
+                    relation: by.map(|(relation, _)| relation.0),
+                    argument: by.map_or(0, |(_, argument)| argument as u64),
+                })),
+            },
             file_lists: lists.into_iter().map(files::write_list).collect(),
         };
         Ok(message.encode_to_vec())
@@ -91,6 +101,13 @@ impl Dataset {
             test: message.test.map(|test| read_examples(test, &lists)).transpose()?,
             folds: all(message.folds, |fold| read_examples(fold, &lists))?,
             holdout,
+            folding: match message.folding {
+                None => (Folding::Random, None),
+                Some(pb::dataset::Folding::ByTime(_)) => (Folding::Time, None),
+                Some(pb::dataset::Folding::ByGroups(pb::Groups { relation, argument })) => {
+                    (Folding::Groups, relation.map(RelationId).zip(Some(size(argument)?)))
+                }
+            },
             relations: all(message.relations, |source| read_source(source, &lists))?,
             parents: all(message.parents, |source| read_source(source, &lists))?,
             statistics,

@@ -179,7 +179,7 @@ fn date_as_number(cell: &str) -> String {
 }
 
 /// A literal that is a decimal, which becomes this float again, if it has at most 15 digits.
-fn number(value: f64) -> String {
+pub(super) fn number(value: f64) -> String {
     let plain = value.to_string();
     if value.is_finite() && plain.len() <= 15 { plain } else { double(value) }
 }
@@ -188,7 +188,7 @@ pub(super) fn double(value: f64) -> String {
     format!("CAST('{value:?}' AS DOUBLE PRECISION)")
 }
 
-fn string(text: &str, dialect: SqlDialect) -> String {
+pub(super) fn string(text: &str, dialect: SqlDialect) -> String {
     // Whether PostgreSQL reads a backslash as an escape is a setting; in an E string it always does.
     match (dialect, text.replace('\'', "''")) {
         (SqlDialect::Postgres, text) if text.contains('\\') => format!("E'{}'", text.replace('\\', "\\\\")),

@@ -1,8 +1,10 @@
 //! One SQL query that returns the derived tuples of the target, with their probability if the model has any.
 
+mod aggregate;
 mod cell;
 mod recursion;
 mod rule;
+mod scored;
 mod select;
 
 use std::cell::RefCell;
@@ -41,8 +43,8 @@ pub fn sql(model: &Model, dialect: SqlDialect, source_tables: bool) -> Result<St
 
 /// The same, with what a model file says of its tables.
 pub fn sql_for(file: &ModelFile, dialect: SqlDialect, source_tables: bool) -> Result<String> {
-    let program = &Program::new(&file.model)?;
-    if program.rules.is_empty() {
+    let program = &Program::of_file(file)?;
+    if file.model.rules.is_empty() {
         return Err(Error::input("the model has no rules"));
     }
     let mut instants = program.rules.iter().flat_map(|rule| rule.instants(&program.schema));
@@ -60,6 +62,9 @@ pub fn sql_for(file: &ModelFile, dialect: SqlDialect, source_tables: bool) -> Re
         numbered: RefCell::default(),
     };
     writer.outputs = writer.output_names();
+    if let Some(rules) = &program.tests {
+        return writer.scored(file, rules);
+    }
     // The first time shows which tables need their rows numbered.
     writer.query()?;
     writer.query()
@@ -186,20 +191,8 @@ impl<'a> Writer<'a> {
     }
 
     fn weighted(&'a self, probabilities: &Probabilities) -> Result<String> {
-        let (weights, probability): (Vec<f64>, String) = match probabilities {
-            Probabilities::NoisyOr { leak, links } => {
-                let weight = |link: &f64| (1.0 - link).max(1e-300).ln();
-                (links.iter().map(weight).collect(), format!("1 - EXP({} + SUM(hornet_weight))", double(weight(leak))))
-            }
-            Probabilities::NaiveBayes { prior, covers } => {
-                let base =
-                    (prior / (1.0 - prior)).ln() + covers.iter().map(|&covers| log_ratio(covers, false)).sum::<f64>();
-                (
-                    covers.iter().map(|&covers| log_ratio(covers, true) - log_ratio(covers, false)).collect(),
-                    format!("1 / (1 + EXP(-({} + SUM(hornet_weight))))", double(base)),
-                )
-            }
-        };
+        let (base, weights, link) = log_weights(probabilities);
+        let probability = link(&format!("{} + SUM(hornet_weight)", double(base)));
         let keys = self.listed(|_| true);
         let fired = |(rule, weight): (&Clause, f64)| {
             let rows = indented(&self.union(&[rule])?);
@@ -304,19 +297,23 @@ impl<'a> Writer<'a> {
 
     /// The user's table whose rows are judged, if there is one.
     fn examples_table(&self) -> Option<(&'a str, &'a Table)> {
-        let lists_rows = self.database.label.is_some() || self.schema().cutoff().is_some();
+        let lists_rows =
+            self.program.tests.is_some() || self.database.label.is_some() || self.schema().cutoff().is_some();
         self.described(RelationId::TARGET).filter(|_| self.source_tables && lists_rows)
     }
 
-    /// Whether each rule starts from a table of examples. Cutoffs come with the examples, so they need one.
+    /// Whether each rule starts from a table of examples. Cutoffs come with the examples, and an aggregate may
+    /// hold of an example without rows, so both need one.
     fn has_examples(&self) -> bool {
-        self.examples_table().is_some() || self.schema().cutoff().is_some()
+        self.examples_table().is_some() || self.schema().cutoff().is_some() || self.program.tests.is_some()
     }
 
     /// Whether an argument of the target is the label, which a query concludes and does not read.
     fn is_label(&self, argument: usize) -> bool {
-        self.examples_table().is_some()
-            && self.schema().target().columns.get(argument).is_some_and(|column| column.role == Role::Constant)
+        let names = &self.program.signature(RelationId::TARGET).columns;
+        self.database.label_argument(self.schema().target(), names) == Some(argument)
+            || self.examples_table().is_some()
+                && self.schema().target().columns.get(argument).is_some_and(|column| column.role == Role::Constant)
     }
 
     fn has_label(&self) -> bool {
@@ -384,6 +381,21 @@ impl<'a> Writer<'a> {
             SqlDialect::Postgres => format!("({cell}).{}", identifier(field)),
             _ => format!("{cell}['{}']", field.replace('\'', "''")),
         })
+    }
+}
+
+/// Probabilities as a sum: its first term, each rule's, and what makes a probability of it.
+fn log_weights(probabilities: &Probabilities) -> (f64, Vec<f64>, fn(&str) -> String) {
+    match probabilities {
+        Probabilities::NoisyOr { leak, links } => {
+            let weight = |link: &f64| (1.0 - link).max(1e-300).ln();
+            (weight(leak), links.iter().map(weight).collect(), |sum| format!("1 - EXP({sum})"))
+        }
+        Probabilities::NaiveBayes { prior, covers } => (
+            (prior / (1.0 - prior)).ln() + covers.iter().map(|&covers| log_ratio(covers, false)).sum::<f64>(),
+            covers.iter().map(|&covers| log_ratio(covers, true) - log_ratio(covers, false)).collect(),
+            |sum| format!("1 / (1 + EXP(-({sum})))"),
+        ),
     }
 }
 

@@ -17,7 +17,7 @@ pub(super) type Value<'a> = Vec<Cell<'a>>;
 
 #[derive(Clone)]
 pub(super) struct Body<'a> {
-    writer: &'a Writer<'a>,
+    pub(super) writer: &'a Writer<'a>,
     pub(super) select: Select,
     pub(super) values: BTreeMap<Var, Value<'a>>,
     /// By a table's name and the cells that are equal to its key, its place in the query.
@@ -133,7 +133,7 @@ impl<'a> Body<'a> {
     }
 
     /// A column of the table at one place of the query. A parent's time joins that parent.
-    fn value(
+    pub(super) fn value(
         &mut self,
         described: Option<(&'a str, &'a Table)>,
         place: usize,
@@ -154,10 +154,12 @@ impl<'a> Body<'a> {
             (cell.sql, cell.numbers) = (format!("{alias}.{ROW}"), Some(own));
         } else if column.stored.contains(&Storage::Field) {
             cell.sql = self.writer.field(alias, name);
-        } else if let [(join, _)] = self.writer.database.parent_times(own, name)?[..] {
+        } else if let [(join, _)] = self.writer.database.parent_times(own, name)?[..]
+            && !self.writer.database.table(&join.table)?.repeats
+        {
             return self.parent_time((own, table), place, join, sort);
         } else if !column.through.is_empty() {
-            // Any of several parents may be missing, so none can be joined.
+            // Any of several parents may be missing, and one that repeats its key would repeat the row, so none is joined.
             let mut times = Vec::new();
             for (join, _) in self.writer.database.parent_times(own, name)? {
                 let mut inner = Self { rows: BTreeMap::new(), ..self.clone() };
@@ -208,7 +210,7 @@ impl<'a> Body<'a> {
         }
     }
 
-    fn compare(&mut self, left: &[Cell<'a>], op: Op, right: &[Cell<'a>]) {
+    pub(super) fn compare(&mut self, left: &[Cell<'a>], op: Op, right: &[Cell<'a>]) {
         let dialect = self.writer.dialect;
         let mut tests = Vec::new();
         for (left, right) in left.iter().zip(right) {
@@ -262,7 +264,11 @@ impl<'a> Body<'a> {
             Operand::Number(threshold) => Some(threshold.get().to_string()),
             Operand::Var(_) | Operand::Hole => None,
         };
-        while let Some(unbound) = (0..rule.arity as u8).map(Var).find(|var| !self.values.contains_key(var)) {
+        let writer = self.writer;
+        let is_concluded = |var: &Var| writer.program.tests.is_some() && writer.is_label(var.index());
+        while let Some(unbound) =
+            (0..rule.arity as u8).map(Var).find(|var| !self.values.contains_key(var) && !is_concluded(var))
+        {
             let defines = |&Comparison { left, op, ref right }: &Comparison| match (self.values.get(&left), right) {
                 _ if op != Op::Equal => None,
                 (None, Operand::Var(right)) => Some((left, self.values.get(right)?.clone())),
@@ -294,8 +300,8 @@ impl<'a> Body<'a> {
                 self.select.require(denied.sql, denied.tables);
             }
         }
-        // A tuple with a NULL in it names nothing.
-        for cell in self.head(rule).concat() {
+        // A tuple with a NULL in it names nothing, but a table of examples lists it all the same.
+        for cell in if self.writer.program.tests.is_none() { self.head(rule).concat() } else { Vec::new() } {
             if !self.compared.contains(&cell.sql) && !self.writer.is_never_null(&cell) {
                 self.not_null(&cell);
             }
@@ -334,7 +340,7 @@ impl<'a> Body<'a> {
     }
 
     /// Applies a relation's `where`.
-    fn filter(&mut self, relation: RelationId, place: usize) -> Result<()> {
+    pub(super) fn filter(&mut self, relation: RelationId, place: usize) -> Result<()> {
         let signature = self.writer.program.signature(relation);
         let Some(Condition { column, from, to, values }) = &signature.filter else { return Ok(()) };
         let described = self.writer.described(relation);

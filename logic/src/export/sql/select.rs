@@ -95,8 +95,13 @@ impl Select {
 
     /// The tables and conditions that this has beyond `outer`, as the clauses of a subquery.
     pub(super) fn beyond(&self, outer: &Self) -> String {
+        self.beyond_with(outer, " ")
+    }
+
+    /// The same, with each clause beginning with `gap`.
+    pub(super) fn beyond_with(&self, outer: &Self, gap: &str) -> String {
         let added = Vec::from_iter(&self.conditions[outer.conditions.len()..]);
-        self.clauses(&Vec::from_iter(outer.width()..self.width()), &added, " ")
+        self.clauses(&Vec::from_iter(outer.width()..self.width()), &added, gap)
     }
 
     /// A condition on several of these tables, and on no other, stands with the last of them.
