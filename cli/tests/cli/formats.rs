@@ -71,3 +71,14 @@ fn a_task_and_a_model_that_describe_their_tables() {
         assert_eq!([&score["tp"], &score["fp"], &score["fn"], &score["tn"]], [8, 0, 0, 16], "{source}");
     }
 }
+
+#[test]
+fn models_with_aggregates_weights_and_labels() {
+    let scratch = Scratch::new();
+    scratch.copy("cli/tests/fixtures/v4");
+    for model in ["rules", "sum", "classes", "numbers"] {
+        let predictions = scratch.ok(&format!("predict v4/{model}.json v4/tables")).stdout;
+        assert_eq!(predictions, scratch.read(&format!("v4/{model}.csv")), "{model}");
+    }
+    assert_eq!(scratch.ok("evaluate v4/classes.json v4/task.toml --json").json()["accuracy"], 1.0);
+}
