@@ -11,7 +11,7 @@ import pytest
 @pytest.mark.parametrize("variable", ["HORNET", "HORNET_PACKAGED"])
 def test_the_tutorial(hornet, root, variable):
     hornet.binary = os.environ[variable]
-    shutil.copytree(root / "examples/shop", hornet.folder / "shop")
+    shutil.copytree(root / "examples", hornet.folder, dirs_exist_ok=True)
     commands = re.findall(r"^\$ hornet (.*)$", (root / "docs/tutorial.md").read_text(), re.MULTILINE)
     assert len(commands) >= 8
     for command in commands:

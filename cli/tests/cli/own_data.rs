@@ -125,6 +125,7 @@ fn a_word_among_numbers_and_an_empty_table_draw_warnings() {
 #[test]
 fn the_tutorials_commands_run_and_print_what_it_shows() {
     let scratch = shop();
+    scratch.copy("examples/gym");
     let tutorial = std::fs::read_to_string(crate::support::repository().join("docs/tutorial.md")).unwrap();
     let sessions = tutorial.split("```console\n").skip(1).map(|rest| rest.split("```").next().unwrap());
     let steps: Vec<&str> = sessions.flat_map(|session| session.split("$ hornet ").skip(1)).collect();
