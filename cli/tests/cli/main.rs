@@ -1,5 +1,6 @@
 //! The `hornet` binary, run as its users run it.
 
+mod aggregates;
 mod apply;
 mod bad_input;
 mod cluster;
@@ -11,6 +12,7 @@ mod fuzz;
 mod import;
 mod jobs;
 mod keys;
+mod labels;
 mod learn;
 mod mine;
 mod new_rows;
