@@ -2,6 +2,7 @@
 
 warehouse  travellers, their bookings in time order, the legs of each, and the routes and carriers that
            all share: 41 rows a traveller. A booking at a desk has a night route of a charter carrier.
+counts     the same tables. Two flexible bookings were made in 2025, or a full card's bookings cost 1,000.
 graph      nodes, and 15 edges for each with power-law degrees. A node links to a relay.
 star       sales, 8 shops and 2,000 products. A coastal shop sold a frozen product.
 
@@ -9,7 +10,7 @@ OUT/task.toml is the task. OUT/tables has the tables alone, and OUT/target the `
 """
 
 import argparse
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -69,7 +70,7 @@ class Database:
         return labels
 
 
-def warehouse(db: Database, travellers: int) -> None:
+def warehouse(db: Database, travellers: int, counts: bool = False) -> None:
     bookings, routes = 10 * travellers, max(200, travellers // 20)
     carriers = max(30, routes // 50)
     traveller = db.popular(travellers, bookings, 0.3)
@@ -79,13 +80,20 @@ def warehouse(db: Database, travellers: int) -> None:
     night, services = db.choice("night day express local coach ferry shuttle scenic", routes)
     charter, licences = db.choice("charter state private", carriers)
     hits = (desk == 0)[booking] & ((night == 0) & (charter == 0)[carrier])[route]
-    labels = db.labels("travellers", "traveller", np.isin(np.arange(travellers), traveller[booking[hits]]))
+    truth = np.isin(np.arange(travellers), traveller[booking[hits]])
+    made = np.datetime64("2023-01-01") + np.arange(bookings) * 1000 // bookings
+    (card, cards), (fare, fares) = db.choice("none half full", travellers), db.choice("saver flexible first", bookings)
+    paid = db.rng.gamma(2, 40, bookings).round(2)
+    if counts:
+        flexible = np.bincount(traveller[(fare == 1) & (made >= np.datetime64("2025-01-01"))], minlength=travellers)
+        truth = (flexible >= 2) | (card == 2) & (np.bincount(traveller, paid, travellers) >= 1000)
+    labels = db.labels("travellers", "traveller", truth)
     db.table(
         "travellers",
         ["traveller", "#card", "number", "_"],
         {
             "traveller_id": db.keys(np.arange(travellers)),
-            "card": db.choice("none half full", travellers)[1],
+            "card": cards,
             "age": db.rng.integers(16, 95, travellers),
             "chosen": labels,
         },
@@ -96,10 +104,10 @@ def warehouse(db: Database, travellers: int) -> None:
         {
             "booking_id": db.keys(np.arange(bookings)),
             "traveller_id": db.keys(traveller),
-            "made": np.datetime64("2023-01-01") + np.arange(bookings) * 1000 // bookings,
+            "made": made,
             "office": offices,
-            "fare": db.choice("saver flexible first", bookings)[1],
-            "paid": db.rng.gamma(2, 40, bookings).round(2),
+            "fare": fares,
+            "paid": paid,
         },
     )
     seats = db.rng.integers(1, 5, len(booking), dtype=np.int32)
@@ -134,7 +142,8 @@ def star(db: Database, sales: int) -> None:
 
 
 def main() -> None:
-    shapes = {"warehouse": warehouse, "graph": graph, "star": star}
+    shapes: dict[str, Callable[[Database, int], None]] = {"warehouse": warehouse, "graph": graph, "star": star}
+    shapes["counts"] = lambda db, travellers: warehouse(db, travellers, counts=True)
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("shape", choices=shapes)
     parser.add_argument("examples", type=int)

@@ -41,6 +41,17 @@ def large(hornet: Hornet) -> Iterator[Row]:
     )
 
 
+def counted(hornet: Hornet) -> Iterator[Row]:
+    task = database(hornet, "counts", 2_500_000)
+    return figures.rows(
+        {
+            "103M rows with a count and a sum, decoding only": lambda: of_process(hornet("check", task)),
+            "103M rows with a count and a sum": lambda: embedded(hornet, task),
+            "the same, `--algorithm boost`": lambda: embedded(hornet, task, "--algorithm", "boost"),
+        }
+    )
+
+
 def stored(hornet: Hornet, server: Path, task: Path | None) -> Iterator[Row]:
     task = task or database(hornet, "warehouse", 10_000_000)
     prepared = hornet.scratch / f"{task.parent.name}-prepared" / "task.toml"
@@ -81,6 +92,7 @@ def main() -> None:
     options = parser.parse_args()
     hornet = harness.start(options)
     parts: dict[str, Callable[[], Iterator[Row]]] = {"small": lambda: small(hornet), "large": lambda: large(hornet)}
+    parts["counts"] = lambda: counted(hornet)
     if options.s3_server:
         parts["s3"] = lambda: stored(hornet, options.s3_server, options.stored)
     parts["graph"] = lambda: pressed(hornet, "graph, 3M edges", database(hornet, "graph", 200_000), "192MiB")

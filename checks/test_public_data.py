@@ -4,6 +4,7 @@ import re
 import tomllib
 
 import classics
+import databases
 import discovery
 import harness
 import pytest
@@ -152,6 +153,19 @@ REAL = {
 def test_real_databases_get_their_joins_and_times(hornet, data, name):
     flags, expected, times = REAL[name]
     assert described(hornet, data, name, *flags) == (set(expected.split()), times)
+
+
+@pytest.mark.parametrize(
+    ("name", "least"), [("adult", 0.928), ("berka", 0.952), ("f1-dnf", 0.742), ("lahman", 0.938), ("oulad", 0.869)]
+)
+def test_boost_is_near_lightgbms_auc_and_the_default_has_few_rules(runner, data, name, least):
+    assert databases.run(runner, data / "real" / name, "boost").measures["AUC"] >= least - 0.02
+    assert databases.run(runner, data / "real" / name, "hornet").rules <= 10
+
+
+def test_boost_is_near_lightgbm_on_classes_and_numbers(runner, data):
+    assert databases.run(runner, data / "real/genes", "boost").measures["accuracy"] >= 0.697 - 0.02
+    assert databases.run(runner, data / "real/f1-position", "boost").measures["MAE"] <= 3.035
 
 
 def test_umls(hornet, data):
