@@ -2,6 +2,7 @@
 
 use hornet_data::Algorithm;
 use hornet_logic::model::{Negatives, Stop};
+use hornet_logic::score::mcc;
 use hornet_logic::{Clause, PerClass, Result, Role};
 
 use super::beam;
@@ -12,6 +13,8 @@ use crate::census::Census;
 /// The work on the first clause after which aggregates are tried in its place; the second has half, and so on to a quarter.
 /// Where examples have long histories, clauses that join those with themselves cost minutes, and say less than a count.
 const BUDGET: u64 = 2_500_000_000;
+/// Clauses with less correlation than this are not worth a long search.
+const WEAK: f64 = 0.3;
 /// Clauses whose mistakes may be wrong labels make at most this share of them.
 const MAX_NOISE: f64 = 0.1;
 
@@ -42,18 +45,27 @@ impl<'a> Rival<'a> {
     }
 
     /// Runs the search for a theory's next clause. If that passes its budget, it goes on only if the theory and the
-    /// best clause so far do as well as aggregates alone.
+    /// best clause so far explain something, and pay as well as aggregates alone.
     pub(super) async fn watch(
         &mut self,
         theory: &[Clause],
         sought: impl Future<Output = Result<Option<Clause>>>,
     ) -> Result<Sought> {
-        let mut sought = std::pin::pin!(sought);
-        if let Some(clause) = self.search.budget.within(BUDGET / (theory.len() as u64 + 1).min(4), &mut sought).await {
-            return clause.map(Sought::Clause);
-        }
-        let leader = self.search.leader.lock().clone();
-        let clauses = self.priced(&[theory, leader.as_slice()].concat()).await?;
+        let (search, mut sought) = (self.search, std::pin::pin!(sought));
+        let leader = loop {
+            if let Some(clause) = search.budget.within(BUDGET / (theory.len() as u64 + 1).min(4), &mut sought).await {
+                return clause.map(Sought::Clause);
+            }
+            // A search that has nothing yet will soon have something, or end.
+            if let Some(leader) = search.leader.lock().clone() {
+                break leader;
+            }
+        };
+        let clauses = [theory, &[leader]].concat();
+        let (all, left) = (search.remaining(&[]).await?, search.remaining(&clauses).await?);
+        let covered = PerClass::from_fn(|class| (all[class] - left[class]) as f64);
+        let is_weak = mcc(covered, all.map(|count| count as f64)) < WEAK;
+        let clauses = self.priced(if is_weak { &[] } else { &clauses }).await?;
         let found = self.aggregates().await?.instead_of(&clauses).await?;
         let mut found = self.within_limits(found);
         if found.draft.is_none() {
