@@ -113,7 +113,8 @@ def test_an_aggregate(hornet, postgres, seed, function):
     save(tables, hornet.folder / "db")
     hornet("init", "db", *LABEL)
     tests, passing = zip(*cases(tables, function, random.Random(seed)), strict=True)
-    assert len(tests) >= 30 and sum(0 < len(keys) < 300 for keys in passing) >= 20
+    # Under one of the five conditions a share has one value, and so one threshold.
+    assert len(tests) >= 27 and sum(0 < len(keys) < 300 for keys in passing) >= 20
     # Each rule adds its own bit to the prediction.
     model = hornet.json("learn", "task.toml", "--max-rules", 1, "--aggregates=false")
     model["rules"] = [{"clause": f"account_score(A,_,T) :- {test}.", "covers": {"pos": 0, "neg": 0}} for test in tests]
