@@ -130,13 +130,20 @@ fn errors(rows: impl Iterator<Item = (u64, Option<usize>)>) -> usize {
 /// The mistakes of the best single threshold.
 fn threshold_errors(mut rows: Vec<(f64, usize)>) -> usize {
     rows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-    let Some(&(_, first)) = rows.first() else { return 0 };
-    let mut mistakes = rows.iter().filter(|(_, class)| *class == first).count();
-    let after = |ties: &[(f64, usize)]| {
-        mistakes = ties.iter().fold(mistakes, |sum, (_, class)| if *class == first { sum - 1 } else { sum + 1 });
-        mistakes.min(rows.len() - mistakes)
-    };
-    rows.chunk_by(|a, b| a.0 == b.0).map(after).min().unwrap_or(0)
+    let (below, above) = (commonest_so_far(rows.iter()), commonest_so_far(rows.iter().rev()));
+    let cuts = (0..rows.len()).filter(|&at| at == 0 || rows[at - 1].0 < rows[at].0);
+    rows.len() - cuts.map(|at| below[at] + above[rows.len() - at]).max().unwrap_or(0)
+}
+
+/// For each beginning of some rows, from the empty one, how many have its commonest class.
+fn commonest_so_far<'a>(rows: impl Iterator<Item = &'a (f64, usize)>) -> Vec<usize> {
+    let (mut counts, mut most) = (Vec::new(), vec![0]);
+    for &(_, class) in rows {
+        counts.resize(counts.len().max(class + 1), 0);
+        counts[class] += 1;
+        most.push(most[most.len() - 1].max(counts[class]));
+    }
+    most
 }
 
 /// A warning if rows repeat each other far more often than their columns' values would by chance.
