@@ -1,10 +1,10 @@
 //! Chooses the folds of a cross-validation, so that none is tested on what it has as good as seen.
 
 use hornet_data::{Dataset, Folding, Holdout};
+use hornet_logic::features::Field;
 use hornet_logic::features::study::{Inquiry, Study};
-use hornet_logic::features::{Field, Layout};
 use hornet_logic::query::{Sample, Selection, Split};
-use hornet_logic::{Error, PerClass, RelationId, Result, Role, nearest};
+use hornet_logic::{Error, PerClass, Result};
 
 use crate::census::Census;
 use crate::job::Job;
@@ -13,8 +13,6 @@ use crate::learn::value_of;
 const USUAL_FOLDS: usize = 10;
 /// The first periods have little before them to learn from, so there are fewer.
 const USUAL_PERIODS: usize = 4;
-/// Examples that refer to one row are visits of one patient if they are as few as this, and patients of one clinic if more.
-const MAX_REPEATS: u32 = 20;
 /// The examples of each class whose cutoffs show whether there are enough periods.
 const SAMPLE: u64 = 5000;
 
@@ -48,10 +46,7 @@ pub(crate) async fn plan(job: &Job<'_>, folds: usize) -> Result<Plan> {
         )));
     }
     let layout = dataset.layout();
-    let group = match &choices.group {
-        Some(name) => Some(named_group(&layout, name)?),
-        None => repeated_entity(dataset, &layout),
-    };
+    let group = crate::groups::group(job)?;
     let has_periods = cutoffs(job, examples).await? > or(USUAL_PERIODS);
     let folding = match choices.split {
         Some(Folding::Time) if !has_periods => {
@@ -92,48 +87,4 @@ async fn cutoffs(job: &Job<'_>, examples: PerClass<u64>) -> Result<usize> {
     let answer = job.ask(Study { examples, inquiry: Inquiry::Values(vec![value_of(cutoff)]) }).await?;
     let times = answer.found().series.iter().flat_map(|series| &series.values);
     Ok(times.map(|time| time.to_bits()).collect::<std::collections::BTreeSet<_>>().len())
-}
-
-/// The first key of the head, and the columns of the target's table that relations have beside its keys.
-fn columns(layout: &Layout) -> Vec<Field> {
-    let schema = layout.schema;
-    let keys = schema.target().columns.iter().take_while(|column| column.role == Role::Key).count();
-    let name = |relation, argument| layout.column_name(Field { row: 1, relation, argument });
-    let is_own = |&(relation, predicate): &(RelationId, &hornet_logic::Predicate)| {
-        layout.table_name(relation) == layout.table_name(RelationId::TARGET)
-            && predicate.columns.get(keys).is_some_and(|column| column.role != Role::Time)
-            && (0..keys).all(|key| name(relation, key) == name(RelationId::TARGET, key))
-    };
-    let own = schema.relations().filter(is_own).map(|(relation, _)| Field { row: 1, relation, argument: keys });
-    std::iter::once(Field::of_head(0)).chain(own).collect()
-}
-
-fn named_group(layout: &Layout, name: &str) -> Result<Field> {
-    let columns = columns(layout);
-    let own = name
-        .strip_prefix(layout.table_name(RelationId::TARGET))
-        .and_then(|rest| rest.strip_prefix('.'))
-        .unwrap_or(name);
-    columns.iter().copied().find(|&field| layout.column_name(field) == own).ok_or_else(|| {
-        let near = nearest(own, columns.iter().map(|&field| layout.column_name(field))).unwrap_or_default();
-        Error::input(format!("--group: the task uses no column `{own}` of the target's table; did you mean `{near}`? One that was left out needs --use"))
-    })
-}
-
-/// The foreign key of the target's table that the fewest examples share, if they are few.
-fn repeated_entity(dataset: &Dataset, layout: &Layout) -> Option<Field> {
-    let is_described = dataset.database().tables.contains_key(layout.table_name(RelationId::TARGET));
-    let shared = |field: Field| {
-        let is_entity = is_described && (field.row > 0 || !has_one_key(dataset));
-        let rows = dataset
-            .statistics()
-            .fan_out(field.relation, field.argument)
-            .filter(|rows| is_entity && (2..=MAX_REPEATS).contains(rows));
-        rows.map(|rows| (rows, field))
-    };
-    columns(layout).into_iter().filter_map(shared).min().map(|(_, field)| field)
-}
-
-fn has_one_key(dataset: &Dataset) -> bool {
-    dataset.schema.target().columns.iter().filter(|column| column.role == Role::Key).count() == 1
 }

@@ -9,6 +9,7 @@ mod cross_validate;
 mod discover;
 mod dispatch;
 mod folds;
+mod groups;
 mod job;
 mod learn;
 mod measure;

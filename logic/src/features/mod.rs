@@ -88,7 +88,7 @@ pub struct Field {
 /// A number, or NULL, for each joined row.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Quantity {
-    /// A number, or an instant in [`microseconds`].
+    /// A number, or an instant in [`microseconds`]. An id, which no rule measures, gives a hash of it from 0 to 1.
     Value(Field),
     /// From the first to the second: in days between instants, and else the difference.
     Elapsed(Field, Field),

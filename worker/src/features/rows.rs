@@ -6,6 +6,7 @@ use std::sync::Arc;
 use futures::TryStreamExt;
 use hornet_data::{Kind, Values, from_datafusion};
 use hornet_logic::features::{Aggregate, Field, Step, microseconds};
+use hornet_logic::hash::mix_text;
 use hornet_logic::time::Instant;
 use hornet_logic::{Constant, Error, RelationId, Result, TypeId};
 
@@ -208,7 +209,7 @@ impl Cells {
         }
     }
 
-    /// NaN if it is NULL, or no number or instant.
+    /// NaN if it is NULL. An id stands for a hash of it, from 0 to 1.
     #[inline(always)]
     pub(super) fn number(&self, row: u32) -> f64 {
         match self {
@@ -216,8 +217,14 @@ impl Cells {
             Self::Ticks(ticks) if ticks[row as usize] != NO_TICKS => {
                 microseconds(Instant::from_ticks(ticks[row as usize]))
             }
-            _ => f64::NAN,
+            Self::Ticks(_) => f64::NAN,
+            Self::Ids(..) => self.hashed(row),
         }
+    }
+
+    #[cold]
+    fn hashed(&self, row: u32) -> f64 {
+        self.text(row).map_or(f64::NAN, |id| (mix_text(0, &id) >> 11) as f64 / (1u64 << 53) as f64)
     }
 
     #[inline]

@@ -5,15 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use hornet_logic::Result;
 use hornet_logic::features::bins::Split;
 use hornet_logic::features::study::{Held, Histograms, Label, Term, UNIT};
-use hornet_logic::features::{Field, Rule, Test};
+use hornet_logic::features::{Rule, Test};
 use hornet_logic::hash::mix;
 use hornet_logic::measures::rounded;
 use hornet_logic::model::Stop;
 use hornet_logic::scoring::{Combination, Scoring};
 
-use super::catalog::{Catalog, value_of};
+use super::catalog::Catalog;
 use super::histogram::{Histogram, Pair, minus};
-use super::{Draft, outcome};
+use super::{Draft, held, outcome};
 
 /// The splits of one tree. It is also the most tests in a rule.
 const SPLITS: usize = 3;
@@ -24,12 +24,13 @@ const RATE_OF_CLASSES: f64 = 0.3;
 const PRIOR_WEIGHT: f64 = 1.0;
 /// The same for numbers, where one example weighs 1 and not a quarter at most.
 const PRIOR_EXAMPLES: f64 = 20.0;
+/// Examples of a rare class weigh next to nothing, so a leaf may also be made for this many that were not expected.
+const MIN_SURPRISES: f64 = 3.0;
+/// The most that one leaf moves a score. For a rare class, Newton's step overshoots.
+const MAX_STEP: f64 = 3.0;
 /// A tree chooses among the columns that did best when they were last counted, and one in so many of the others.
 const LEADERS: usize = 64;
 const ROTATION: u64 = 16;
-/// A fifth of the examples is held out. With fewer examples than this, each fifth is in turn.
-const FOLDS: u64 = 5;
-const FEW_EXAMPLES: u64 = 3000;
 /// With this many, the rules that were found without the held-out examples are kept, and only added to.
 const MANY_EXAMPLES: u64 = 10_000;
 /// The search ends after this many trees, or four for each class, that do not lower the held-out loss by this share.
@@ -76,26 +77,17 @@ pub(super) async fn explore(catalog: &mut Catalog<'_>) -> Result<()> {
 }
 
 /// Finds on held-out examples how many trees pay, and then learns so many from all. `draft` has the best so far.
-pub(super) async fn learn(catalog: &Catalog<'_>, most: usize, draft: &mut Option<Draft>) -> Result<Stop> {
-    let base = base(catalog).await?;
-    let mut folds =
-        Vec::from_iter(held(catalog).await?.into_iter().map(|held| Booster::new(catalog, &base, Some(held))));
-    let (mut trees, mut least, mut best) = (0, i64::MAX, folds[0].clone());
-    let scores = catalog.label.scores();
-    while folds[0].trees < trees + PATIENCE.max(4 * scores) && folds[0].rules().len() < most {
-        let (before, mut loss) = (folds[0].clone(), 0);
-        for fold in &mut folds {
-            loss += fold.grow(catalog).await?;
-        }
-        if (loss as f64) < least as f64 * (1.0 - TOLERANCE) {
-            (trees, least, best) = (before.trees, loss, before);
-        }
-        if folds[0].trees.is_multiple_of(8) {
-            catalog.job.observer.progress(format!("boosting: {} rules", folds[0].rules().len()));
-            *draft = Some(folds[0].draft(catalog));
+pub(super) async fn learn(catalog: &mut Catalog<'_>, most: usize, draft: &mut Option<Draft>) -> Result<Stop> {
+    let (base, dealt) = (base(catalog).await?, held::dealt(catalog)?);
+    let (mut best, mut is_cut) = (Booster::new(catalog, &base, None), false);
+    // What began in the latest period cannot be learned from the others.
+    for held in [held::periods(catalog).await?, dealt] {
+        if best.trees == 0 && !held.is_empty() {
+            let folds = held.into_iter().map(|held| Booster::new(catalog, &base, Some(held))).collect();
+            (best, is_cut) = stop_early(catalog, folds, most, draft).await?;
         }
     }
-    let mut is_cut = folds[0].rules().len() >= most && trees + PATIENCE / 4 >= folds[0].trees;
+    let trees = best.trees;
     let is_many = catalog.examples.pos + catalog.examples.neg >= MANY_EXAMPLES;
     let mut all = if is_many { Booster { held: None, ..best } } else { Booster::new(catalog, &base, None) };
     // More examples bear more trees.
@@ -110,6 +102,33 @@ pub(super) async fn learn(catalog: &Catalog<'_>, most: usize, draft: &mut Option
     Ok(if is_cut { Stop::MaxRules } else { Stop::NoBetterRule })
 }
 
+/// Grows some folds together. Returns the first as it was when their loss was least, and whether that was still falling.
+async fn stop_early(
+    catalog: &Catalog<'_>,
+    mut folds: Vec<Booster>,
+    most: usize,
+    draft: &mut Option<Draft>,
+) -> Result<(Booster, bool)> {
+    let (mut first, mut least, mut best) = (None, f64::MAX, folds[0].clone());
+    let patience = PATIENCE.max(4 * catalog.label.scores());
+    while folds[0].trees < best.trees + patience && folds[0].rules().len() < most {
+        let (before, mut loss) = (folds[0].clone(), 0.0);
+        for fold in &mut folds {
+            loss += fold.grow(catalog).await? as f64;
+        }
+        // A loss that nears 0 can always fall by a share of itself.
+        if loss < least - TOLERANCE * loss.max(*first.get_or_insert(loss) / 10.0) {
+            (least, best) = (loss, before);
+        }
+        if folds[0].trees.is_multiple_of(8) {
+            catalog.job.observer.progress(format!("boosting: {} rules", folds[0].rules().len()));
+            *draft = Some(folds[0].draft(catalog));
+        }
+    }
+    let is_cut = folds[0].rules().len() >= most && best.trees + PATIENCE / 4 >= folds[0].trees;
+    Ok((best, is_cut))
+}
+
 /// The scores of the pool's classes with no rule.
 async fn base(catalog: &Catalog<'_>) -> Result<Vec<f64>> {
     if matches!(catalog.label, Label::Number { .. }) {
@@ -118,27 +137,6 @@ async fn base(catalog: &Catalog<'_>) -> Result<Vec<f64>> {
     let totals = catalog.count(catalog.request(Vec::new())).await?.totals;
     let logarithms = Vec::from_iter(totals.iter().map(|[_, count]| (*count as f64 + 0.5).ln()));
     Ok(if let [first, second] = logarithms[..] { vec![second - first] } else { logarithms })
-}
-
-/// Examples with cutoffs are held out by period, since those of one time are often alike.
-async fn held(catalog: &Catalog<'_>) -> Result<Vec<Held>> {
-    let count = if catalog.examples.pos + catalog.examples.neg < FEW_EXAMPLES { FOLDS } else { 1 };
-    let cutoff = Field::cutoff(catalog.layout.schema).map(value_of);
-    if let Some(column) = catalog.columns.iter().position(|own| Some(own.binned.feature()) == cutoff.as_ref()) {
-        let times = catalog.values(&Vec::from_iter(cutoff), catalog.pool).await?.concat();
-        let start = |nth: u64| catalog.columns[column].binned.bin(times[times.len() * nth as usize / FOLDS as usize]);
-        let starts = Vec::from_iter((0..FOLDS).map(start));
-        if starts.is_sorted_by(|a, b| a < b) {
-            let period = |nth: usize| Split {
-                column,
-                first: starts[nth],
-                last: starts.get(nth + 1).map_or(u8::MAX, |next| next - 1),
-                is_negated: false,
-            };
-            return Ok((0..starts.len()).rev().take(count as usize).map(period).map(Held::Split).collect());
-        }
-    }
-    Ok((0..count).map(|fold| Held::Hashed(fold, FOLDS)).collect())
 }
 
 impl Booster {
@@ -200,9 +198,8 @@ impl Booster {
             nodes[at].children = Some([nodes.len(), nodes.len() + 1]);
             nodes.extend(children);
         }
-        let steps = Vec::from_iter(
-            sums.into_iter().map(|[residual, weight]| self.rate * residual as f64 / (weight as f64 + prior(catalog))),
-        );
+        let step = |[residual, weight]: Pair| self.rate * residual as f64 / (weight as f64 + prior(catalog));
+        let steps = Vec::from_iter(sums.into_iter().map(|sums| step(sums).clamp(-MAX_STEP, MAX_STEP)));
         self.add_rules(&nodes, &steps, (0, 0.0), score);
         self.trees += 1;
         Ok(loss)
@@ -231,13 +228,17 @@ impl Booster {
     fn node(&mut self, catalog: &Catalog, score: usize, splits: Vec<Split>, histogram: Histogram) -> Node {
         let prior = prior(catalog);
         let fit = |[residual, weight]: Pair| (residual as f64).powi(2) / (weight as f64 + prior) * UNIT;
+        let is_number = matches!(catalog.label, Label::Number { .. });
+        let is_enough = |[residual, weight]: Pair| {
+            weight as f64 >= prior / 2.0 || !is_number && residual.abs() as f64 * UNIT >= MIN_SURPRISES
+        };
         let all = histogram.totals[0];
         let mut best: Option<(f64, Split)> = None;
         let is_large = is_large(catalog);
         histogram.splits(catalog, false, |split, sums| {
             let rest = minus(all, sums[0]);
             let gain = fit(sums[0]) + fit(rest) - fit(all);
-            if sums[0][1].min(rest[1]) as f64 >= prior / 2.0 && gain > 0.0 {
+            if is_enough(sums[0]) && is_enough(rest) && gain > 0.0 {
                 let known = &mut self.gains[score][split.column];
                 *known = known.max(gain);
                 if gain > best.map_or(0.0, |(most, _)| most) {

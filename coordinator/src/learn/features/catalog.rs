@@ -7,7 +7,7 @@ use hornet_logic::features::bins::{Binned, MAX_THRESHOLDS, Split, thresholds};
 use hornet_logic::features::paths::paths;
 use hornet_logic::features::proposals::{Profile, neighbours};
 use hornet_logic::features::study::{Inquiry, Label, MAX_CLASSES, Study};
-use hornet_logic::features::{Aggregate, Feature, Field, Function, Layout, Quantity, Test};
+use hornet_logic::features::{Aggregate, Feature, Field, Function, Layout, Quantity, Step, Test};
 use hornet_logic::query::{Answer, Cell, Sample, Selection};
 use hornet_logic::{Clause, Constant, Error, PerClass, Result, Threshold};
 
@@ -255,6 +255,21 @@ impl<'a> Catalog<'a> {
         Split { column: self.columns.len() - 1, first: 2, last: u8::MAX, is_negated: false }
     }
 
+    /// Adds a column that no rule may test, with the hash of a column of the example's row in so many bins from 1.
+    pub(super) fn add_groups(&mut self, field: Field, bins: u8) -> usize {
+        let on = (0..field.argument).map(|key| (key, Field::of_head(key))).collect();
+        let path = Vec::from_iter((field.row > 0).then_some(Step { relation: field.relation, on }));
+        let feature = Feature::Aggregate(Aggregate::of(&path, Function::Max(Quantity::Value(field))));
+        let cuts = (1..bins).filter_map(|nth| Threshold::new(f64::from(nth) / f64::from(bins))).collect();
+        self.columns.extend(Binned::new(Arc::new(feature), cuts).map(|own| Column {
+            binned: Arc::new(own),
+            is_single: true,
+            allows: [false; 3],
+            prices: vec![0.0; bins.into()].into(),
+        }));
+        self.columns.len() - 1
+    }
+
     /// The tests that some splits make, without those that others imply.
     pub(super) fn tests(&self, splits: &[Split]) -> Vec<Test> {
         let tests = Vec::from_iter(splits.iter().map(|&split| self.test(split)));
@@ -336,7 +351,7 @@ pub(crate) fn value_of(field: Field) -> Arc<Feature> {
 }
 
 /// The profiles of a path and of those that it begins with.
-fn way<'p>(profiles: &'p [Profile], path: &[hornet_logic::features::Step]) -> Vec<&'p Profile> {
+fn way<'p>(profiles: &'p [Profile], path: &[Step]) -> Vec<&'p Profile> {
     profiles.iter().filter(|own| path.starts_with(&own.path.steps)).collect()
 }
 

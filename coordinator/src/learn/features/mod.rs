@@ -3,6 +3,7 @@
 mod boost;
 mod catalog;
 mod cover;
+mod held;
 mod histogram;
 mod tree;
 
@@ -52,7 +53,7 @@ pub(super) async fn learn(job: &Job<'_>, all: PerClass<u64>, found: &mut Found) 
     boost::explore(&mut catalog).await?;
     let most = job.choices.options.max_rules;
     if job.choices.ensemble == Some(Ensemble::Boost) {
-        return boost::learn(&catalog, most.unwrap_or(MAX_WEIGHTED_RULES), &mut found.draft).await;
+        return boost::learn(&mut catalog, most.unwrap_or(MAX_WEIGHTED_RULES), &mut found.draft).await;
     }
     let is_tree = job.choices.ensemble == Some(Ensemble::Tree);
     let most = if is_tree { job.settings.max_rules } else { most.unwrap_or(FEW_RULES) };
