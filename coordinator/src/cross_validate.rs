@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use hornet_logic::measures::Results;
 use hornet_logic::query::Split;
-use hornet_logic::{Error, Result};
+use hornet_logic::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
@@ -39,7 +39,7 @@ pub(crate) async fn cross_validate(job: &Job<'_>, folds: usize) -> Result<(serde
     let job = &measured(job).await?;
     let Plan { dataset, holdouts, note } = folds::plan(job, folds).await?;
     let (mut pooled, mut last, mut scored) = (Results::default(), None, Vec::new());
-    let mut notes = BTreeSet::from_iter(note);
+    let mut notes = BTreeSet::from_iter(note.clone());
     for (index, holdout) in holdouts.iter().enumerate() {
         let observer = Labelled(job.observer, format!("fold {} of {}", index + 1, holdouts.len()));
         let mut dataset = dataset.clone();
@@ -47,7 +47,10 @@ pub(crate) async fn cross_validate(job: &Job<'_>, folds: usize) -> Result<(serde
         let mut fold = job.on(dataset)?;
         fold.observer = &observer;
         let learned = learn::learn(&fold, Checkpoint::default(), Instant::now(), &CancellationToken::new()).await;
-        let learned = learned.map_err(|error| error.at(&observer.1))?;
+        let learned = learned.map_err(|error| match note.as_ref().filter(|_| error.kind == ErrorKind::Input) {
+            Some(note) => Error::input(format!("{}: {error} ({note})", observer.1)),
+            None => error.at(&observer.1),
+        })?;
         notes.extend(learned.limits);
         let rules = Vec::from_iter(learned.file.model.rules.iter().map(|rule| rule.clause.clone()));
         let mut own = Results::default();

@@ -99,12 +99,11 @@ impl CrossValidate {
             let mut rows = Vec::new();
             for (number, Fold { score, rules }) in (1..).zip(parsed::<Folds>(&result)?.folds) {
                 let (names, values): (Vec<&str>, Vec<f64>) = measures(&score).into_iter().unzip();
-                rows.extend(
-                    rows.is_empty()
-                        .then(|| ["fold", "rules"].iter().chain(&names).map(|name| name.to_string()).collect()),
-                );
+                rows.extend(rows.is_empty().then(|| {
+                    ["fold", "examples", "rules"].iter().chain(&names).map(|name| name.to_string()).collect()
+                }));
                 rows.push(
-                    [number, rules.len()]
+                    [number, examples(&score), rules.len() as u64]
                         .map(|count| count.to_string())
                         .into_iter()
                         .chain(values.iter().map(|value| format!("{value:.4}")))
@@ -169,6 +168,15 @@ fn show_label(measures: &Measures) -> Result<()> {
         )?;
     }
     print(format_args!("  {measures}"))
+}
+
+fn examples(score: &Score) -> u64 {
+    match *score {
+        Score::Truth(Evaluation { confusion: Confusion { tp, fp, fn_, tn }, .. }) => tp + fp + fn_ + tn,
+        Score::Label { measures: Measures::Classes { examples, .. } | Measures::Numbers { examples, .. }, .. } => {
+            examples
+        }
+    }
 }
 
 /// The measures that a table of folds shows.
