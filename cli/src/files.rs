@@ -17,8 +17,25 @@ pub(crate) fn read_text(location: &Location) -> Result<String> {
 pub(crate) fn read_model(location: &Location) -> Result<ModelFile> {
     let text = read_text(location)?;
     let is_json = text.trim_start().starts_with('{') || location.name().ends_with(".json");
-    if is_json { ModelFile::from_json(text.as_bytes()) } else { Model::from_prolog(&text).map(ModelFile::from) }
-        .map_err(|error| error.at(location))
+    if is_json { ModelFile::from_json(text.as_bytes()) } else { written(&text) }.map_err(|error| error.at(location))
+}
+
+/// How `learn` ends the rules of a sum.
+pub(crate) const ADDED_UP: &str = "% The rules that cover an example add up their weights.";
+
+fn written(text: &str) -> Result<ModelFile> {
+    let has_line = |start: &str| text.lines().any(|line| line.starts_with(start));
+    if has_line(ADDED_UP) {
+        return Err(Error::input(
+            "these rules are of a sum, whose weights only the model has; use that, from `learn -o`",
+        ));
+    }
+    if has_line("hornet_days(") {
+        return Err(Error::input(
+            "this program works out aggregates or labels for SWI-Prolog, and is not read back; edit the rules as `learn` prints them",
+        ));
+    }
+    Model::from_prolog(text).map(ModelFile::from)
 }
 
 /// Refuses, before any work is done, a place that cannot take a file or that is being read.

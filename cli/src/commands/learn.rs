@@ -120,11 +120,10 @@ fn print_rules(file @ ModelFile { model, scoring, .. }: &ModelFile) -> Result<()
         print(format_args!("{}{words}\n  % covers {covers}{chance}", rule.clause))?;
     }
     match scoring {
-        Some(_) if is_sum && shown == model.rules.len() => {
-            print("% The rules that cover an example add up their weights.")?
-        }
+        Some(_) if is_sum && shown == model.rules.len() => print(files::ADDED_UP)?,
         Some(_) if is_sum => print(format_args!(
-            "% The rules that cover an example add up their weights. These are the first {shown} of {}; the model and its report have all.",
+            "{} These are the first {shown} of {}; the model and its report have all.",
+            files::ADDED_UP,
             model.rules.len()
         ))?,
         Some(_) => print("% The first rule that covers an example decides.")?,

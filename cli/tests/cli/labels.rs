@@ -126,3 +126,50 @@ fn a_label_that_cannot_be_learned_is_named() {
     scratch.fails("learn db --label visits.ward --algorithm foil", &["foil", "not a label"]);
     scratch.fails("learn db --target visits.ill --algorithm boost --recursion", &["--recursion"]);
 }
+
+#[test]
+fn boost_finds_a_rare_class_and_one_that_begins_late() {
+    let scratch = Scratch::new();
+    let kind = |n: u64, is_odd: bool| if is_odd { "z" } else { ["a", "b", "c"][random(1, n, 3) as usize] };
+    scratch.table("rare/t.csv", "id,kind,y", 0..6000, |n| format!("{n},{},{}", kind(n, n % 400 == 0), n % 400 == 0));
+    scratch.table("late/t.csv", "id,day,kind,y", 0..3500, |n| {
+        let is_odd = n >= 3000 && n % 2 == 0;
+        format!("{n},{}-01-01,{},{is_odd}", 1950 + n / 50, kind(n, is_odd))
+    });
+    for (source, flags) in [("rare", ""), ("late", "--cutoff day")] {
+        scratch.ok(&format!("learn {source} --target t.y {flags} --algorithm boost -o model.json"));
+        assert_eq!(scratch.f1(source), 1.0, "{source}");
+    }
+}
+
+#[test]
+fn boost_does_not_learn_a_repeated_entity_by_heart() {
+    let scratch = Scratch::new();
+    scratch.table("db/patients.csv", "patient_id,height,weight", 0..300, |n| {
+        format!("{n},{},{}", random(1, n, 250), random(2, n, 250))
+    });
+    scratch.table("db/visits.csv", "visit_id,patient_id,ill", 0..1500, |n| {
+        format!("{},{},{}", 5000 + n, n % 300, random(3, n % 300, 2) == 0)
+    });
+    let model = scratch.ok("learn db --label visits.ill --algorithm boost --json").json();
+    assert!(number(&model["measures"]["log_loss"]) > 0.6, "{}", model["measures"]);
+}
+
+#[test]
+fn rules_that_would_lose_their_meaning_as_text_say_so() {
+    let scratch = shop(|_, orders| ["few", "many"][usize::from(orders.len() > 4)].to_owned());
+    scratch.ok(&format!("init {LABEL}"));
+    scratch.write("sum.pl", scratch.ok("learn task.toml --algorithm boost --max-rules 3").stdout);
+    scratch.fails("evaluate sum.pl task.toml", &["weights", "learn -o"]);
+    scratch.write("list.pl", scratch.ok("learn task.toml -o model.json").stdout);
+    scratch.ok("evaluate list.pl task.toml").says(&["no probabilities"]);
+    scratch.ok("export model.json --to prolog -o program.pl");
+    scratch.fails("evaluate program.pl task.toml", &["as `learn` prints them"]);
+}
+
+#[test]
+fn a_number_gives_many_classes_away_only_if_it_tells_them_all() {
+    let scratch = Scratch::new();
+    scratch.table("db/t.csv", "id,x,y", 0..2000, |n| format!("{n},{}.5,c{}", random(1, n, 5000), n % 100));
+    assert!(!scratch.ok("init db --label t.y").stderr.contains("gives the label away"));
+}

@@ -22,6 +22,7 @@ pub use reasons::{Reason, Reasons};
 use hornet_logic::Result;
 use hornet_logic::model::ModelFile;
 use hornet_logic::query::Split;
+use hornet_logic::scoring::{Outcome, Scoring};
 use hornet_proto::v1::{self, JobResult};
 
 use crate::job::{Job, json};
@@ -39,7 +40,9 @@ pub(crate) enum Purpose<'a> {
 
 /// Applies the model that has this text, and notes how the tables are unlike those that it was learned on.
 pub(crate) async fn apply(job: &Job<'_>, text: &str, purpose: Purpose<'_>) -> Result<JobResult> {
-    let applied = &Applied::new(job, ModelFile::from_json(text.as_bytes())?)?;
+    let file = ModelFile::from_json(text.as_bytes())?;
+    let is_written = file.scoring.is_none();
+    let applied = &Applied::new(job, file)?;
     let mut result = match purpose {
         Purpose::Evaluate => json(&evaluate::evaluate(applied).await?)?,
         Purpose::Predict(request) => json(&predict::predict(applied, request).await?)?,
@@ -50,6 +53,9 @@ pub(crate) async fn apply(job: &Job<'_>, text: &str, purpose: Purpose<'_>) -> Re
         Purpose::Report(structure) => json(&serde_json::json!({ "html": report::report(applied, structure).await? }))?,
     };
     result.notes.extend(applied.misfits().await?);
+    if is_written && matches!(&applied.file.scoring, Some(Scoring { outcome: Outcome::Class(_), .. })) {
+        result.notes.push("written rules have no probabilities, so each class is given as certain".to_owned());
+    }
     Ok(result)
 }
 

@@ -37,7 +37,8 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: Option<&Findings>,
         ));
     }
     if census.examples.pos < super::beam::TESTABLE && !model.rules.is_empty() {
-        notes.push(format!("with only {} positive examples, these rules may well be chance", census.examples.pos));
+        let kind = if job.dataset.label_argument().is_some() { "" } else { "positive " };
+        notes.push(format!("with only {} {kind}examples, these rules may well be chance", census.examples.pos));
     }
     let is_default = job.settings.algorithm == Algorithm::Hornet && job.choices.ensemble.is_none();
     if is_default && !model.partial && !job.settings.recursion && explained(file) < LITTLE {
