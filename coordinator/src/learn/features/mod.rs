@@ -92,7 +92,10 @@ impl<'a> Aggregates<'a> {
         };
         let plain = catalog.add_clauses(clauses);
         let [old, new] = merits(&catalog, &plain, &theory).await?;
-        let is_better = !theory.is_empty() && new.surplus > old.surplus;
+        // Rules that are nearly all plain literals are better left to the search for clauses, which has only begun.
+        let tests = || theory.iter().flatten().map(|&split| catalog.test(split));
+        let is_plain = 3 * tests().filter(|test| test.as_existence().is_none()).count() < tests().count();
+        let is_better = !theory.is_empty() && new.surplus > old.surplus && (plain.is_empty() || !is_plain);
         Ok(found(catalog, is_better.then_some(theory)))
     }
 
@@ -102,12 +105,12 @@ impl<'a> Aggregates<'a> {
         let plain = catalog.add_clauses(clauses);
         let theory = cover::learn(&mut catalog).await?;
         let [old, new] = merits(&catalog, &plain, &theory).await?;
-        // An aggregate must bring its price once more, and a third of that by fitting better and not by being shorter.
+        // An aggregate must bring its price once more, by fitting better and not only by being shorter.
         // A few clauses then win a near tie.
         let is_aggregate = |split: &&Split| matches!(*catalog.test(**split).feature, Feature::Aggregate(_));
         let aggregate = theory.iter().flatten().find(is_aggregate);
         let margin = aggregate.map(|&split| if plain.is_empty() { 0.0 } else { catalog.price(split) });
-        let gain = (new.surplus - old.surplus).min(3.0 * (new.evidence - old.evidence));
+        let gain = (new.surplus - old.surplus).min(new.evidence - old.evidence);
         let is_far_shorter = plain.len() > FEW_RULES.max(theory.len()) && new.surplus > old.surplus;
         let is_better = margin.is_some_and(|margin| gain > margin && new.f1 > old.f1 || is_far_shorter);
         Ok(found(catalog, is_better.then_some(theory)))
