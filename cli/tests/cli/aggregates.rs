@@ -117,3 +117,18 @@ fn every_learner_gives_the_same_bytes_on_two_workers_and_in_little_memory() {
     let _workers = workers::<2>(&scratch, "");
     assert_eq!(learn(&scratch, ""), embedded);
 }
+
+#[test]
+fn a_problem_with_modes_keeps_to_them_unless_it_is_asked() {
+    let scratch = Scratch::new();
+    let cars = |train: u64| 1 + train % 12;
+    let facts = (0..120).flat_map(|train| (0..cars(train)).map(move |car| format!("car(t{train},c{train}_{car}).\n")));
+    let modes = ":- modeh(1,long(+train)).\n:- modeb(*,car(+train,-car)).\n:- determination(long/1,car/2).\n";
+    scratch.write("p/p.b", modes.to_owned() + &facts.collect::<String>());
+    for (file, is_long) in [("p/p.f", true), ("p/p.n", false)] {
+        let trains = (0..120).filter(|&train| (cars(train) >= 9) == is_long);
+        scratch.write(file, trains.map(|train| format!("long(t{train}).\n")).collect::<String>());
+    }
+    assert!(!scratch.run("learn p --max-literals 3").stdout.contains("count("));
+    assert!(scratch.ok("learn p --max-literals 3 --aggregates").stdout.contains("count(car(Train,_)) >= 9"));
+}

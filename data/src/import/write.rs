@@ -68,6 +68,8 @@ pub(super) async fn write(
             .map(|(ty, values)| (plain(ty), values.clone()))
             .filter(|(ty, _)| writer.kinds.contains_key(ty))
             .collect();
+        // Modes state the whole language of a problem.
+        task.search.aggregates = problem.modes.iter().any(|mode| !mode.is_head).then_some(false);
         task.search.options.recursion =
             (problem.recursion || !problem.targets_are_facts && problem.determined.contains(name)).then_some(true);
         tasks.push(output.join(&format!("{file}.toml"))?);
