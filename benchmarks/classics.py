@@ -63,8 +63,9 @@ def rows(hornet: Hornet, data: Path) -> Iterator[Row]:
     for algorithm in ["hornet", "noisy-or"]:
         yield ["KRK (`krk.d`)", algorithm, f"{krk_errors(hornet, data, algorithm)} errors in 10,000"]
     yield ["kinship", "noisy-or", f"{kinship_right(hornet, data, 'noisy-or')} right of 80"]
-    score = hornet("cv", data / "mutagenesis", "--json").json()
-    yield ["mutagenesis, its 10 folds", "hornet", f"accuracy {score['accuracy']:.3f}"]
+    for flags in [[], ["--aggregates"]]:
+        score = hornet("cv", data / "mutagenesis", "--json", *flags).json()
+        yield ["mutagenesis, its 10 folds", " ".join(["hornet", *flags]), f"accuracy {score['accuracy']:.3f}"]
     yield ["UW-CSE, its 5 folds", "hornet", f"F1 {hornet('cv', data / 'uwcse', '--json').json()['f1']:.3f}"]
     for algorithm in ["noisy-or", "nfoil"]:
         score = hornet("cv", data / "uwcse", "--algorithm", algorithm, "--json").json()
