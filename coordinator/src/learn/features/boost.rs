@@ -12,7 +12,7 @@ use hornet_logic::model::Stop;
 use hornet_logic::scoring::{Combination, Scoring};
 
 use super::catalog::Catalog;
-use super::histogram::{Histogram, Pair, minus};
+use super::histogram::{Histogram, Pair, Use, minus};
 use super::{Draft, held, outcome};
 
 /// The splits of one tree. It is also the most tests in a rule.
@@ -235,7 +235,7 @@ impl Booster {
         let all = histogram.totals[0];
         let mut best: Option<(f64, Split)> = None;
         let is_large = is_large(catalog);
-        histogram.splits(catalog, false, |split, sums| {
+        histogram.splits(catalog, Use::Sum, |split, sums| {
             let rest = minus(all, sums[0]);
             let gain = fit(sums[0]) + fit(rest) - fit(all);
             if is_enough(sums[0]) && is_enough(rest) && gain > 0.0 {

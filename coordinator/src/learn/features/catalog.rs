@@ -238,6 +238,17 @@ impl<'a> Catalog<'a> {
         self.add(own, MAX_THRESHOLDS).await
     }
 
+    /// Adds the count of the rows of each aggregate, which asks plainly whether there are any.
+    pub(super) async fn add_counts(&mut self) -> Result<()> {
+        let count = |column: &Column| match &**column.binned.feature() {
+            Feature::Aggregate(own) if !column.is_single && !own.function.is_total() => {
+                Some(Aggregate { function: Function::Count, ..own.clone() })
+            }
+            _ => None,
+        };
+        self.add(self.columns.iter().filter_map(count).collect(), AGGREGATE_THRESHOLDS).await
+    }
+
     /// Adds for each clause, at its price, a column that says whether it covers an example. Returns the rules that it does.
     pub(super) fn add_clauses(&mut self, clauses: &[(Clause, f64)]) -> Vec<Vec<Split>> {
         clauses.iter().map(|(clause, price)| vec![self.add_clause(clause, *price)]).collect()

@@ -7,7 +7,7 @@ use hornet_logic::score::evidence;
 use hornet_logic::{PerClass, Result};
 
 use super::catalog::Catalog;
-use super::histogram::Pair;
+use super::histogram::{Pair, Use};
 use super::tree;
 
 /// The leaves of the tree. About half become rules.
@@ -61,6 +61,7 @@ pub(super) async fn learn(catalog: &mut Catalog<'_>) -> Result<Theory> {
             break;
         }
         catalog.expand(Vec::from_iter(theory.iter().flatten().map(|split| split.column)), true).await?;
+        catalog.add_counts().await?;
     }
     ranked(catalog, theory, catalog.job.choices.options.max_rules.unwrap_or(super::FEW_RULES)).await
 }
@@ -92,7 +93,7 @@ async fn polish(
         let mut best =
             choices.into_iter().min_by(|a, b| net(b).total_cmp(&net(a))).unwrap_or((None, f64::NEG_INFINITY));
         let mut most = net(&best);
-        histogram.splits(catalog, true, |split, sums| {
+        histogram.splits(catalog, Use::Rule, |split, sums| {
             if may_change
                 && rule.len() < longest
                 && value(sums) > most

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use hornet_logic::features::bins::Split;
 use hornet_logic::features::study::{Histograms, Inquiry};
+use hornet_logic::features::{Feature, Function};
 use hornet_logic::{Error, Result};
 
 use super::catalog::Catalog;
@@ -21,6 +22,14 @@ pub(super) struct Histogram {
     /// Each counted column, and where its sums begin.
     columns: Arc<[(usize, usize)]>,
     sums: Vec<Pair>,
+}
+
+/// What splits are wanted for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Use {
+    Sum,
+    Tree,
+    Rule,
 }
 
 impl Catalog<'_> {
@@ -90,9 +99,9 @@ impl Histogram {
         Self { losses: self.losses, totals: self.totals.clone(), columns: Arc::default(), sums: Vec::new() }
     }
 
-    /// Visits each split that parts the examples, with the sums of those that pass. One that only mirrors another is
-    /// left out unless `mirrors`.
-    pub(super) fn splits(&self, catalog: &Catalog, mirrors: bool, mut visit: impl FnMut(Split, &[Pair])) {
+    /// Visits each split that parts the examples, with the sums of those that pass. Only a rule has use for one that
+    /// mirrors another, and only a sum for a comparison that fails almost only where there is no row: a count says that plainly.
+    pub(super) fn splits(&self, catalog: &Catalog, wanted: Use, mut visit: impl FnMut(Split, &[Pair])) {
         let width = self.totals.len();
         let (mut below, mut above) = (vec![[0; 2]; width], vec![[0; 2]; width]);
         for &(column, start) in &*self.columns {
@@ -105,6 +114,11 @@ impl Histogram {
             if missing && !is_empty(absent) && *absent != self.totals {
                 visit(split(0, 0), absent);
             }
+            let function = match &**own.binned.feature() {
+                Feature::Aggregate(aggregate) if wanted != Use::Sum && !own.is_single => Some(&aggregate.function),
+                _ => None,
+            };
+            let is_plain = |failing: &[Pair]| function.is_none() || 10 * size(failing) >= size(absent);
             below.fill([0; 2]);
             above.iter_mut().zip(&self.totals).zip(absent).for_each(|((sum, all), absent)| *sum = minus(*all, *absent));
             // The first of the thresholds that part the same examples, as bins between them are empty.
@@ -113,10 +127,11 @@ impl Histogram {
                 if bin > 1 && (!is_empty(&below) || !is_empty(absent)) {
                     let cut =
                         (first..=bin).min_by(|a, b| own.prices[a - 2].total_cmp(&own.prices[b - 2])).unwrap_or(bin);
-                    if at_least {
+                    if at_least && (is_plain(&below) || matches!(function, Some(Function::Max(_)))) {
                         visit(split(cut, u8::MAX.into()), &above);
                     }
-                    if less && !is_empty(&below) && (mirrors || !at_least || !is_empty(absent)) {
+                    let is_new = !is_empty(&below) && (wanted == Use::Rule || !at_least || !is_empty(absent));
+                    if less && is_new && (is_plain(&above) || matches!(function, Some(Function::Min(_)))) {
                         visit(split(1, cut - 1), &below);
                     }
                 }
@@ -147,6 +162,11 @@ impl Histogram {
             _ => Split { is_negated: !split.is_negated, ..split },
         }
     }
+}
+
+/// The examples of some sums, or their weight.
+pub(super) fn size(sums: &[Pair]) -> i64 {
+    sums.iter().map(|[_, weight]| weight).sum()
 }
 
 pub(super) fn less(all: &[Pair], part: &[Pair]) -> Vec<Pair> {

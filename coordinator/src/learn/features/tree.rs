@@ -11,7 +11,7 @@ use hornet_logic::measures::rounded;
 use hornet_logic::scoring::{Combination, Estimate, Scoring};
 
 use super::catalog::Catalog;
-use super::histogram::{Pair, minus};
+use super::histogram::{Pair, Use, minus, size};
 use super::{Draft, outcome, precise};
 
 /// The most tests on the way to a leaf that its examples pass.
@@ -40,6 +40,7 @@ pub(super) async fn grow(
     most: usize,
     mut progress: impl FnMut(&Catalog, &[Leaf]),
 ) -> Result<(Vec<Leaf>, bool)> {
+    catalog.add_counts().await?;
     let mut leaves = vec![leaf(catalog, Vec::new()).await?];
     loop {
         let open = leaves.iter().enumerate().filter_map(|(at, leaf)| Some((at, leaf.best?)));
@@ -49,6 +50,7 @@ pub(super) async fn grow(
         };
         catalog.job.observer.progress(format!("growing a tree: {} leaves", leaves.len() + 1));
         catalog.expand([yes.column], true).await?;
+        catalog.add_counts().await?;
         // Finer bins, or a neighbour, may do better here.
         let way = leaves[at].way.clone();
         let [yes, no] = leaf(catalog, way.clone()).await?.best.map_or([yes, no], |choice| choice.sides);
@@ -86,7 +88,7 @@ async fn leaf(catalog: &Catalog<'_>, way: Vec<(Split, bool)>) -> Result<Leaf> {
     let nat = if is_number { (2.0 * (loss as f64 * UNIT - before) / count.max(1) as f64).max(UNIT) } else { 1.0 };
     let classes = all.iter().filter(|[_, count]| *count > 0).count().max(2);
     let mut best: Option<(f64, Split, i64)> = None;
-    histogram.splits(catalog, false, |split, sums| {
+    histogram.splits(catalog, Use::Tree, |split, sums| {
         let gain = fit(&mut sums.iter().copied()) + fit(&mut all.iter().zip(sums).map(|(all, own)| minus(*all, *own)))
             - before;
         let is_wide = !is_number || sums[0][1].min(all[0][1] - sums[0][1]) as f64 * UNIT >= MIN_NUMBERS;
@@ -106,10 +108,6 @@ async fn leaf(catalog: &Catalog<'_>, way: Vec<(Split, bool)>) -> Result<Leaf> {
         Choice { gain, sides: if is_turned { [opposite, split] } else { [split, opposite] } }
     };
     Ok(Leaf { best: best.map(choice), totals: all.clone(), way })
-}
-
-fn size(sums: &[Pair]) -> i64 {
-    sums.iter().map(|[_, weight]| weight).sum()
 }
 
 /// The leaves as a list of rules. Unless the tree is to be `drawn` from them, a test that another implies is left out.
