@@ -153,8 +153,11 @@ impl<'a> Solver<'a> {
                 .filter_map(|goal| predicate(goal))
                 .filter(|(name, args)| !is_built_in(name, args) && !["\\+", "not"].contains(name))
         };
-        if !rule.head.iter().chain(atoms().flat_map(|(_, args)| args)).all(is_flat) || rule.body.len() > MAX_GOALS {
-            return Err("it takes terms apart or builds them, or is very long".to_owned());
+        if !rule.head.iter().chain(atoms().flat_map(|(_, args)| args)).all(is_flat) {
+            return Err("rules over lists and other terms are not supported".to_owned());
+        }
+        if rule.body.len() > MAX_GOALS {
+            return Err("it is very long".to_owned());
         }
         // An input that only the caller would bind ranges over the values of its type.
         let mut starts = vec![Binding::new()];

@@ -2,8 +2,10 @@
 
 mod datalog;
 mod foil;
+mod popper;
 mod prolog;
 mod sources;
+mod test_facts;
 mod typing;
 mod write;
 
@@ -27,7 +29,7 @@ pub struct Imported {
 /// Reads a file or a folder, and writes `task.toml` and its tables into `output`.
 pub async fn import(storage: &Storage, source: &Location, target: Option<&str>, output: &Location) -> Result<Imported> {
     let (format, mut problem) = sources::read(storage, source).await?;
-    datalog::materialise(&mut problem);
+    test_facts::materialise(&mut problem);
     let tasks = write::write(storage, &mut problem, target, output).await.map_err(|error| {
         match problem.unsupported.first() {
             Some(first) => error.at(format!("{source} (perhaps because of {first})")),
@@ -42,6 +44,9 @@ pub fn is_foreign(file: &Location) -> bool {
     [".b", ".d", ".pl"].iter().any(|ending| file.name().ends_with(ending))
 }
 
+/// The type of the number that a regression example has.
+const VALUE: &str = "regression value";
+
 /// A predicate's name and arity.
 type Name = (String, usize);
 type Row = Vec<Option<String>>;
@@ -50,6 +55,10 @@ type Row = Vec<Option<String>>;
 #[derive(Default)]
 struct Problem {
     facts: BTreeMap<Name, Facts>,
+    /// Those that hold for the test examples, if these have their own.
+    test_facts: BTreeMap<Name, Facts>,
+    /// The values that mean one thing in those, and another in the training facts.
+    homonyms: BTreeSet<String>,
     /// Each with its `file:line`.
     rules: Vec<(Tree, String)>,
     /// If there are any, only the predicates that have one are used.
@@ -59,6 +68,8 @@ struct Problem {
     examples: BTreeMap<(Name, Set, Class), Vec<Row>>,
     /// The predicates that the files name as targets, in order.
     targets: Vec<Name>,
+    /// The targets whose last argument is a number to be predicted.
+    valued: BTreeSet<Name>,
     /// The types whose values are numbers, and the values of each type that rules may name.
     continuous: BTreeSet<String>,
     constants: BTreeMap<String, Vec<String>>,
@@ -93,13 +104,14 @@ enum Set {
     Fold(u32),
 }
 
+fn add_row(facts: &mut BTreeMap<Name, Facts>, name: &str, row: Row, origin: impl FnOnce() -> String) {
+    let own = facts.entry((name.to_owned(), row.len()));
+    own.or_insert_with(|| Facts { rows: Vec::new(), origin: origin() }).rows.push(row);
+}
+
 impl Problem {
     fn add_fact(&mut self, name: &str, row: Row, origin: impl FnOnce() -> String) {
-        self.facts
-            .entry((name.to_owned(), row.len()))
-            .or_insert_with(|| Facts { rows: Vec::new(), origin: origin() })
-            .rows
-            .push(row);
+        add_row(&mut self.facts, name, row, origin);
     }
 
     fn add_example(&mut self, name: &str, row: Row, set: Set, class: Class) {

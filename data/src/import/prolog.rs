@@ -1,9 +1,9 @@
-//! Prolog files: facts, rules, examples, and the declarations of Aleph, Popper and BoostSRL.
+//! Prolog files: facts, rules, examples, and the declarations of Aleph and BoostSRL.
 
 use hornet_logic::Class;
 use hornet_logic::prolog::{Dialect, Node, Reader, Tree};
 
-use super::{Mode, Name, Problem, Row, Set};
+use super::{Mode, Problem, Row, Set, add_row};
 
 /// Directives that only tell a Prolog system how to load the file.
 const HOUSEKEEPING: [&str; 9] =
@@ -15,10 +15,10 @@ pub(super) enum Section {
     Background,
     /// As `Background`, but a capitalised word is a constant.
     Facts,
+    /// The same, for the test examples alone.
+    TestFacts,
     Examples(Set, Class),
-    /// Popper's declarations.
-    Bias,
-    /// BoostSRL's.
+    /// BoostSRL's declarations.
     Modes,
 }
 
@@ -44,7 +44,6 @@ pub(super) fn read_clauses(
             format!("{file}:{}", clause.as_ref().map_or_else(|mistake| mistake.place, |(tree, _)| tree.place).line);
         let outcome = match clause {
             Ok((tree, _)) => context.clause(&tree),
-            Err(_) if section == Section::Bias => Err("a constraint in answer-set syntax is not applied".to_owned()),
             Err(mistake) => Err(format!("cannot be read: {}", mistake.cause)),
         };
         outcome.unwrap_or_else(|what| context.problem.skip(&context.origin, what));
@@ -56,7 +55,6 @@ impl Context<'_> {
     fn clause(&mut self, tree: &Tree) -> Result<(), String> {
         let (name, args) = predicate(tree).ok_or("this is not a clause")?;
         match (name, args, self.section) {
-            (":-" | "?-", [_], Section::Bias) => Err("a constraint in answer-set syntax is not applied".to_owned()),
             (":-" | "?-", [directive], _) => {
                 directive.chain(&[","]).into_iter().try_for_each(|directive| self.directive(directive))
             }
@@ -66,7 +64,6 @@ impl Context<'_> {
                 Ok(())
             }
             (":" | "=", [key, ..], _) => Err(format!("the setting `{}` is not applied", key.text())),
-            (_, _, Section::Bias) => self.bias(name, args),
             (":-", [_, _], Section::Examples(..)) => Err("an example must be a fact".to_owned()),
             (":-", [head, _], _)
                 if predicate(head).is_some_and(|(name, _)| ["pos", "neg", "example"].contains(&name)) =>
@@ -80,6 +77,7 @@ impl Context<'_> {
             (_, _, Section::Modes) if args.iter().all(|arg| matches!(arg.call(), Some(("+" | "-" | "#", [_])))) => {
                 self.mode(tree, false)
             }
+            ("regressionExample", [example, value], Section::Examples(set, _)) => self.valued(example, value, set),
             (_, _, Section::Examples(set, class)) => self.example(tree, set, class),
             ("pos", [example], _) if example.children().count() > 0 => {
                 self.example(example, Set::Train, Class::Positive)
@@ -103,6 +101,9 @@ impl Context<'_> {
             (_, [], _) => Err(format!("`{name}` has no arguments, so it says nothing about an example")),
             _ => {
                 match self.row(args) {
+                    Some(row) if self.section == Section::TestFacts => {
+                        add_row(&mut self.problem.test_facts, name, row, || self.origin.clone())
+                    }
                     Some(row) => self.problem.add_fact(name, row, || self.origin.clone()),
                     None => self.problem.rules.push((tree.clone(), self.origin.clone())),
                 }
@@ -126,6 +127,16 @@ impl Context<'_> {
         let row = self.row(args).ok_or("an example cannot have variables")?;
         self.problem.add_example(name, row, set, class);
         Ok(())
+    }
+
+    /// An example whose label is a number. That becomes its last argument.
+    fn valued(&mut self, example: &Tree, value: &Tree, set: Set) -> Result<(), String> {
+        let Some((name, args)) = predicate(example).filter(|_| matches!(value.node, Node::Number(_))) else {
+            return Err("a regression example is a fact and a number".to_owned());
+        };
+        let args = [args, std::slice::from_ref(value)].concat();
+        self.problem.valued.insert((name.to_owned(), args.len()));
+        self.example(&Tree { node: Node::Call(name.to_owned(), args), place: example.place }, set, Class::Positive)
     }
 
     fn directive(&mut self, tree: &Tree) -> Result<(), String> {
@@ -184,52 +195,6 @@ impl Context<'_> {
         }
         self.problem.modes.push(mode);
         Ok(())
-    }
-
-    /// Popper declares a predicate, its types and its directions in any order.
-    fn bias(&mut self, kind: &str, args: &[Tree]) -> Result<(), String> {
-        match (kind, args) {
-            ("enable_recursion", []) => self.problem.recursion = true,
-            ("head_pred" | "body_pred", [name, arity]) => {
-                let name = (
-                    name.text(),
-                    arity
-                        .text()
-                        .parse()
-                        .ok()
-                        .filter(|arity| (1..=64).contains(arity))
-                        .ok_or("an arity is a number from 1 to 64")?,
-                );
-                self.declared(name.clone()).is_head |= kind == "head_pred";
-                if kind == "head_pred" {
-                    self.problem.add_target(&name)
-                } else {
-                    _ = self.problem.determined.insert(name)
-                }
-            }
-            ("type" | "direction", [name, tuple]) => {
-                let words: Vec<String> = tuple.chain(&[","]).into_iter().map(Tree::text).collect();
-                for ((sign, ty), word) in self.declared((name.text(), words.len())).arguments.iter_mut().zip(words) {
-                    if kind == "type" { *ty = Some(word) } else { *sign = if word == "in" { '+' } else { '-' } }
-                }
-            }
-            _ => return Err(format!("the setting `{kind}` is not applied")),
-        }
-        Ok(())
-    }
-
-    fn declared(&mut self, name: Name) -> &mut Mode {
-        let modes = &mut self.problem.modes;
-        let index = modes.iter().position(|mode| mode.name == name).unwrap_or_else(|| {
-            modes.push(Mode {
-                arguments: vec![('-', None); name.1],
-                name,
-                is_head: false,
-                origin: self.origin.clone(),
-            });
-            modes.len() - 1
-        });
-        &mut modes[index]
     }
 }
 

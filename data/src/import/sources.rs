@@ -6,7 +6,7 @@ use hornet_logic::prolog::Dialect;
 use hornet_logic::{Class, Error, Result};
 
 use super::prolog::{Section, read_clauses};
-use super::{Problem, Set, foil};
+use super::{Problem, Set, foil, popper};
 use crate::delimited::decode_file;
 use crate::sources::stem;
 use crate::{Location, Storage};
@@ -44,7 +44,7 @@ pub(super) async fn read(storage: &Storage, source: &Location) -> Result<(&'stat
         foil::read(&files.text(&file).await?, &file.name(), &mut files.problem)?;
         "FOIL"
     } else if let Some(bias) = files.one(source, |name| name == "bias.pl")? {
-        files.consult(bias.clone(), Section::Bias).await?;
+        popper::read_bias(&files.text(&bias).await?, &bias.name(), &mut files.problem);
         for name in ["bk.pl", "exs.pl"] {
             files.consult(bias.parent().join(name)?, Section::Background).await?;
         }
@@ -125,6 +125,7 @@ impl Files<'_> {
                 Some("pos" | "neg") if fold(&file).is_some() && !is_test => continue,
                 Some("pos") => Section::Examples(set, Class::Positive),
                 Some("neg") => Section::Examples(set, Class::Negative),
+                Some("facts") if set == Set::Test => Section::TestFacts,
                 Some("facts") => Section::Facts,
                 Some("bk" | "background") => Section::Modes,
                 _ => {
@@ -137,6 +138,12 @@ impl Files<'_> {
             };
             self.consult(file, section).await?;
         }
+        let Problem { modes, valued, .. } = &mut self.problem;
+        for mode in modes.iter_mut().filter(|mode| valued.contains(&(mode.name.0.clone(), mode.name.1 + 1))) {
+            mode.name.1 += 1;
+            mode.arguments.push(('-', Some(super::VALUE.to_owned())));
+        }
+        self.problem.continuous.insert(super::VALUE.to_owned());
         Ok(())
     }
 

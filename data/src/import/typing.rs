@@ -38,7 +38,11 @@ pub(super) fn declared_domain(problem: &Problem, name: &Name, position: usize) -
 
 pub(super) fn rows<'a>(problem: &'a Problem, name: &'a Name) -> impl Iterator<Item = &'a Row> {
     let examples = problem.examples.iter().filter(move |((own, ..), _)| own == name).flat_map(|(_, rows)| rows);
-    problem.facts.get(name).into_iter().flat_map(|facts| &facts.rows).chain(examples)
+    [&problem.facts, &problem.test_facts]
+        .into_iter()
+        .filter_map(|facts| facts.get(name))
+        .flat_map(|facts| &facts.rows)
+        .chain(examples)
 }
 
 /// The typings of each of these predicates: one for each way in which its modes place constants.
@@ -137,7 +141,8 @@ fn columns<'a>(problem: &'a Problem, names: &'a [Name]) -> Vec<Column<'a>> {
             .filter(|mode| mode.name == *name)
             .filter_map(|mode| Some((mode.arguments[position].0 == '#', mode.arguments[position].1.clone()?)))
             .min_by_key(|(is_constant, _)| *is_constant);
-        let ty = declared.map_or_else(
+        let is_value = problem.valued.contains(name) && position + 1 == name.1;
+        let ty = is_value.then(|| (false, super::VALUE.to_owned())).or(declared).map_or_else(
             || (unique(format!("{}_{}", snake(&name.0), position + 1), &mut taken), false),
             |(_, ty)| (ty, true),
         );

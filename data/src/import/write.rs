@@ -2,9 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use hornet_logic::database::{Column, Predicts, Table, Type};
 use hornet_logic::english::snake;
 use hornet_logic::{Class, Error, Result, canonical_integer, nearest};
 
+use super::test_facts::{is_key, renamed};
 use super::typing::{Typed, plain, typings};
 use super::{Name, Problem, Row, Set};
 use crate::infer::names::unique;
@@ -19,6 +21,7 @@ pub(super) async fn write(
     output: &Location,
 ) -> Result<Vec<Location>> {
     let target = choose(problem, wanted)?;
+    name_other_targets(problem, &target);
     let names = relations(problem, &target);
     let typings = typings(problem, &names, &target);
     let mut writer = Writer {
@@ -34,9 +37,11 @@ pub(super) async fn write(
         let title = unique(name.0.clone(), &mut taken);
         for (index, typed) in typings[name].iter().enumerate() {
             let title = if index == 0 { title.clone() } else { unique(title.clone(), &mut taken) };
-            let rows = problem.facts.get(name).map_or(&[][..], |facts| &facts.rows);
+            let [own, tests] = [&problem.facts, &problem.test_facts]
+                .map(|facts| facts.get(name).into_iter().flat_map(|facts| &facts.rows));
+            let rows = Vec::from_iter(own.cloned().chain(tests.map(|row| renamed(problem, typed, row))));
             let path =
-                if rows.is_empty() { String::new() } else { writer.table("relations", &title, typed, rows).await? };
+                if rows.is_empty() { String::new() } else { writer.table("relations", &title, typed, &rows).await? };
             all.insert(
                 title,
                 (
@@ -68,8 +73,9 @@ pub(super) async fn write(
             .map(|(ty, values)| (plain(ty), values.clone()))
             .filter(|(ty, _)| writer.kinds.contains_key(ty))
             .collect();
-        // Modes state the whole language of a problem.
-        task.search.aggregates = problem.modes.iter().any(|mode| !mode.is_head).then_some(false);
+        // Modes state the whole language of a problem, but a number is only predicted from aggregates.
+        let has_modes = problem.modes.iter().any(|mode| !mode.is_head) && !problem.valued.contains(name);
+        task.search.aggregates = has_modes.then_some(false);
         task.search.options.recursion =
             (problem.recursion || !problem.targets_are_facts && problem.determined.contains(name)).then_some(true);
         tasks.push(output.join(&format!("{file}.toml"))?);
@@ -78,14 +84,15 @@ pub(super) async fn write(
     Ok(tasks)
 }
 
-/// The target that was asked for, or the first that the files name, or else the largest relation.
+/// The target that was asked for, or the first that the files name and the modes too, or else the largest relation.
 fn choose(problem: &Problem, wanted: Option<&str>) -> Result<Name> {
     let known = || problem.targets.iter().chain(problem.facts.keys());
     let Some(wanted) = wanted else {
         let largest = problem.facts.iter().rev().max_by_key(|(_, facts)| facts.rows.len()).map(|(name, _)| name);
-        return problem
-            .targets
-            .first()
+        let is_head = |name: &&Name| problem.modes.iter().any(|mode| mode.name == **name && mode.is_head);
+        let has_mode = |name: &&Name| problem.modes.iter().any(|mode| mode.name == **name);
+        return (problem.targets.iter().find(is_head).or(problem.targets.iter().find(has_mode)))
+            .or(problem.targets.first())
             .or(largest)
             .cloned()
             .ok_or_else(|| Error::input("there are no facts or examples here, in any format that can be imported"));
@@ -96,6 +103,16 @@ fn choose(problem: &Problem, wanted: Option<&str>) -> Result<Name> {
             nearest(wanted, known().map(|(name, _)| name.as_str())).unwrap_or_default()
         ))
     })
+}
+
+fn name_other_targets(problem: &mut Problem, target: &Name) {
+    for name in problem.targets.iter().filter(|name| *name != target && !problem.targets_are_facts) {
+        let count: usize =
+            problem.examples.iter().filter(|((own, ..), _)| own == name).map(|(_, rows)| rows.len()).sum();
+        let (name, target) = (&name.0, &target.0);
+        let note = format!("{count} examples of `{name}`, since the target is `{target}`; --target {name} takes them");
+        problem.unsupported.extend((count > 0).then_some(note));
+    }
 }
 
 /// The target and the predicates that are carried over. The others are listed.
@@ -136,7 +153,7 @@ fn kinds(problem: &Problem, typings: &BTreeMap<Name, Vec<Typed>>) -> BTreeMap<St
         for (position, ty) in typed.types.iter().enumerate() {
             let are_integers = super::typing::rows(problem, name)
                 .filter_map(|row| row[position].as_deref())
-                .all(|text| canonical_integer(text).is_some());
+                .all(|text| canonical_integer(text).is_some() && !(is_key(ty) && problem.homonyms.contains(text)));
             let kind = kinds.entry(ty.trim_start_matches('#').to_owned()).or_insert(if ty == "number" {
                 Kind::Number
             } else {
@@ -164,7 +181,9 @@ impl Writer<'_> {
                 .examples
                 .iter()
                 .filter(|((own, set, sign), _)| own == name && is_wanted(*set) && *sign == class)
-                .flat_map(|(_, rows)| rows.clone())
+                .flat_map(|((_, set, _), rows)| {
+                    rows.iter().map(|row| if *set == Set::Test { renamed(problem, typed, row) } else { row.clone() })
+                })
                 .collect::<Vec<Row>>()
         };
         let mut train = Class::BOTH.map(|class| rows(&|set| set != Set::Test, class));
@@ -203,7 +222,39 @@ impl Writer<'_> {
                 }
             }
         }
+        if problem.valued.contains(name) {
+            self.label_by_value(&mut task, name, typed)?;
+        }
         Ok(task)
+    }
+
+    /// Makes the target's last argument a label, which takes a described table.
+    fn label_by_value(&self, task: &mut TaskFile, name: &Name, typed: &Typed) -> Result<()> {
+        if !task.folds.is_empty() || task.target.negative.is_some() {
+            return Err(Error::input(format!(
+                "`{}` has regression examples, so it can have no folds or negatives",
+                name.0
+            )));
+        }
+        let (target, columns) = (&mut task.target, column_names(typed));
+        let column = |ty: &String| {
+            let ty = match self.kinds[ty.trim_start_matches('#')] {
+                Kind::Integer => Type::Integer,
+                Kind::Text => Type::Text,
+                Kind::Number => Type::Number,
+            };
+            Column { ty, ..Column::default() }
+        };
+        let table = Table {
+            path: target.positive.take().unwrap_or_default(),
+            key: columns[..columns.len() - 1].to_vec(),
+            columns: columns.iter().cloned().zip(typed.types.iter().map(column)).collect(),
+            ..Table::default()
+        };
+        task.tables.insert(name.0.clone(), table);
+        (target.table, target.label) = (Some(name.0.clone()), columns.last().cloned());
+        (target.columns, target.predicts, target.modes) = (columns, Some(Predicts::Number), Vec::new());
+        Ok(())
     }
 
     async fn examples(
@@ -225,19 +276,24 @@ impl Writer<'_> {
     /// Writes a table, and returns its path.
     async fn table(&mut self, folder: &str, title: &str, typed: &Typed, rows: &[Row]) -> Result<String> {
         let path = format!("{folder}/{}.parquet", unique(snake(title).chars().take(80).collect(), &mut self.files));
-        let mut names = BTreeSet::new();
         let rows: BTreeSet<&Row> = rows.iter().collect();
         let mut columns = Vec::new();
-        for (position, ty) in typed.types.iter().map(|ty| ty.trim_start_matches('#')).enumerate() {
+        for (position, name) in column_names(typed).into_iter().enumerate() {
+            let ty = typed.types[position].trim_start_matches('#');
             let cells = || rows.iter().map(|row| row[position].as_deref());
             if let Some(cell) =
                 cells().flatten().find(|cell| self.kinds[ty] == Kind::Number && cell.parse::<f64>().is_err())
             {
                 return Err(Error::input(format!("`{cell}` in `{title}` is not a number, but its type is continuous")));
             }
-            columns.push((unique(snake(ty), &mut names), Values::parse(self.kinds[ty], cells()).into_array()));
+            columns.push((name, Values::parse(self.kinds[ty], cells()).into_array()));
         }
         TableWriter::write_all(self.storage, &self.output.join(&path)?, columns).await?;
         Ok(path)
     }
+}
+
+fn column_names(typed: &Typed) -> Vec<String> {
+    let mut taken = BTreeSet::new();
+    typed.types.iter().map(|ty| unique(snake(ty.trim_start_matches('#')), &mut taken)).collect()
 }
