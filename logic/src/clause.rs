@@ -290,6 +290,13 @@ impl Clause {
         found
     }
 
+    /// Whether the clause fails where a variable is NULL, because it joins on it or compares it.
+    pub(crate) fn excludes_null(&self, var: Var) -> bool {
+        let joins = self.atoms().flat_map(Atom::variables).filter(|&own| own == var).count();
+        let compares = |literal: &Literal| literal.atom().is_none() && literal.variables().any(|own| own == var);
+        joins + usize::from(var.index() < self.arity) > 1 || self.body.iter().any(compares)
+    }
+
     /// The head variables that no atom or equality binds. They range over their type's domain.
     pub fn unbound_head(&self) -> Vec<Var> {
         let mut bound: Vec<Var> = self.atoms().flat_map(Atom::variables).collect();

@@ -1,7 +1,8 @@
 //! Containment of conjunctive queries, by the search for a homomorphism (Chandra and Merlin, 1977).
 //!
 //! Negations and comparisons must map onto literals of the same form. That is sound: a clause
-//! said to subsume another always does.
+//! said to subsume another always does. A join also says that a value is not NULL, so a variable that
+//! joins may only map onto one that cannot be NULL.
 
 use crate::{Clause, Comparison, Literal, MAX_VARIABLES, Operand, Schema, Term, Var};
 
@@ -14,7 +15,14 @@ pub fn subsumes(general: &Clause, specific: &Clause) -> bool {
     for (index, slot) in image.iter_mut().enumerate().take(general.arity) {
         *slot = Some(Image::Var(Var(index as u8)));
     }
-    maps_into(&general.body, &specific.body, &image, &mut { MAX_STEPS })
+    let keeps_joins = |mapping: &Mapping| {
+        (0..).map(Var).zip(mapping).all(|(var, image)| match image {
+            Some(Image::Anonymous(..)) => !general.excludes_null(var),
+            Some(Image::Var(other)) => !general.excludes_null(var) || specific.excludes_null(*other),
+            Some(Image::Constant(_)) | None => true,
+        })
+    };
+    maps_into(&general.body, &specific.body, &image, &keeps_joins, &mut { MAX_STEPS })
 }
 
 /// Whether two clauses cover the same examples, on any data.
@@ -59,8 +67,14 @@ enum Image<'a> {
 
 type Mapping<'a> = [Option<Image<'a>>; MAX_VARIABLES];
 
-fn maps_into<'a>(from: &[Literal], into: &'a [Literal], mapping: &Mapping<'a>, steps: &mut u32) -> bool {
-    let Some((literal, rest)) = from.split_first() else { return true };
+fn maps_into<'a>(
+    from: &[Literal],
+    into: &'a [Literal],
+    mapping: &Mapping<'a>,
+    is_allowed: &impl Fn(&Mapping) -> bool,
+    steps: &mut u32,
+) -> bool {
+    let Some((literal, rest)) = from.split_first() else { return is_allowed(mapping) };
     into.iter().enumerate().any(|(index, other)| {
         let mirrors: &[bool] = match (literal, other) {
             (Literal::Atom(a), Literal::Atom(b)) | (Literal::Not(a), Literal::Not(b)) if a.relation == b.relation => {
@@ -72,7 +86,9 @@ fn maps_into<'a>(from: &[Literal], into: &'a [Literal], mapping: &Mapping<'a>, s
         mirrors.iter().any(|&mirrored| {
             *steps = steps.saturating_sub(1);
             let mut mapping = *mapping;
-            *steps > 0 && unify(literal, other, index, mirrored, &mut mapping) && maps_into(rest, into, &mapping, steps)
+            *steps > 0
+                && unify(literal, other, index, mirrored, &mut mapping)
+                && maps_into(rest, into, &mapping, is_allowed, steps)
         })
     })
 }
@@ -135,6 +151,13 @@ mod tests {
         let reduce = |text| reduced(&clause(&schema, text)).to_prolog(&schema);
         assert_eq!(reduce("h(X) :- l1(X,Y), l1(X,Z), l2(Z)"), "h(A) :- l1(A,B), l2(B).");
         assert_eq!(reduce(r"h(X) :- l1(X,Y), l1(X,Z), Z \= Y"), r"h(A) :- l1(A,B), l1(A,C), C \= B.");
+    }
+
+    #[test]
+    fn reduction_keeps_a_join_that_only_excludes_null() {
+        let schema = schema("h:a l1:a,b");
+        let joined = clause(&schema, "h(X) :- l1(X,Y), l1(_,Y)");
+        assert_eq!(reduced(&joined), joined);
     }
 
     #[test]

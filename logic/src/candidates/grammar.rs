@@ -189,7 +189,11 @@ impl<'a> Grammar<'a> {
         body[earlier] = Literal::Atom(merged);
         body.remove(later);
         let rename = |var: Var| renamed.iter().find(|(new, _)| *new == var).map_or(var, |(_, old)| *old);
-        Some(Clause::linked(clause.arity, body.into_iter().map(|literal| literal.renamed(rename)).collect()))
+        let shorter = Clause { arity: clause.arity, body: body.into_iter().map(|own| own.renamed(rename)).collect() };
+        // Outside the key, a variable that both atoms have says that its value is not NULL.
+        let is_key = |column: usize| self.keys[gone.relation.index()].iter().flatten().any(|&key| key == column);
+        let loses_join = |(column, term): (usize, &Term)| matches!(*term, Term::Var(var) if !is_key(column) && clause.excludes_null(var) && !shorter.excludes_null(rename(var)));
+        (!gone.args.iter().enumerate().any(loses_join)).then(|| Clause::linked(clause.arity, shorter.body))
     }
 }
 
