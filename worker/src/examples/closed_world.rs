@@ -1,5 +1,5 @@
 //! Negative examples for a task that lists none: the tuples over the target's domains that are not
-//! examples already.
+//! examples already. If the test examples list none either, each such tuple belongs to just one of the two splits.
 
 use hashbrown::HashSet;
 use hornet_data::Values;
@@ -35,9 +35,9 @@ pub(super) async fn negatives(
     let mut examples = Vec::new();
     for of in [Split::Train, Split::Test] {
         let Some(files) = dataset.examples(of) else { continue };
-        examples.push((of == split, read(context, &files.positive, &Interval::ALL, reservation).await?));
+        examples.push((Some(of), read(context, &files.positive, &Interval::ALL, reservation).await?));
         if let Some(source) = &files.negative {
-            examples.push((false, read(context, source, &Interval::ALL, reservation).await?));
+            examples.push((None, read(context, source, &Interval::ALL, reservation).await?));
         }
     }
     let mut domains = Vec::new();
@@ -46,16 +46,18 @@ pub(super) async fn negatives(
         domains.push(Domain::read(context, column, seen, reservation).await?);
     }
 
-    let (mut taken, mut positives) = (HashSet::new(), Vec::new());
-    for (are_own_positives, columns) in &examples {
+    let (mut taken, mut positives, mut counts) = (HashSet::new(), Vec::new(), [0.0; 2]);
+    for (positives_of, columns) in &examples {
         let ranks: Vec<Vec<Id>> = domains.iter().zip(columns).map(|(domain, values)| domain.ranks(values)).collect();
         reservation.try_grow_for::<u8>(2 * ranks[0].len() * (48 + 4 * ranks.len()))?;
         let tuples = (0..ranks[0].len()).map(|row| ranks.iter().map(|column| column[row]).collect::<Vec<Id>>());
         let tuples = tuples.filter(|tuple| !tuple.contains(&Id::MAX));
-        if *are_own_positives {
+        if *positives_of == Some(split) {
             positives.extend(tuples.clone());
         }
+        let before = taken.len();
         taken.extend(tuples);
+        positives_of.iter().for_each(|&of| counts[of as usize] = (taken.len() - before) as f64);
     }
     positives.sort_unstable();
     positives.dedup();
@@ -68,7 +70,14 @@ pub(super) async fn negatives(
     let tuples = (0..if enumerated { world } else { draws })
         .map(|n| if enumerated { nth(n, &sizes) } else { draw(mix(seed, n), &sizes, &positives) });
     reservation.try_grow_for::<u64>(world.min(draws) as usize * sizes.len())?;
-    let ranks: Vec<Id> = tuples.filter(|tuple| !taken.contains(tuple)).flatten().collect();
+    // Each split gets its share of the positives. The seed has no say, since `evaluate` does not know that of `learn`.
+    let [train, test] = counts;
+    let is_shared = test > 0.0 && examples.iter().all(|(positives_of, _)| positives_of.is_some());
+    let is_own = |tuple: &[Id]| {
+        let hash = || tuple.iter().fold(0, |hash, &rank| mix(hash, rank.into()));
+        !is_shared || ((hash() as f64) < test / (test + train) * u64::MAX as f64) == (split == Split::Test)
+    };
+    let ranks: Vec<Id> = tuples.filter(|tuple| is_own(tuple) && !taken.contains(tuple)).flatten().collect();
     let column = |(index, domain): (usize, &Domain)| {
         domain.dictionary.values(ranks.chunks_exact(sizes.len()).map(|tuple| domain.sorted[tuple[index] as usize]))
     };
