@@ -179,7 +179,7 @@ impl Probe {
             }
             return;
         }
-        let mut rows = 0u32;
+        let (mut rows, mut fillings) = (0u32, 0u32);
         step.any(binding, |binding| {
             let filling: Filling =
                 std::array::from_fn(|hole| if hole < holes.len() { binding[Binding::hole(hole)] } else { Id::MAX });
@@ -187,26 +187,25 @@ impl Probe {
                 return false;
             }
             let index = if holes.is_empty() { 0 } else { places.of(entries, filling) };
+            fillings += u32::from(entries[index as usize].last_covered != *clock);
             if entries[index as usize].add(*clock, 1, weight) {
                 touched.push(index);
             }
             rows += 1;
             false
         });
-        if let (Some(value), true) = (value, rows >= 2 * REMEMBERED_ROWS) {
-            self.remember(value, rows);
+        if let (Some(value), true) = (value, fillings < rows / REMEMBERED_ROWS) {
+            self.remember(value);
         }
     }
 
     #[cold]
-    fn remember(&mut self, value: Id, rows: u32) {
+    fn remember(&mut self, value: Id) {
         let touched = self.touched.iter().map(|&index| (index, &self.entries[index as usize]));
         let matches = touched.filter(|(_, entry)| entry.last_covered == self.clock);
         let matches: Box<[_]> = matches.map(|(index, entry)| (index, entry.last_rows)).collect();
-        if matches.len() < (rows / REMEMBERED_ROWS) as usize {
-            self.remembered_matches += matches.len();
-            self.remembered.insert(value, matches);
-        }
+        self.remembered_matches += matches.len();
+        self.remembered.insert(value, matches);
     }
 
     pub(super) fn results(&self) -> impl Iterator<Item = (Filling, Counts)> {
