@@ -89,7 +89,8 @@ pub enum Work {
     /// [`Explanation`] as JSON.
     Explain(Vec<Clause>),
     /// Counts the tuples that premises lead to, and those of them that pass each test:
-    /// [`Cell::Clause`], [`Cell::Candidate`] and [`Cell::Overflow`], with the constants as values.
+    /// [`Cell::Clause`], [`Cell::Candidate`] and [`Cell::Overflow`], with the constants as values. A test's `always`
+    /// counts the tuples that pass it only by a fact that every proof of their premises uses.
     Support(Support),
     /// Finds structure in whole tables: [`Cell::Text`] is what was found, as JSON.
     Discover(Question),

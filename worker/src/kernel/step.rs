@@ -254,7 +254,7 @@ impl Binding {
     }
 
     #[inline]
-    fn read(&self, source: Source) -> Id {
+    pub(super) fn read(&self, source: Source) -> Id {
         match source {
             Source::Var(var) => self[var],
             Source::Id(id) => id,
