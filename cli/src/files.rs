@@ -23,6 +23,9 @@ pub(crate) fn read_model(location: &Location) -> Result<ModelFile> {
 /// How `learn` ends the rules of a sum.
 pub(crate) const ADDED_UP: &str = "% The rules that cover an example add up their weights.";
 
+/// How `mine` begins the line below each rule.
+pub(crate) const CONFIDENCE: &str = "  % confidence ";
+
 fn written(text: &str) -> Result<ModelFile> {
     let has_line = |start: &str| text.lines().any(|line| line.starts_with(start));
     if has_line(ADDED_UP) {
@@ -35,7 +38,7 @@ fn written(text: &str) -> Result<ModelFile> {
             "this program works out aggregates or labels for SWI-Prolog, and is not read back; edit the rules as `learn` prints them",
         ));
     }
-    Model::from_prolog(text).map(ModelFile::from)
+    if has_line(CONFIDENCE) { Model::from_mined(text) } else { Model::from_prolog(text) }.map(ModelFile::from)
 }
 
 /// Refuses, before any work is done, a place that cannot take a file or that is being read.

@@ -3,12 +3,14 @@
 
 use std::collections::BTreeMap;
 
+use hornet_logic::model::Model;
 use hornet_logic::structure::Extension;
 use hornet_logic::{Error, RelationId, Result, Role};
 
 use crate::catalog::Encoding;
 use crate::delimited::Dialect;
 use crate::filter::{End, Filter};
+use crate::infer::names::unique;
 use crate::sources::{Catalog, Place};
 use crate::task::{RelationTable, TargetTable, TaskFile, TestTable};
 use crate::{Dataset, Location, Storage, Task};
@@ -104,6 +106,27 @@ impl Task {
         (file.target, file.test, file.folds, file.prepared) =
             (no_target(types.iter().find(|ty| *ty != "_").map_or("row", String::as_str)), None, Vec::new(), None);
         (Self { location: self.location.clone(), file }, has_negatives.then_some(opposite))
+    }
+
+    /// The task on which rules that use the target's known facts run, with those as one more relation. The model is
+    /// rewritten to name that, and a note says what was done. Other rules need no other task.
+    #[doc(hidden)]
+    pub fn with_known_facts(&self, model: &mut Model) -> Result<Option<(Self, String)>> {
+        if !model.uses_known_facts(&self.schema()?) {
+            return Ok(None);
+        }
+        let (mut task, target) = (self.clone(), self.target());
+        let name = unique(format!("known_{target}"), &mut self.file.relations.keys().cloned().collect());
+        let [positives, _] = self.file.training_tables();
+        task.file.relations.extend(positives.map(|table| (name.clone(), table)));
+        task.file.prepared = None;
+        let schema = task.schema()?;
+        let others = model.use_known_facts(&schema, schema.find(&name))?;
+        let others =
+            if others > 0 { format!("; {others} rules for other relations are left out") } else { String::new() };
+        let note =
+            format!("in the rules' bodies, `{target}` is `{name}`: the task's positive training examples{others}");
+        Ok(Some((task, note)))
     }
 
     /// This task with some relations taken out and others put in.

@@ -9,9 +9,9 @@ use crate::database::Database;
 use crate::features::{self, Layout};
 use crate::measures::Measures;
 use crate::probability::{Probabilities, Scores};
-use crate::prolog::{Dialect, Reader};
+use crate::prolog::{Dialect, Reader, Tree, read_one};
 use crate::scoring::{Outcome, Scoring};
-use crate::{Clause, Error, PerClass, Result, Schema, parse_clause};
+use crate::{Atom, Clause, Error, Literal, PerClass, RelationId, Result, Schema, parse_clause};
 
 /// The format that this release writes, unless a rule names an instant.
 pub const FORMAT: u32 = 1;
@@ -21,6 +21,9 @@ const FORMAT_WITH_INSTANTS: u32 = 2;
 const FORMAT_WITH_TABLES: u32 = 3;
 /// The format of a model with aggregates, weights or a label. Only a [`ModelFile`] holds all of it.
 const FORMAT_WITH_FEATURES: u32 = 4;
+
+/// The `algorithm` of rules that `mine` found.
+const MINED: &str = "mined";
 
 /// All that a model file holds.
 #[doc(hidden)]
@@ -187,14 +190,53 @@ impl Model {
 
     /// A model of rules that a person wrote. Directives and the definition of `domain` are passed over.
     pub fn from_prolog(text: &str) -> Result<Self> {
+        Self::read_rules(text, "written")
+    }
+
+    /// The rules that `mine` printed. They may conclude any relations, of which a task then names one.
+    #[doc(hidden)]
+    pub fn from_mined(text: &str) -> Result<Self> {
+        Self::read_rules(text, MINED)
+    }
+
+    /// Whether the target in a body means its known facts, and not what the rules derive. So it is with mined
+    /// rules, and with written ones that have no base case and would derive nothing.
+    #[doc(hidden)]
+    pub fn uses_known_facts(&self, schema: &Schema) -> bool {
+        let has_no_base = || self.clauses(schema).is_ok_and(|rules| rules.iter().all(Clause::is_recursive));
+        self.stop == Stop::Written && (self.algorithm == MINED || has_no_base())
+    }
+
+    /// Keeps the rules for a schema's target, with this relation for the target in their bodies. Says how many went.
+    #[doc(hidden)]
+    pub fn use_known_facts(&mut self, schema: &Schema, known: Option<RelationId>) -> Result<usize> {
+        let (before, target) = (self.rules.len(), &schema.target().name);
+        self.rules.retain(|rule| {
+            read_one(&rule.clause).is_ok_and(|tree| head(&tree).call().is_some_and(|(name, _)| name == target))
+        });
+        if self.rules.is_empty() {
+            return Err(Error::input(format!("no rule concludes the task's target, `{target}`")));
+        }
+        for (mut clause, rule) in self.clauses(schema)?.into_iter().zip(&mut self.rules) {
+            for literal in &mut clause.body {
+                if let Literal::Atom(Atom { relation: relation @ RelationId::TARGET, .. }) = literal {
+                    *relation = known.ok_or_else(|| Error::input(format!("the task has no facts of `{target}`")))?;
+                }
+            }
+            rule.clause = clause.to_prolog(schema);
+        }
+        self.target.clone_from(target);
+        Ok(before - self.rules.len())
+    }
+
+    fn read_rules(text: &str, algorithm: &str) -> Result<Self> {
         let mut rules = Vec::new();
         let mut target = None;
         for clause in Reader::new(text, Dialect::Standard) {
             let (tree, bytes) = clause?;
-            let head = if let Some((":-", [head, _])) = tree.call() { head } else { &tree };
-            match head.call() {
+            match head(&tree).call() {
                 Some((":-", [_]) | ("domain", [_, _])) => {}
-                Some((name, _)) if *target.get_or_insert_with(|| name.to_owned()) == name => {
+                Some((name, _)) if *target.get_or_insert_with(|| name.to_owned()) == name || algorithm == MINED => {
                     rules.push(Rule { clause: text[bytes].to_owned(), covers: PerClass::default() });
                 }
                 _ => return Err(tree.place.mistake("every rule must be for the same target").into()),
@@ -202,7 +244,7 @@ impl Model {
         }
         Ok(Self {
             format: FORMAT,
-            algorithm: "written".to_owned(),
+            algorithm: algorithm.to_owned(),
             target: target.ok_or_else(|| Error::input("there is no rule here"))?,
             predicates: BTreeMap::new(),
             rules,
@@ -404,6 +446,10 @@ impl From<Model> for ModelFile {
     fn from(model: Model) -> Self {
         Self { model, database: Database::default(), scoring: None, measures: None }
     }
+}
+
+fn head(rule: &Tree) -> &Tree {
+    if let Some((":-", [head, _])) = rule.call() { head } else { rule }
 }
 
 impl Stop {

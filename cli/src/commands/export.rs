@@ -10,6 +10,7 @@ use hornet_logic::model::ModelFile;
 use hornet_logic::scoring::Scoring;
 use hornet_logic::{Error, Predicate, RelationId, Result};
 
+use crate::output::say;
 use crate::{files, runner};
 
 #[derive(Args)]
@@ -94,11 +95,12 @@ type Fact = fn(&Predicate, std::vec::IntoIter<Option<String>>, &mut u64) -> Stri
 
 /// Gives the model a task's tables, and returns their rows as facts if these are wanted.
 async fn bind(file: &mut ModelFile, task: &Location, fact: Option<Fact>) -> Result<String> {
-    let mut model = file.model.clone();
     let storage = Storage::default();
     let is_source = file.target_table().is_some() && holds_tables(&storage, task).await?;
     let task =
         if is_source { Task::of_model(&storage, task, file, true).await? } else { Task::open(&storage, task).await? };
+    let known = task.with_known_facts(&mut file.model)?.inspect(|(_, note)| say(format_args!("note: {note}")));
+    let (task, mut model) = (known.map_or(task, |(task, _)| task), file.model.clone());
     let mut dataset = Dataset::resolve(&storage, &task, 0).await?;
     if !file.has_features() && model.needs_dates_as_numbers(&dataset.schema) {
         dataset = dataset.with_dates_as_numbers();

@@ -40,7 +40,12 @@ pub(crate) enum Purpose<'a> {
 
 /// Applies the model that has this text, and notes how the tables are unlike those that it was learned on.
 pub(crate) async fn apply(job: &Job<'_>, text: &str, purpose: Purpose<'_>) -> Result<JobResult> {
-    let file = ModelFile::from_json(text.as_bytes())?;
+    let mut file = ModelFile::from_json(text.as_bytes())?;
+    let (known, note) = job.task.with_known_facts(&mut file.model)?.unzip();
+    let job = match known {
+        Some(task) => &job.on_task(task).await?,
+        None => job,
+    };
     let is_written = file.scoring.is_none();
     let applied = &Applied::new(job, file)?;
     let mut result = match purpose {
@@ -52,7 +57,7 @@ pub(crate) async fn apply(job: &Job<'_>, text: &str, purpose: Purpose<'_>) -> Re
         }
         Purpose::Report(structure) => json(&serde_json::json!({ "html": report::report(applied, structure).await? }))?,
     };
-    result.notes.extend(applied.misfits().await?);
+    result.notes.extend(note.into_iter().chain(applied.misfits().await?));
     if is_written && matches!(&applied.file.scoring, Some(Scoring { outcome: Outcome::Class(_), .. })) {
         result.notes.push("written rules have no probabilities, so each class is given as certain".to_owned());
     }
