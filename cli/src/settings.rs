@@ -54,7 +54,7 @@ pub(crate) struct SearchFlags {
     /// How many estimated literals foil-dh counts exactly at each step [default: 1]
     #[arg(long, value_name = "F")]
     filter: Option<usize>,
-    /// Return the finished rules after this long, such as 30s or 2h
+    /// Return the best rules so far after this long, such as 30s or 2h
     #[arg(long, value_name = "TIME")]
     time_limit: Option<Span>,
     /// Threads for counting [default: every core]

@@ -3,7 +3,7 @@
 use hornet_data::Dataset;
 use hornet_logic::model::Negatives;
 use hornet_logic::probability::Group;
-use hornet_logic::query::{Cell, Query, Selection, Split, Work};
+use hornet_logic::query::{Answer, Cell, Query, Selection, Split, Work};
 use hornet_logic::{Class, Clause, Error, PerClass, Result};
 
 use crate::Counter;
@@ -50,9 +50,11 @@ pub(crate) struct Patterns(pub(crate) Vec<(Vec<bool>, PerClass<u64>)>);
 
 impl Patterns {
     pub(crate) async fn count(counter: &dyn Counter, examples: Selection, rules: &[Clause]) -> Result<Self> {
-        let answer = counter.ask(Query { examples, work: Work::Apply(rules.to_vec()) }).await?;
-        let rows = answer.patterns().map(|(pattern, counts)| (pattern.to_vec(), counts.examples()));
-        Ok(Self(rows.collect()))
+        Ok(Self::of_answer(&counter.ask(Query { examples, work: Work::Apply(rules.to_vec()) }).await?))
+    }
+
+    pub(crate) fn of_answer(answer: &Answer) -> Self {
+        Self(answer.patterns().map(|(pattern, counts)| (pattern.to_vec(), counts.examples())).collect())
     }
 
     /// The examples whose pattern passes a test.

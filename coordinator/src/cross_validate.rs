@@ -1,7 +1,7 @@
 //! Learns and scores once for each fold.
 
 use std::collections::BTreeSet;
-use std::time::Instant;
+use std::time::Duration;
 
 use hornet_logic::measures::Results;
 use hornet_logic::query::Split;
@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use tokio_util::sync::CancellationToken;
 
 use crate::apply::{Applied, Score, Trial, trial};
+use crate::clock::Clock;
 use crate::folds::{self, Plan};
 use crate::job::Job;
 use crate::measure::measured;
@@ -35,27 +36,40 @@ pub struct Fold {
 
 /// With 0 folds, those of the task are used if it has any. Returns too how the folds were made, and what the limits
 /// of the search have cut. For a target without a label, the JSON is that of a [`CrossValidation`].
-pub(crate) async fn cross_validate(job: &Job<'_>, folds: usize) -> Result<(serde_json::Value, Vec<String>)> {
+pub(crate) async fn cross_validate(
+    job: &Job<'_>,
+    folds: usize,
+    clock: Clock,
+) -> Result<(serde_json::Value, Vec<String>)> {
     let job = &measured(job).await?;
     let Plan { dataset, holdouts, note } = folds::plan(job, folds).await?;
     let (mut pooled, mut last, mut scored) = (Results::default(), None, Vec::new());
     let mut notes = BTreeSet::from_iter(note.clone());
+    let mut stopped = 0;
     for (index, holdout) in holdouts.iter().enumerate() {
         let observer = Labelled(job.observer, format!("fold {} of {}", index + 1, holdouts.len()));
         let mut dataset = dataset.clone();
         dataset.holdout = Some(*holdout);
         let mut fold = job.on(dataset)?;
         fold.observer = &observer;
-        let learned = learn::learn(&fold, Checkpoint::default(), Instant::now(), &CancellationToken::new()).await;
+        // What a fold leaves of its share of the time goes to the later ones.
+        let share = |limit: Duration| limit.saturating_sub(clock.elapsed()) / (holdouts.len() - index) as u32;
+        fold.settings.time_limit = job.settings.time_limit.map(share);
+        let clock = Clock::start(Duration::ZERO);
+        let learned = learn::learn(&fold, Checkpoint::default(), clock, &CancellationToken::new()).await;
         let learned = learned.map_err(|error| match note.as_ref().filter(|_| error.kind == ErrorKind::Input) {
             Some(note) => Error::input(format!("{}: {error} ({note})", observer.1)),
             None => error.at(&observer.1),
         })?;
         notes.extend(learned.limits);
+        stopped += usize::from(learned.file.model.partial);
         let rules = Vec::from_iter(learned.file.model.rules.iter().map(|rule| rule.clause.clone()));
         let mut own = Results::default();
         let trial = trial(&Applied::new(&fold, learned.file)?, Split::Test, &mut [&mut own, &mut pooled]).await?;
         scored.push(with(last.insert(trial).score(&own), "rules", rules.into())?);
+    }
+    if stopped > 0 {
+        notes.insert(format!("--time-limit, which all folds share, cut the search short in {stopped} of them"));
     }
     let last: Trial = last.ok_or_else(|| Error::internal("there are no folds"))?;
     Ok((with(last.score(&pooled), "folds", scored.into())?, Vec::from_iter(notes)))

@@ -1,6 +1,8 @@
 //! Runs a job of any kind. The embedded commands and the job service both come through here, and no
 //! kind of job imports this file.
 
+use std::time::Duration;
+
 use futures::future::BoxFuture;
 use hornet_data::{Choices, Location, Storage};
 use hornet_logic::model::ModelFile;
@@ -10,11 +12,12 @@ use hornet_proto::v1::{self, JobResult, JobSpec};
 use tokio_util::sync::CancellationToken;
 
 use crate::apply::Purpose;
+use crate::clock::Clock;
 use crate::job::{Cluster, Job, json};
 use crate::observer::{Checkpoint, Observer};
 use crate::{apply, cross_validate, discover, learn, mine, prepare};
 
-/// Runs a job to its end. After `interrupt`, learning returns the rules that it has finished.
+/// Runs a job to its end. After `interrupt`, learning and mining return the best that they have.
 pub fn run<'a>(
     cluster: &'a Cluster,
     id: &'a str,
@@ -35,7 +38,7 @@ async fn run_to_end(
     observer: &dyn Observer,
     interrupt: &CancellationToken,
 ) -> Result<JobResult> {
-    let started = std::time::Instant::now();
+    let clock = Clock::start(Duration::from_secs_f64(resume.as_ref().map_or(0.0, |checkpoint| checkpoint.seconds)));
     let job = Job::open(cluster, id, spec, observer).await?;
     if resume.as_ref().is_some_and(|checkpoint| checkpoint.fingerprint != job.fingerprint) {
         return Err(Error::input(format!(
@@ -44,7 +47,7 @@ async fn run_to_end(
         )));
     }
     let result = match &spec.kind {
-        None | Some(Kind::Learn(_)) => learn::learn(&job, resume.unwrap_or_default(), started, interrupt).await?.into(),
+        None | Some(Kind::Learn(_)) => learn::learn(&job, resume.unwrap_or_default(), clock, interrupt).await?.into(),
         Some(Kind::Evaluate(request)) => apply::apply(&job, &request.model, Purpose::Evaluate).await?,
         Some(Kind::Predict(request)) => apply::apply(&job, &request.model, Purpose::Predict(request)).await?,
         Some(Kind::Explain(request)) => apply::apply(&job, &request.model, Purpose::Explain(&request.example)).await?,
@@ -55,7 +58,7 @@ async fn run_to_end(
             JobResult { output: fitted.to_json(), ..JobResult::default() }
         }
         Some(Kind::CrossValidate(request)) => {
-            let (scores, notes) = cross_validate::cross_validate(&job, request.folds as usize).await?;
+            let (scores, notes) = cross_validate::cross_validate(&job, request.folds as usize, clock).await?;
             JobResult { notes, ..json(&scores)? }
         }
         Some(Kind::Mine(request)) => {

@@ -5,6 +5,7 @@
 mod apply;
 mod candidates;
 mod census;
+mod clock;
 mod cross_validate;
 mod discover;
 mod dispatch;

@@ -25,6 +25,8 @@ pub struct Checkpoint {
     pub rules: Vec<String>,
     /// The same rules, with their variables numbered as the search has them.
     pub(crate) theory: Vec<hornet_logic::Clause>,
+    #[serde(default)]
+    pub(crate) memory: crate::learn::Memory,
     /// A hash of the versions of the files and of the settings.
     pub(crate) fingerprint: u64,
     /// The time spent, against the time limit.

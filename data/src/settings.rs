@@ -40,7 +40,7 @@ pub struct Options {
     pub score: Option<Score>,
     /// How many estimated literals foil-dh counts exactly at each step [default: 1]
     pub filter: Option<usize>,
-    /// Return the finished rules after this long, such as 30s or 2h
+    /// Return the best rules so far after this long, such as 30s or 2h
     pub time_limit: Option<Span>,
     /// Threads for counting [default: every core]
     pub threads: Option<usize>,

@@ -31,7 +31,7 @@ pub(crate) enum Job {
     Cancel {
         #[command(flatten)]
         one: One,
-        /// Keep the rules that it has finished, as a partial model
+        /// Keep the best rules so far, as a partial model
         #[arg(long, help_heading = None)]
         keep_rules: bool,
     },

@@ -16,7 +16,7 @@ fn learn(scratch: &Scratch, flags: &str) -> (usize, u64) {
 fn compare(scratch: &Scratch, flags: &str, expected_rules: usize) {
     let [foil, stock, estimated] = ["foil --negation=false", "foil-d", "foil-dh --filter 1"]
         .map(|name| learn(scratch, &format!("--algorithm {name} {flags}")));
-    assert_eq!((foil, stock.0, estimated.0), (stock, expected_rules, expected_rules));
+    assert_eq!([foil.0, stock.0, estimated.0], [expected_rules; 3]);
     assert!(2 * estimated.1 < stock.1, "{} joins against {}", estimated.1, stock.1);
 }
 

@@ -93,3 +93,68 @@ fn a_file_past_the_limit_of_nesting_is_refused_by_line() {
     scratch.write("deep.pl", format!("\np({}a{}).\n", "f(".repeat(100_000), ")".repeat(100_000)));
     scratch.fails("import deep.pl -o out", &["deep.pl:2"]);
 }
+
+#[test]
+fn popper_declarations_made_by_rules_and_its_constraint_on_examples() {
+    let bias = "head_pred(good,1). body_pred(holds,2). type(good,(box,)). type(holds,(box,thing)).\nconstant(red,thing).\n\
+                body_pred(P,1) :- constant(P,_).\ntype(P,(T,)) :- constant(P,T).\n\
+                :-\n  clause(C),\n  #count{V : var_type(C,V,box)} != 1.\nbad_body(P,V) :- vars(_,V), constant(P,_).\n";
+    let labelled = examples(true, |fact| format!("pos({fact})")) + &examples(false, |fact| format!("neg({fact})"));
+    let files = [("bias.pl", bias.to_owned()), ("bk.pl", facts() + "red(T) :- colour(T,red).\n"), ("exs.pl", labelled)];
+    let (scratch, said) = import(&files, "in");
+    assert_eq!(
+        Vec::from_iter(said.lines().filter(|line| line.contains("bias.pl"))),
+        ["not imported: bias.pl:8: this rule is not applied"]
+    );
+    assert!(scratch.read("task.toml").contains(r#"modes = ["+-"]"#));
+    assert_eq!(scratch.rules(""), ["good(A) :- holds(A,B), red(B)."]);
+}
+
+#[test]
+fn rules_over_lists_are_refused_by_name() {
+    let files = [
+        ("bias.pl", "head_pred(has,2). body_pred(first,2).\n".to_owned()),
+        ("bk.pl", "first([H|_],H).\n".to_owned()),
+        ("exs.pl", "pos(has([a],a)). pos(has([b],b)). neg(has([a],b)).\n".to_owned()),
+    ];
+    let (scratch, said) = import(&files, "in");
+    assert!(said.contains("rules over lists and other terms are not supported"), "{said}");
+    scratch.run("learn task.toml").says(&["rules over lists are not supported"]);
+}
+
+#[test]
+fn boostsrl_test_examples_have_their_own_facts_and_the_modes_name_the_target() {
+    let days = |name: &str, is_even: bool| lines(|n| ((n % 2 == 0) == is_even).then(|| format!("{name}({n}).")));
+    let sky =
+        |is_even: bool| days("sky", is_even).replace(')', ",grey)") + &days("sky", !is_even).replace(')', ",blue)");
+    let files = [
+        ("background.txt", "wet(+day).\nsky(+day,#colour).\n".to_owned()),
+        ("train/train_facts.txt", sky(true)),
+        ("train/train_pos.txt", "cold(1).\n".to_owned() + &days("wet", true)),
+        ("train/train_neg.txt", "cold(2).\n".to_owned() + &days("wet", false)),
+        ("test/test_facts.txt", sky(false)),
+        ("test/test_pos.txt", days("wet", false)),
+        ("test/test_neg.txt", days("wet", true)),
+    ];
+    let (scratch, said) = import(&files, "in");
+    assert!(said.contains("2 examples of `cold`"), "{said}");
+    assert_eq!((scratch.rules(""), scratch.f1("task.toml")), (vec!["wet(A) :- sky(A,grey).".to_owned()], 1.0));
+}
+
+#[test]
+fn boostsrl_regression_examples_are_a_numeric_label() {
+    let prices =
+        |first: u64| lines(|n| Some(format!("regressionExample(price(h{}),{}.5).", first + n, 100 + 50 * (n % 2))));
+    let gardens = |first: u64| lines(|n| (n % 2 == 1).then(|| format!("garden(h{}).", first + n)));
+    let files = [
+        ("background.txt", "price(+house).\ngarden(+house).\n".to_owned()),
+        ("train/train_facts.txt", gardens(0)),
+        ("train/train_pos.txt", prices(0)),
+        ("test/test_facts.txt", gardens(40)),
+        ("test/test_pos.txt", prices(40)),
+    ];
+    let (scratch, _) = import(&files, "in");
+    scratch.rules("");
+    let score = scratch.ok("evaluate model.json task.toml --json").json();
+    assert!(score["split"] == "test" && score["examples"] == 40 && score["mae"].as_f64().unwrap() < 1.0, "{score}");
+}

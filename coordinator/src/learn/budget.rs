@@ -1,66 +1,85 @@
-//! A limit on a search that is counted in work and not in time, so that it is reached at the same step on any machine.
+//! Work, counted in steps and not in time, so that a limit on it is reached at the same point on any machine.
+
+use std::task::Poll;
 
 use hornet_logic::query::{Answer, Batch, Cell, Query, Work};
-use hornet_logic::{Class, PerClass};
+use hornet_logic::statistics::Statistics;
+use hornet_logic::{Atom, Class, Literal, PerClass, Term};
 use parking_lot::Mutex;
-use tokio::sync::Notify;
 
-/// About the nanoseconds that it takes to enumerate a binding or try a candidate on an example; to test a literal of a
-/// finished clause on an example; and to send and weigh one row of an answer. They were fitted to a dozen searches.
-const PER_STEP: u64 = 60;
-const PER_TEST: u64 = 8;
-const PER_ROW: u64 = 4000;
+use super::constants::{ROW_WORK, TEST_WORK};
 
-/// The work that is left, in units of about a nanosecond, while there is a limit.
-#[derive(Default)]
-pub(super) struct Budget {
-    left: Mutex<Option<u64>>,
-    spent: Notify,
+/// The work that a search has done.
+pub(super) struct Budget<'a> {
+    statistics: &'a Statistics,
+    spent: Mutex<u64>,
 }
 
-impl Budget {
-    /// Runs a search until it ends or has done so much work. In that case it can be awaited again, with no limit.
-    pub(super) async fn within<T>(&self, limit: u64, search: impl Future<Output = T>) -> Option<T> {
-        *self.left.lock() = Some(limit);
-        let outcome = tokio::select! {
-            biased;
-            () = self.spent.notified() => None,
-            outcome = search => Some(outcome),
-        };
-        *self.left.lock() = None;
-        outcome
+impl<'a> Budget<'a> {
+    pub(super) fn new(statistics: &'a Statistics, spent: u64) -> Self {
+        Self { statistics, spent: Mutex::new(spent) }
     }
 
-    /// Charges for a query on a sample of so many examples. If that spends the budget, [`Self::within`] returns first.
+    pub(super) fn spent(&self) -> u64 {
+        *self.spent.lock()
+    }
+
+    /// Runs a search until it ends or has done so much more work. In that case it can be awaited again.
+    pub(super) async fn within<T>(&self, limit: f64, search: impl Future<Output = T>) -> Option<T> {
+        let (start, mut search) = (self.spent(), std::pin::pin!(search));
+        std::future::poll_fn(|context| match (self.spent() - start) as f64 > limit {
+            true => Poll::Ready(None),
+            false => search.as_mut().poll(context).map(Some),
+        })
+        .await
+    }
+
+    /// Charges for a query on a sample of so many examples. If that passes a limit, [`Self::within`] returns first.
     pub(super) async fn spend(&self, query: &Query, answer: &Answer, examples: PerClass<u64>) {
-        let is_spent = {
-            let mut left = self.left.lock();
-            let was_limited = left.is_some();
-            *left = left.and_then(|left| left.checked_sub(work(query, answer, examples)));
-            was_limited && left.is_none()
-        };
-        if is_spent {
-            self.spent.notify_one();
-            tokio::task::yield_now().await;
-        }
+        *self.spent.lock() += self.work(query, answer, examples) as u64;
+        tokio::task::yield_now().await;
     }
-}
 
-fn work(query: &Query, answer: &Answer, examples: PerClass<u64>) -> u64 {
-    let steps = |(index, batch): (u32, &Batch)| {
-        let (rows, covered) = (answer.get(Cell::Rows(index)), answer.get(Cell::Clause(index)).examples());
-        rows.pos.bindings + rows.neg.bindings + batch.candidates.len() as u64 * (covered.pos + covered.neg)
-    };
-    let sampled = |class| ((u128::from(examples[class]) * u128::from(query.examples.sample.0[class])) >> 64) as u64;
-    let counting = match &query.work {
-        Work::Count(count) => PER_STEP * (0..).zip(&count.batches).map(steps).sum::<u64>(),
-        Work::Cover(clauses) => {
-            let literals: u64 = clauses.iter().map(|clause| clause.body.len() as u64).sum();
-            PER_TEST * literals * (sampled(Class::Positive) + sampled(Class::Negative))
-        }
-        _ => 0,
-    };
-    counting + PER_ROW * answer.rows().count() as u64
+    /// The work of counting candidates on some examples, which have so many rows of bindings together.
+    fn counting(&self, candidates: &[Literal], examples: f64, rows: f64) -> f64 {
+        let work =
+            |candidate| ROW_WORK + self.scanned(candidate).map_or(examples, |scanned| TEST_WORK * scanned * rows);
+        rows + candidates.iter().map(work).sum::<f64>()
+    }
+
+    /// Most candidates are tried on all of an example's bindings at once. One that joins three variables is looked up
+    /// for each binding, among about so many rows.
+    pub(super) fn scanned(&self, candidate: &Literal) -> Option<f64> {
+        let atom = candidate.atom().filter(|atom| atom.variables().count() > 2)?;
+        Some(self.fan_out(atom, |term| matches!(term, Term::Var(_))))
+    }
+
+    /// About the rows that an atom is looked up among, if some of its arguments are bound.
+    pub(super) fn fan_out(&self, atom: &Atom, is_bound: impl Fn(&Term) -> bool) -> f64 {
+        let joined = (0..atom.args.len()).filter(|&column| is_bound(&atom.args[column]));
+        joined.filter_map(|column| self.statistics.fan_out(atom.relation, column)).min().unwrap_or(1).into()
+    }
+
+    fn work(&self, query: &Query, answer: &Answer, examples: PerClass<u64>) -> f64 {
+        let batch = |(index, batch): (u32, &Batch), max_bindings: u64| {
+            let (rows, covered) = (answer.get(Cell::Rows(index)), answer.get(Cell::Clause(index)).examples());
+            let rows = (rows.pos.bindings + rows.neg.bindings) as f64;
+            let overflow = answer.get(Cell::Overflow(index)).examples();
+            (overflow.pos + overflow.neg) as f64 * max_bindings as f64 * TEST_WORK
+                + ROW_WORK * batch.prefix.len() as f64
+                + self.counting(&batch.candidates, (covered.pos + covered.neg) as f64, rows)
+        };
+        let sampled = |class: Class| examples[class] as f64 * query.examples.sample.0[class] as f64 / u64::MAX as f64;
+        let literal = ROW_WORK + TEST_WORK * (sampled(Class::Positive) + sampled(Class::Negative));
+        let counting = match &query.work {
+            Work::Count(count) => (0..).zip(&count.batches).map(|own| batch(own, count.max_bindings)).sum(),
+            Work::Cover(clauses) | Work::Apply(clauses) => {
+                clauses.iter().map(|own| own.body.len() as f64 * literal).sum()
+            }
+            _ => 0.0,
+        };
+        counting + ROW_WORK * answer.rows().count() as f64
+    }
 }
 
 #[cfg(test)]
@@ -74,7 +93,8 @@ mod tests {
 
     #[tokio::test]
     async fn a_search_waits_at_the_step_that_passes_the_limit_and_can_go_on() {
-        let (budget, steps, mut answer) = (Budget::default(), AtomicU64::new(0), Answer::default());
+        let statistics = Statistics::default();
+        let (budget, steps, mut answer) = (Budget::new(&statistics, 0), AtomicU64::new(0), Answer::default());
         let query = Query { examples: Selection::default(), work: Work::Reach };
         answer.add(Cell::Reached(0), Vec::new(), Counts::from_fn(|_| hornet_logic::Tally::of_examples(1)));
         let mut search = std::pin::pin!(async {
@@ -83,7 +103,7 @@ mod tests {
                 steps.fetch_add(1, Ordering::Relaxed);
             }
         });
-        assert_eq!((budget.within(3 * PER_ROW, &mut search).await, steps.load(Ordering::Relaxed)), (None, 3));
-        assert_eq!((budget.within(6 * PER_ROW, &mut search).await, steps.load(Ordering::Relaxed)), (Some(()), 10));
+        assert_eq!((budget.within(3.0 * ROW_WORK, &mut search).await, steps.load(Ordering::Relaxed)), (None, 3));
+        assert_eq!((budget.within(6.0 * ROW_WORK, &mut search).await, steps.load(Ordering::Relaxed)), (Some(()), 10));
     }
 }

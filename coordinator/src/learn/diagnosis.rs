@@ -24,7 +24,7 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: Option<&Findings>,
     let mut notes = Vec::new();
     match census.negatives {
         Negatives::Given => {}
-        Negatives::Enumerated => notes.push(format!("no negatives were given, so all {} tuples of the closed world were enumerated", census.examples.neg)),
+        Negatives::Enumerated => notes.push(format!("no negatives were given, so {} tuples of the closed world were enumerated", census.examples.neg)),
         Negatives::Sampled => notes.push(format!(
             "no negatives were given, so {} were sampled from the closed world, near misses among them; precision is over that sample",
             census.examples.neg
@@ -36,7 +36,8 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: Option<&Findings>,
             "{count} {examples} labelled both positive and negative, such as ({first}), and counted as both"
         ));
     }
-    if census.examples.pos < super::beam::TESTABLE && !model.rules.is_empty() {
+    let is_few = census.examples.pos < super::beam::TESTABLE || findings.is_some_and(|findings| findings.may_be_chance);
+    if is_few && !model.rules.is_empty() {
         let kind = if job.dataset.label_argument().is_some() { "" } else { "positive " };
         notes.push(format!("with only {} {kind}examples, these rules may well be chance", census.examples.pos));
     }
@@ -56,7 +57,12 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: Option<&Findings>,
         return notes;
     };
     let reaches_nothing = findings.unreached.len() == schema.relations().count();
-    if reaches_nothing && findings.queries > 1 {
+    if schema.relations().count() == 0 {
+        notes.push(
+            "the task has no relations; if it was imported, `import` said why, such as that rules over lists are not supported"
+                .to_owned(),
+        );
+    } else if reaches_nothing && findings.queries > 1 {
         notes.push(format!(
             "the examples' ids occur in no relation: check that a relation has a column of the target's types ({}), \
              and that {} spells its ids as that relation does",
@@ -72,7 +78,6 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: Option<&Findings>,
     notes.extend(limits(job, findings));
     if model.rules.is_empty() {
         notes.extend(findings.rejected.iter().map(|rejected| format!("the best rule, {rejected}")));
-        notes.extend(findings.limits.iter().map(|flag| format!("{flag} cut the search short; try raising it")));
         if model.partial {
             notes.push("the search was stopped before it finished a rule; give it more time".to_owned());
         } else if !reaches_nothing {
@@ -96,7 +101,14 @@ fn explained(file: &ModelFile) -> f64 {
 
 /// What the limits of the search have cut.
 pub(super) fn limits(job: &Job<'_>, findings: &Findings) -> Vec<String> {
-    let mut notes = Vec::new();
+    let mut notes =
+        Vec::from_iter(findings.limits.iter().map(|flag| format!("{flag} cut the search short; try raising it")));
+    if findings.is_spent {
+        notes.push(
+            "the search used up its budget, and these are the best rules that it met; --time-limit takes its place"
+                .to_owned(),
+        );
+    }
     if !findings.skipped.is_empty() {
         notes.push(format!(
             "skipped, since they give an example more bindings than --max-bindings allows: {}",

@@ -6,17 +6,13 @@ use hornet_logic::score::mcc;
 use hornet_logic::{Clause, PerClass, Result, Role};
 
 use super::beam;
+use super::constants::{MAX_NOISE, PATIENCE};
 use super::features::{Aggregates, Found};
 use super::search::Search;
 use crate::census::Census;
 
-/// The work on the first clause after which aggregates are tried in its place; the second has half, and so on to a quarter.
-/// Where examples have long histories, clauses that join those with themselves cost minutes, and say less than a count.
-const BUDGET: u64 = 2_500_000_000;
 /// Clauses with less correlation than this are not worth a long search.
 const WEAK: f64 = 0.3;
-/// Clauses whose mistakes may be wrong labels make at most this share of them.
-const MAX_NOISE: f64 = 0.1;
 
 pub(super) struct Rival<'a> {
     search: &'a Search<'a>,
@@ -45,7 +41,8 @@ impl<'a> Rival<'a> {
     }
 
     /// Runs the search for a theory's next clause. If that passes its budget, it goes on only if the theory and the
-    /// best clause so far explain something, and pay as well as aggregates alone.
+    /// best clause so far explain something, and pay as well as aggregates alone. Where examples have long histories,
+    /// clauses that join those with themselves cost minutes, and say less than a count.
     pub(super) async fn watch(
         &mut self,
         theory: &[Clause],
@@ -53,7 +50,7 @@ impl<'a> Rival<'a> {
     ) -> Result<Sought> {
         let (search, mut sought) = (self.search, std::pin::pin!(sought));
         let leader = loop {
-            if let Some(clause) = search.budget.within(BUDGET / (theory.len() as u64 + 1).min(4), &mut sought).await {
+            if let Some(clause) = search.budget.within(PATIENCE / (theory.len() + 1).min(4) as f64, &mut sought).await {
                 return clause.map(Sought::Clause);
             }
             // A search that has nothing yet will soon have something, or end.
@@ -80,7 +77,7 @@ impl<'a> Rival<'a> {
     pub(super) async fn improve(&mut self, theory: &[Clause], stop: Stop) -> Result<Found> {
         let (all, left) = (self.search.remaining(&[]).await?, self.search.remaining(theory).await?);
         let covered = PerClass::from_fn(|class| all[class] - left[class]);
-        let is_exhausted = stop == Stop::NoBetterRule && self.search.leader.lock().is_none();
+        let is_exhausted = stop == Stop::NoBetterRule;
         if left.pos + covered.neg == 0 || is_exhausted && is_noise(covered, left, self.search.weights()) {
             return Ok(Found::default());
         }
@@ -112,7 +109,7 @@ impl<'a> Rival<'a> {
 
 /// Whether mistakes are few, and as likely among the covered examples as among the others, as labels that were turned
 /// at random would be. A condition that is missing makes mistakes on one side.
-fn is_noise(covered: PerClass<u64>, left: PerClass<u64>, weights: PerClass<f64>) -> bool {
+pub(super) fn is_noise(covered: PerClass<u64>, left: PerClass<u64>, weights: PerClass<f64>) -> bool {
     let odds = |counts: PerClass<u64>| counts.pos as f64 * weights.pos / (counts.neg as f64 * weights.neg);
     let wrong = [1.0 / odds(covered), odds(left)];
     // Three standard errors of the logarithm of an odds ratio (Woolf, 1955).

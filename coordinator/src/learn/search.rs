@@ -10,12 +10,15 @@ use hornet_logic::links::Links;
 use hornet_logic::query::{Answer, Batch, Cell, Count, MAX_CANDIDATES, Method, Query, Sample, Selection, Work};
 use hornet_logic::statistics::Statistics;
 use hornet_logic::{
-    Clause, Counts, Error, Literal, PerClass, Printer, RelationId, Result, Schema, Term, features, parse_clause,
+    Clause, Counts, Literal, Op, PerClass, Printer, RelationId, Result, Schema, Term, features, parse_clause,
 };
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 
+use super::Draft;
 use super::budget::Budget;
-use super::{Draft, Learner};
+use super::constants::{EXACTNESS, FEW, SHORTLIST};
+use super::length::{Code, Vocabulary, entropy, saved};
 use crate::census::{Census, Patterns};
 use crate::job::Job;
 
@@ -24,9 +27,6 @@ use crate::job::Job;
 const POOL: u64 = 12_000;
 /// Where positives are rare the pool has more negatives, up to this many, since each then counts for more.
 const MAX_NEGATIVE_POOL: u64 = 100_000;
-/// After this many recursive rules that prove nothing, the next rule is sought without recursion.
-const MAX_UNFOUNDED: usize = 6;
-const BASE_PRECISION: f64 = 0.9;
 
 pub(super) struct Search<'a> {
     pub(super) job: &'a Job<'a>,
@@ -40,9 +40,22 @@ pub(super) struct Search<'a> {
     /// Recursive rules that were found to lean only on each other's conclusions.
     unfounded: Mutex<Vec<Clause>>,
     seeks_base: AtomicBool,
-    pub(super) budget: Budget,
+    pub(super) budget: Budget<'a>,
+    /// The prices of literals in a theory that makes mistakes, and in one that makes none.
+    pub(super) code: Code<'a>,
+    pub(super) exact_code: Code<'a>,
+    /// The good rules that have been met, in order.
+    pub(super) met: Mutex<Vec<Clause>>,
     /// The best clause so far in the search for a rule, if it is more than chance.
     pub(super) leader: Mutex<Option<Clause>>,
+}
+
+/// What the rest of a search depends on, besides the rules so far.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Memory {
+    met: Vec<Clause>,
+    vocabulary: Vocabulary,
+    work: u64,
 }
 
 /// What a search has noticed on its way. None of it affects the model.
@@ -51,6 +64,7 @@ pub(super) struct Findings {
     /// One for each candidate atom that was counted exactly, and one for each clause that was tested.
     pub(super) joins: u64,
     pub(super) queries: u64,
+    pub(super) work: u64,
     /// The relations that the examples lead to no row of.
     pub(super) unreached: Vec<RelationId>,
     /// The relations that are too wide for every combination of their arguments to be tried.
@@ -61,6 +75,10 @@ pub(super) struct Findings {
     pub(super) not_looked_past: BTreeSet<RelationId>,
     /// The flags whose limits cut a clause short.
     pub(super) limits: BTreeSet<&'static str>,
+    /// Whether the search was ended by its budget.
+    pub(super) is_spent: bool,
+    /// Whether the rules are exact, yet longer than a list of the labels.
+    pub(super) may_be_chance: bool,
     /// The last rule that was turned down, and why.
     pub(super) rejected: Option<String>,
 }
@@ -76,12 +94,14 @@ pub(super) struct Tallied {
 }
 
 impl<'a> Search<'a> {
-    pub(super) fn new(job: &'a Job<'a>, census: &Census) -> Self {
+    pub(super) fn new(job: &'a Job<'a>, census: &Census, memory: Memory) -> Self {
         let examples = census.examples;
         let wanted = PerClass { pos: POOL, neg: (POOL * examples.neg / examples.pos).clamp(POOL, MAX_NEGATIVE_POOL) };
         // A sample that is most of the data saves less than loading twice would cost.
         let is_small = examples.pos + examples.neg <= (wanted.pos + wanted.neg) * 2;
         let pool = if job.settings.exact || is_small { Sample::ALL } else { Sample::ALL.thinned(examples, wanted) };
+        let code =
+            Code::new(&job.dataset.schema, (examples.pos + examples.neg).min(2 * POOL) as f64, memory.vocabulary);
         Self {
             job,
             schema: &job.dataset.schema,
@@ -92,7 +112,10 @@ impl<'a> Search<'a> {
             findings: Mutex::default(),
             unfounded: Mutex::default(),
             seeks_base: AtomicBool::new(false),
-            budget: Budget::default(),
+            budget: Budget::new(job.dataset.statistics(), memory.work),
+            exact_code: code.without_noise(),
+            code,
+            met: Mutex::new(memory.met),
             leader: Mutex::default(),
         }
     }
@@ -127,49 +150,64 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// The learner's next rule. A recursive one is found as if the positives were all facts, so a
-    /// precise base case is sought first, and a recursive rule is kept only if it is founded.
-    pub(super) async fn founded_rule(&self, learner: &dyn Learner, theory: &[Clause]) -> Result<Option<Clause>> {
+    /// Forgets what was known of the search for the last rule.
+    pub(super) fn begin_rule(&self) {
         self.unfounded.lock().clear();
         *self.leader.lock() = None;
-        if self.settings.recursion && theory.is_empty() {
-            self.seeks_base.store(true, Ordering::Relaxed);
-            let base = Vec::from_iter(learner.next_rule(theory).await?);
-            self.seeks_base.store(false, Ordering::Relaxed);
-            if self.precision(self.proved(&base).await?) >= BASE_PRECISION {
-                return Ok(base.into_iter().next());
-            }
-        }
-        while let Some(rule) = learner.next_rule(theory).await? {
-            if !rule.is_recursive() || self.is_founded(learner, theory, &rule).await? {
-                return Ok(Some(rule));
-            }
-            self.reject(&rule, "it proves examples only from each other");
-            self.unfounded.lock().push(rule);
-        }
-        Ok(None)
     }
 
-    /// Whether at least half of what a rule covers is no circle, and it builds on the base cases if
-    /// there are any, or else on the rule that would come next.
-    async fn is_founded(&self, learner: &dyn Learner, theory: &[Clause], rule: &Clause) -> Result<bool> {
-        let (rule, longer) = (std::slice::from_ref(rule), [theory, std::slice::from_ref(rule)].concat());
-        let claimed = self.cover(self.selection(theory), rule).await?[0].pos;
-        let added = self.remaining(theory).await?.pos.saturating_sub(self.remaining(&longer).await?.pos);
-        let builds_on = async |base: &[Clause]| {
-            Ok::<_, Error>(self.proved(&[base, rule].concat()).await?.pos > self.proved(base).await?.pos)
-        };
-        if 2 * added <= claimed || self.proved(theory).await?.pos == 0 || builds_on(theory).await? {
-            return Ok(2 * added > claimed);
+    /// Leaves a recursive rule and its refinements out of the search for this rule.
+    pub(super) fn ban(&self, rule: Clause) {
+        self.unfounded.lock().push(rule);
+    }
+
+    pub(super) async fn without_recursion<T>(&self, search: impl Future<Output = T>) -> T {
+        self.seeks_base.store(true, Ordering::Relaxed);
+        let outcome = search.await;
+        self.seeks_base.store(false, Ordering::Relaxed);
+        outcome
+    }
+
+    /// Keeps a rule for the final choice.
+    pub(super) fn meet(&self, rule: &Clause) {
+        let mut met = self.met.lock();
+        if !rule.body.is_empty() && !met.contains(rule) {
+            met.push(rule.clone());
         }
-        builds_on(&[theory, learner.next_rule(&longer).await?.as_slice()].concat()).await
+    }
+
+    pub(super) fn memory(&self) -> Memory {
+        Memory {
+            met: self.met.lock().clone(),
+            vocabulary: self.code.vocabulary.lock().clone(),
+            work: self.budget.spent(),
+        }
+    }
+
+    /// The nats by which a theory that covers these examples of the pool shortens the description of all their labels.
+    /// The classes count by their weights, but the labels take no more nats for that.
+    pub(super) fn saved(&self, covers: PerClass<u64>, all: PerClass<u64>) -> f64 {
+        let weights = self.weights();
+        let weighted = |counts: PerClass<u64>| PerClass::from_fn(|class| counts[class] as f64 * weights[class]);
+        let scale = entropy(all.map(|count| count as f64)) / entropy(weighted(all));
+        let [scaled, whole] = [covers, all].map(|counts| weighted(counts).map(|count| count * scale));
+        // Rules assert what they cover, so its share of positives is taken to be a half at least.
+        let claimed = self.settings.min_precision.unwrap_or(1.0).min(0.5);
+        let is_overclaimed = scaled.pos < claimed * (scaled.pos + scaled.neg);
+        let overclaim = -scaled.pos * claimed.ln() - scaled.neg * (1.0 - claimed).ln() - entropy(scaled);
+        // With few positives no rule could be told from chance, so one that fits is worth far more.
+        let credit = if (all.pos as f64) < FEW { EXACTNESS * FEW } else { EXACTNESS };
+        saved(scaled, whole) - if is_overclaimed { overclaim } else { 0.0 }
+            + if covers == (PerClass { neg: 0, ..all }) { credit } else { 0.0 }
     }
 
     /// What rules cover when they run as a program.
     pub(super) async fn proved(&self, rules: &[Clause]) -> Result<PerClass<u64>> {
-        Ok(Patterns::count(self.job.counter(), self.selection(&[]), rules)
-            .await?
-            .sum(|pattern| pattern.contains(&true)))
+        Ok(self.patterns(rules).await?.sum(|pattern| pattern.contains(&true)))
+    }
+
+    pub(super) async fn patterns(&self, rules: &[Clause]) -> Result<Patterns> {
+        Ok(Patterns::of_answer(&self.ask(self.selection(&[]), Work::Apply(rules.to_vec())).await?))
     }
 
     /// The pool without the examples that the theory has dealt with. The greedy learners keep the
@@ -204,20 +242,18 @@ impl<'a> Search<'a> {
 
     /// Whether a rule that adds these examples meets the least precision and support. If not, that is noted.
     pub(super) fn is_acceptable(&self, rule: &Clause, added: PerClass<u64>, usual_precision: f64) -> bool {
-        let precision = self.precision(added);
-        let least = self.settings.min_precision.unwrap_or(usual_precision);
+        self.flaw(added, usual_precision).map(|flaw| self.reject(rule, &flaw)).is_none()
+    }
+
+    /// Why a rule that adds these examples does not meet the least precision and support, if it does not.
+    pub(super) fn flaw(&self, added: PerClass<u64>, usual_precision: f64) -> Option<String> {
+        let (precision, least) = (self.precision(added), self.settings.min_precision.unwrap_or(usual_precision));
         let support = added.pos as f64 * self.weights().pos / self.settings.positive_weight;
         if support.round() < self.settings.min_support.max(1) as f64 {
-            self.reject(
-                rule,
-                &format!("it adds {support:.0} positives, fewer than --min-support {}", self.settings.min_support),
-            );
-        } else if precision < least {
-            self.reject(rule, &format!("its precision is {precision:.2}, below --min-precision {least:.2}"));
+            Some(format!("it adds {support:.0} positives, fewer than --min-support {}", self.settings.min_support))
         } else {
-            return true;
+            (precision < least).then(|| format!("its precision is {precision:.2}, below --min-precision {least:.2}"))
         }
-        false
     }
 
     pub(super) fn language(&self) -> Language {
@@ -226,7 +262,7 @@ impl<'a> Search<'a> {
             negation: self.settings.negation,
             recursion: self.settings.recursion
                 && !self.seeks_base.load(Ordering::Relaxed)
-                && self.unfounded.lock().len() < MAX_UNFOUNDED,
+                && self.unfounded.lock().len() <= SHORTLIST,
             max_variables: self.settings.max_variables,
         }
     }
@@ -321,6 +357,7 @@ impl<'a> Search<'a> {
                 let mut literals =
                     expand(self.schema, &extended, &answer, index, &batch.candidates, self.settings.negation);
                 self.drop_idle_negations(&extended, &mut literals);
+                self.note_constants(&extended, &answer, index as u32, &batch.candidates);
                 tallies.push(Tallied {
                     clause: answer.get(Cell::Clause(index as u32)),
                     rows: rows.pos.bindings + rows.neg.bindings,
@@ -330,6 +367,22 @@ impl<'a> Search<'a> {
             }
         }
         Ok(tallies)
+    }
+
+    fn note_constants(&self, clause: &Clause, answer: &Answer, batch: u32, candidates: &[Literal]) {
+        for (index, candidate) in (0..).zip(candidates).filter(|(_, candidate)| candidate.has_hole()) {
+            let types = match candidate {
+                Literal::Compare(test) if test.op != Op::Equal => continue,
+                Literal::Compare(test) => vec![clause.variable_types(self.schema)[test.left.index()]],
+                Literal::Atom(atom) | Literal::Not(atom) => {
+                    let columns = atom.args.iter().zip(&self.schema[atom.relation].columns);
+                    columns.filter(|(term, _)| **term == Term::Hole).map(|(_, column)| column.ty).collect()
+                }
+            };
+            if let [ty] = types[..] {
+                self.code.note_constants(ty, answer.values(Cell::Candidate(batch, index)).count());
+            }
+        }
     }
 
     /// To deny one constant of a known row takes a second atom, so it is left out if naming another does as well.
@@ -351,7 +404,9 @@ impl<'a> Search<'a> {
         Ok(answer)
     }
 
+    /// Shows the rule that is being worked on. It is kept, in case the search is stopped before it is finished.
     pub(super) fn show(&self, theory: &[Clause], clause: &Clause) {
+        self.meet(clause);
         self.job.observer.progress(format!("rule {}: {}", theory.len() + 1, clause.to_named_prolog(self.schema)));
     }
 
@@ -374,11 +429,31 @@ impl<'a> Search<'a> {
         self.findings.lock().not_looked_past.extend(clause.atoms().last().map(|atom| atom.relation));
     }
 
+    pub(super) fn note_narrowed(&self, relation: RelationId) {
+        self.findings.lock().narrowed.insert(relation);
+    }
+
     pub(super) fn note_limit(&self, flag: &'static str) {
         self.findings.lock().limits.insert(flag);
     }
 
+    /// A lookahead meets the usual limits far from any good rule. They are worth naming only if a rule is near one.
+    pub(super) fn keep_limits_that_bind(&self, theory: &[Clause]) {
+        let (given, settings) = (&self.job.choices.options, self.settings);
+        let is_near = |size: fn(&Clause) -> usize, most: usize| theory.iter().any(|rule| size(rule) + 2 > most);
+        self.findings.lock().limits.retain(|&flag| match flag {
+            "--max-literals" => {
+                given.max_literals.is_some() || is_near(|rule| rule.relations().count(), settings.max_literals)
+            }
+            _ => given.max_variables.is_some() || is_near(Clause::variable_count, settings.max_variables),
+        });
+    }
+
+    pub(super) fn note(&self, note: impl FnOnce(&mut Findings)) {
+        note(&mut self.findings.lock());
+    }
+
     pub(super) fn into_findings(self) -> Findings {
-        self.findings.into_inner()
+        Findings { work: self.budget.spent(), ..self.findings.into_inner() }
     }
 }

@@ -22,6 +22,10 @@ const DESCENT_ROWS: f64 = 100.0;
 /// that it gives more bindings than this, or each of its many forms would cost the square of the data.
 pub(in crate::learn) const MAX_PAIRED_ROWS: u64 = 5000;
 
+/// The rows that the candidates after one bridge may look through for each example. Past this, those that join three
+/// variables wait until the bridge is in the clause.
+const MAX_SCANNED_ROWS: f64 = 20_000.0;
+
 /// A clause that ends in a bridge, and the first variable that its last literal added.
 pub(super) struct Bridge {
     pub(super) clause: Clause,
@@ -40,7 +44,17 @@ impl Bridge {
             !matches!(literal, Literal::Compare(test) if test.left.index() >= base.variable_count()
             && matches!(test.right, Operand::Var(_)) && !schema.is_ordered(types[test.left.index()]))
         });
-        Batch { prefix: self.clause.body[base.body.len()..].to_vec(), candidates }
+        let (budget, prefix) = (&context.search.budget, &self.clause.body[base.body.len()..]);
+        let old =
+            |term: &Term| matches!(term, Term::Var(var) if var.index() < self.first_new.max(base.variable_count()));
+        let rows: f64 = prefix.iter().filter_map(Literal::atom).map(|atom| budget.fan_out(atom, old)).product();
+        if rows * candidates.iter().filter_map(|literal| budget.scanned(literal)).sum::<f64>() > MAX_SCANNED_ROWS {
+            let wide = candidates.extract_if(.., |literal| budget.scanned(literal).is_some());
+            wide.for_each(|literal| {
+                literal.atom().into_iter().for_each(|atom| context.search.note_narrowed(atom.relation))
+            });
+        }
+        Batch { prefix: prefix.to_vec(), candidates }
     }
 
     /// Whether it only goes on to relations that the clause does not have yet, and never sideways.

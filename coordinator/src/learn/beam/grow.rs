@@ -21,17 +21,17 @@ const DROP_SAMPLE: f64 = 600.0;
 /// The negated literals on body variables that the beam may put in a clause. Without a limit it covers
 /// several rules at once by listing what their objects are not, and has no literals left to tell them
 /// apart. Polishing may add more.
-const MAX_NEGATIONS: usize = 4;
+pub(super) const MAX_NEGATIONS: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Objective {
+pub(super) enum Objective {
     /// Matthews' correlation.
     Balance,
     /// Recall, less a third of the false-positive rate: gives up positives only for a large gain.
     Recall,
 }
 
-const OBJECTIVES: [Objective; 2] = [Objective::Balance, Objective::Recall];
+pub(super) const OBJECTIVES: [Objective; 2] = [Objective::Balance, Objective::Recall];
 
 /// The best clause for each objective.
 pub(super) async fn leaders(context: &SearchContext<'_>) -> Result<Vec<Node>> {
@@ -81,8 +81,10 @@ pub(super) async fn leaders(context: &SearchContext<'_>) -> Result<Vec<Node>> {
         let leader = best.iter().find(|leader| is_significant(context, leader));
         *context.search.leader.lock() = leader.map(|leader| leader.clause.clone());
         let is_perfect = best[0].covers.neg == 0.0 && best[0].covers.pos >= context.remaining.pos as f64;
+        // What a recursive rule misses is for its base cases to cover.
+        let is_step = best[0].covers.neg == 0.0 && best[0].clause.is_recursive();
         effort = match is_progress {
-            true if is_perfect => None,
+            true if is_perfect || is_step => None,
             true => Some(USUAL),
             // With nothing to show, look harder from the start, not from a lucky split.
             false if !best.iter().any(|leader| is_significant(context, leader)) => {
@@ -126,11 +128,11 @@ async fn shorten(context: &SearchContext<'_>, mut node: Node, objective: Objecti
 }
 
 impl Objective {
-    fn of(self, context: &SearchContext<'_>, node: &Node) -> f64 {
+    pub(super) fn of(self, context: &SearchContext<'_>, node: &Node) -> f64 {
         self.merit(context, node.covers, length(&node.clause))
     }
 
-    fn merit(self, context: &SearchContext<'_>, covers: PerClass<f64>, length: f64) -> f64 {
+    pub(super) fn merit(self, context: &SearchContext<'_>, covers: PerClass<f64>, length: f64) -> f64 {
         let all = context.root().covers;
         let weights = context.search.weights();
         let weighted = |counts: PerClass<f64>| PerClass::from_fn(|class| counts[class] * weights[class]);

@@ -110,7 +110,7 @@ impl Refinements {
         Ok(Self { stems, counted, covers: node.covers })
     }
 
-    /// The clauses with the greatest merit, given the counts in the sample and the length.
+    /// The clauses with the greatest merit, given the counts in the sample and the length. None has a merit of minus infinity.
     pub(super) fn best(
         &self,
         context: &SearchContext<'_>,
@@ -132,6 +132,7 @@ impl Refinements {
                 }
             }
         }
+        ranked.retain(|(merit, ..)| *merit > f64::NEG_INFINITY);
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         let (mut best, mut seen) = (Vec::new(), Vec::new());
         for (_, stem, literal, covers) in ranked {

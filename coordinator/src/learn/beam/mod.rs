@@ -4,35 +4,53 @@
 //! 2. `polish`: literals are added while they significantly raise precision, and dropped or
 //!    swapped while that does not significantly lower it, so that a rule is one disjunct, whole.
 //! 3. `tidy`: once there are no more rules, what does not pay in the theory as a whole goes.
+//!
+//! `exact` then seeks a theory with no mistakes. The good rules met on the way are kept, and `choice` and `recursion`
+//! find the best set of them: for an exact theory, for a recursive one, and for a search that is stopped early.
 
 mod bridge;
+mod choice;
 mod context;
+mod exact;
 mod grow;
 mod likelihood;
 mod lookahead;
 mod polish;
+mod recursion;
 mod tidy;
 mod variants;
 
+use hornet_logic::containment::reduced;
 use hornet_logic::score::evidence;
 use hornet_logic::{Clause, Literal, Op, Operand, PerClass, RelationId, Result, Term};
 
 use super::Learner;
+use super::length::entropy;
 use super::search::Search;
 pub(super) use bridge::MAX_PAIRED_ROWS;
+use choice::{Choice, Chooser};
 use context::{Node, SearchContext};
 pub(super) use likelihood::Likelihood;
 
 /// With fewer positives no rule could be told from chance, so the best is given as it is.
 pub(super) const TESTABLE: u64 = 5;
 
-pub(super) struct Beam<'a>(pub(super) &'a Search<'a>);
+pub(super) struct Beam<'a>(Chooser<'a>);
 
 #[async_trait::async_trait]
 impl Learner for Beam<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
-        let search = self.0;
-        let context = SearchContext::new(self.0, theory).await?;
+        let search = self.0.search;
+        if search.settings.recursion {
+            if search.met.lock().is_empty() {
+                recursion::meet_base_cases(search).await?;
+                exact::meet_first_rules(search).await?;
+            }
+            if self.0.choose(theory).await?.is_exact {
+                return Ok(None);
+            }
+        }
+        let context = SearchContext::new(search, theory).await?;
         let all = search.remaining(&[]).await?;
         let is_testable = all.pos >= TESTABLE;
         let least = break_even(search, all, PerClass::from_fn(|class| all[class] - context.remaining[class]));
@@ -58,8 +76,43 @@ impl Learner for Beam<'_> {
         Ok(None)
     }
 
+    fn chooses_base_cases(&self) -> bool {
+        true
+    }
+
     async fn finish(&self, theory: Vec<Clause>) -> Result<Vec<Clause>> {
-        tidy::tidy(self.0, theory).await
+        let (chooser, search) = (&self.0, self.0.search);
+        let theory = if search.settings.recursion { chooser.choose(&theory).await?.rules } else { theory };
+        let theory = tidy::tidy(search, theory).await?;
+        let tidied = chooser.judge(&theory).await?.choice(theory.clone(), search.proved(&theory).await?);
+        // Whatever takes their place must be shorter than a list of the labels too.
+        let tidied = Choice { saving: tidied.saving.max(0.0), ..tidied };
+        self.answer(exact::improved(chooser, tidied).await?).await
+    }
+
+    async fn so_far(&self, search: &Search<'_>, theory: Vec<Clause>) -> Result<Vec<Clause>> {
+        if search.met.lock().is_empty() {
+            return Ok(theory);
+        }
+        self.answer(self.0.choose_at_once(&theory).await?).await
+    }
+}
+
+impl<'a> Beam<'a> {
+    pub(super) fn new(search: &'a Search<'a>) -> Self {
+        Self(Chooser::new(search))
+    }
+
+    async fn answer(&self, Choice { mut rules, is_exact, .. }: Choice) -> Result<Vec<Clause>> {
+        let search = self.0.search;
+        let all = search.remaining(&[]).await?.map(|count| count as f64);
+        search.note(|findings| {
+            findings.may_be_chance = is_exact && search.exact_code.theory(&rules) > entropy(all);
+            // A limit has done no harm if no mistake is left.
+            findings.limits.retain(|_| !is_exact);
+        });
+        rules.sort_by_key(Clause::is_recursive);
+        Ok(rules.iter().map(reduced).collect())
     }
 }
 

@@ -1,13 +1,10 @@
-//! FOIL (Quinlan, 1990), and FOIL-D and FOIL-DH (Bockhorst and Ong, 2004), which are the same
-//! search with its counts made by stock joins or estimated from histograms.
+//! FOIL (Quinlan, 1990), with determinate literals and the description-length stop.
 
-use hornet_data::Algorithm;
 use hornet_logic::candidates::Counted;
-use hornet_logic::query::{Batch, Method, Selection};
+use hornet_logic::query::{Batch, Method};
 use hornet_logic::score::Score;
 use hornet_logic::{Clause, Counts, Literal, PerClass, Result, Term};
 
-use super::histograms::Estimator;
 use super::{USUAL_PRECISION, prune};
 use crate::learn::Learner;
 use crate::learn::search::{Search, Tallied};
@@ -17,10 +14,7 @@ const CLEAR_GAIN: f64 = 0.8;
 /// The most steps in a row that only add variables.
 const MAX_WEAK_STEPS: usize = 3;
 
-pub(in crate::learn) struct Foil<'a> {
-    search: &'a Search<'a>,
-    estimator: Option<Estimator<'a>>,
-}
+pub(in crate::learn) struct Foil<'a>(pub(in crate::learn) &'a Search<'a>);
 
 /// A clause being grown.
 #[derive(Clone)]
@@ -35,13 +29,15 @@ struct Growth {
 #[async_trait::async_trait]
 impl Learner for Foil<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
-        let search = self.search;
+        let search = self.0;
         let examples = search.selection(theory);
         let all = search.remaining(theory).await?;
         let mut growth = Growth { clause: Clause::most_general(search.schema), bits: 0.0, chosen: 0, weak_steps: 0 };
         let mut alternatives = Vec::new();
         loop {
-            let tallied = self.count(&examples, &growth.clause).await?;
+            let batch = Batch { prefix: Vec::new(), candidates: search.candidates(&growth.clause) };
+            let tallied =
+                search.count(examples.clone(), &growth.clause, &[batch], Method::Bindings, u64::MAX).await?.remove(0);
             if tallied.overflow > 0 {
                 search.note_skipped(&growth.clause);
             } else if tallied.clause.neg.examples == 0 {
@@ -70,42 +66,15 @@ impl Learner for Foil<'_> {
     }
 }
 
-impl<'a> Foil<'a> {
-    pub(in crate::learn) fn new(search: &'a Search<'a>) -> Self {
-        Self { search, estimator: (search.settings.algorithm == Algorithm::FoilDh).then(|| Estimator::new(search)) }
-    }
-
-    async fn count(&self, examples: &Selection, clause: &Clause) -> Result<Tallied> {
-        let search = self.search;
-        let candidates = search.candidates(clause);
-        if let Some(estimator) = &self.estimator {
-            return estimator.count(examples, clause, candidates).await;
-        }
-        let method = if search.settings.algorithm == Algorithm::Foil { Method::Bindings } else { Method::Stock };
-        Ok(search
-            .count(examples.clone(), clause, &[Batch { prefix: Vec::new(), candidates }], method, u64::MAX)
-            .await?
-            .remove(0))
-    }
-
+impl Foil<'_> {
     /// The ways to go on, the best last: a literal of clear gain, else every determinate literal,
     /// else the best gain, else a literal that adds a variable.
     fn steps(&self, growth: &Growth, tallied: &Tallied, all: PerClass<u64>) -> Vec<Growth> {
-        let search = self.search;
-        let score = self.search.settings.score;
+        let search = self.0;
+        let score = self.0.settings.score;
         let now = &tallied.clause;
         let live: Vec<&Counted> = tallied.literals.iter().filter(|counted| counted.counts.pos.covered > 0).collect();
-        let is_small = |counted: &&Counted| {
-            let bindings = counted.counts.pos.bindings.saturating_add(counted.counts.neg.bindings);
-            let fits = search.settings.algorithm == Algorithm::Foil
-                || bindings / (now.pos.examples + now.neg.examples) <= search.settings.max_bindings;
-            if !fits {
-                search.note_skipped(&growth.clause.with(search.schema, &counted.literal));
-            }
-            fits
-        };
-        let mut scored: Vec<(f64, &Counted)> =
-            live.iter().copied().filter(is_small).map(|counted| (score.of(now, &counted.counts), counted)).collect();
+        let mut scored = Vec::from_iter(live.iter().map(|&counted| (score.of(now, &counted.counts), counted)));
         scored.sort_by(|a, b| b.0.total_cmp(&a.0).then(adds_variable(&a.1.literal).cmp(&adds_variable(&b.1.literal))));
 
         // The description-length stop: a clause may not take more bits than listing what it covers.

@@ -65,11 +65,16 @@ impl<'a> Estimator<'a> {
         let (mut exact, mut doubtful) = (Vec::new(), Vec::new());
         for literal in estimable {
             let Some(atom) = literal.atom() else { continue };
+            // The target's facts change with the rules, so its histograms are not exact even for one variable.
+            if atom.relation == RelationId::TARGET && atom.variables().count() == 1 {
+                joined.push(literal);
+                continue;
+            }
             let columns = self.histograms(atom.relation).await?;
             let counts = Estimate(PerClass::from_fn(|class| {
                 estimate(atom, &bindings[class as usize], &columns, tallied.clause[class])
             }));
-            let is_exact = atom.variables().count() == 1 && atom.relation != RelationId::TARGET;
+            let is_exact = atom.variables().count() == 1;
             if is_exact { &mut exact } else { &mut doubtful }.push((literal, counts));
         }
         let gain = |counts: &Estimate| counts.gain(&tallied.clause);

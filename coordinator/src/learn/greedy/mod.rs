@@ -1,6 +1,7 @@
 //! The learners that add the best literal and never look back: QuickFOIL and the FOIL family.
 
 mod foil;
+mod foil_d;
 mod histograms;
 mod quickfoil;
 
@@ -8,6 +9,7 @@ use hornet_logic::query::Selection;
 use hornet_logic::{Clause, PerClass, Result};
 
 pub(super) use foil::Foil;
+pub(super) use foil_d::FoilD;
 pub(super) use quickfoil::QuickFoil;
 
 use super::search::Search;

@@ -1,0 +1,190 @@
+//! The search for a theory with no mistakes. Its rules need not pay one by one, so they are grown until they cover no
+//! negative, and the theory is given up once it promises to be too long to win. Each round looks harder than the last.
+
+use hornet_logic::containment::equivalent;
+use hornet_logic::{Clause, Literal, PerClass, Result};
+
+use super::choice::{Choice, Chooser};
+use super::context::{Node, SearchContext};
+use super::grow::{MAX_NEGATIONS, OBJECTIVES};
+use super::lookahead::{Effort, Refinements};
+use super::variants;
+use crate::learn::constants::{FEW, PATIENCE, SHORTLIST};
+use crate::learn::founded::is_no_circle;
+use crate::learn::rival::is_noise;
+use crate::learn::search::Search;
+
+/// A choice, or a better one.
+pub(super) async fn improved(chooser: &Chooser<'_>, mut best: Choice) -> Result<Choice> {
+    let (search, judge) = (chooser.search, chooser.judge(&[]).await?);
+    if is_noise(best.covers, PerClass::from_fn(|class| judge.all[class] - best.covers[class]), search.weights()) {
+        return Ok(best);
+    }
+    let next = chooser.choose(&best.rules).await?;
+    if next.is_exact {
+        best = best.or(next);
+    }
+    let (mut is_near, mut shortest) = (best.covers.neg == 0 && !best.rules.is_empty(), f64::INFINITY);
+    let start = if best.is_exact { 0 } else { search.budget.spent() };
+    for round in 0..SHORTLIST as u32 {
+        let allowance = match best.is_exact {
+            true => PATIENCE / FEW,
+            false if is_near => PATIENCE * FEW / 2.0,
+            false => PATIENCE / 2.0,
+        };
+        let left = allowance - (search.budget.spent() - start) as f64;
+        if left <= 0.0 {
+            break;
+        }
+        search.job.observer.progress("seeking rules that make no mistake".to_owned());
+        // An exact theory wins if it is shorter than this.
+        let ceiling = search.saved(judge.exact(), judge.all) - best.saving;
+        let (mut theory, mut length) = (Vec::new(), f64::INFINITY);
+        let ended = search.budget.within(left, cover(search, round, 2.0 * ceiling, &mut theory, &mut length)).await;
+        let next = chooser.choose(&theory).await?;
+        tracing::debug!(
+            round,
+            length,
+            ceiling,
+            next.saving,
+            best.saving,
+            work = search.budget.spent(),
+            "sought an exact theory"
+        );
+        is_near = ended.transpose()?.is_some() && length < shortest.min(1.5 * ceiling);
+        shortest = shortest.min(length);
+        // Short of that, rules that were picked for having no exception are more luck than the others.
+        if next.is_exact {
+            best = best.or(next);
+        }
+    }
+    Ok(best)
+}
+
+/// Meets the best rules that cover no negative and take little work to find.
+pub(super) async fn meet_first_rules(search: &Search<'_>) -> Result<()> {
+    let context = SearchContext::new(search, &[]).await?;
+    search.budget.within(PATIENCE / FEW, purest(&context, 0)).await.transpose().map(drop)
+}
+
+/// Adds rules that cover no negative until all positives are covered, or the `length` that the theory promises to have
+/// is past a limit.
+async fn cover(search: &Search<'_>, round: u32, limit: f64, theory: &mut Vec<Clause>, length: &mut f64) -> Result<()> {
+    search.begin_rule();
+    while theory.len() < search.settings.max_rules {
+        let context = SearchContext::new(search, theory).await?;
+        let rule = if context.remaining.pos > 0 { purest(&context, round).await? } else { None };
+        let Some(rule) = rule else { break };
+        if rule.clause.is_recursive() && !is_no_circle(search, theory, &rule.clause).await? {
+            search.ban(rule.clause);
+            continue;
+        }
+        // The later rules will cover no more for their length than this one.
+        *length = search.exact_code.theory(theory) + context.remaining.pos as f64 / rate(&context, &rule);
+        tracing::debug!(covers = ?rule.covers, length, clause = rule.clause.to_prolog(search.schema), "pure");
+        if *length > limit {
+            break;
+        }
+        theory.push(rule.clause);
+    }
+    Ok(())
+}
+
+/// The first round looks past about ten bridges at each step, and each later one past several times as many.
+fn effort(round: u32) -> Effort {
+    let near_rows = 80.0 * FEW.powi(round as i32);
+    Effort { examples: 250.0, near_rows, far_rows: near_rows / 2.0, splits: SHORTLIST * round as usize, races: true }
+}
+
+/// The positives that a clause covers for each nat.
+fn rate(context: &SearchContext<'_>, node: &Node) -> f64 {
+    node.covers.pos / context.search.exact_code.clause(&node.clause)
+}
+
+/// Of the clauses that a beam finds to cover no negative, that with the best rate. The others are met.
+async fn purest(context: &SearchContext<'_>, round: u32) -> Result<Option<Node>> {
+    let (search, width) = (context.search, 1 << round);
+    let met = Vec::from_iter(search.met.lock().iter().filter(|rule| !rule.is_recursive()).cloned());
+    let known =
+        context.measure_fully(met).await?.into_iter().filter(|node| node.covers.neg == 0.0 && node.covers.pos > 0.0);
+    let mut best = known.max_by(|a, b| rate(context, a).total_cmp(&rate(context, b)));
+    let (mut beam, mut expanded) = (vec![context.root()], Vec::<Clause>::new());
+    while !beam.is_empty() {
+        let mut shortlist = Vec::new();
+        for node in &beam {
+            let refinements = Refinements::of(context, node, effort(round)).await?;
+            // A step that excludes few negatives leads to a list of exceptions.
+            let most = refinements.counted.neg * (1.0 - 1.0 / FEW);
+            let only = |is_wanted: bool, merit: f64| if is_wanted { merit } else { f64::NEG_INFINITY };
+            let mut own =
+                refinements.best(context, SHORTLIST, |covers, length| only(covers.neg == 0.0, covers.pos / length));
+            for objective in OBJECTIVES {
+                own.extend(refinements.best(context, width + 1, |covers, length| {
+                    only(
+                        covers.neg > 0.0 && covers.neg <= most,
+                        objective.merit(context, refinements.scaled(covers), length),
+                    )
+                }));
+            }
+            own.retain(|clause| {
+                clause.body.iter().filter(|own| matches!(own, Literal::Not(_))).count() <= MAX_NEGATIONS
+            });
+            own.into_iter().for_each(|clause| shortlist.extend((!shortlist.contains(&clause)).then_some(clause)));
+        }
+        let (pure, mut open): (Vec<Node>, _) =
+            context.measure_fully(shortlist).await?.into_iter().partition(|node| node.covers.neg == 0.0);
+        for node in shortened(context, pure).await? {
+            search.meet(&node.clause);
+            best = best.filter(|best| rate(context, best) >= rate(context, &node)).or(Some(node));
+        }
+        // A refinement is longer and covers no more.
+        let least = best.as_ref().map_or(0.0, |best| rate(context, best));
+        open.retain(|node| {
+            node.covers.pos / (search.exact_code.body(&node.clause) + search.exact_code.after(&node.clause).atom)
+                > least
+        });
+        beam.clear();
+        for objective in OBJECTIVES {
+            open.sort_by(|a, b| objective.of(context, b).total_cmp(&objective.of(context, a)));
+            let mut taken = 0;
+            for node in &open {
+                if taken < width && !expanded.iter().any(|other| equivalent(other, &node.clause)) {
+                    expanded.push(node.clause.clone());
+                    beam.push(node.clone());
+                    taken += 1;
+                }
+            }
+        }
+    }
+    // A literal that the rule implies may say what several of its own do.
+    while let Some(node) = &best {
+        let refinements = Refinements::of(context, node, Effort { near_rows: 0.0, far_rows: 0.0, ..effort(0) }).await?;
+        let near =
+            [variants::swapped(search, &node.clause, refinements.implied()), variants::split(search, &node.clause)];
+        let mut near = context.measure_fully(near.concat()).await?;
+        near.retain(|near| near.covers.neg == 0.0);
+        let better =
+            shortened(context, near).await?.into_iter().filter(|near| rate(context, near) > rate(context, node));
+        let Some(better) = better.max_by(|a, b| rate(context, a).total_cmp(&rate(context, b))) else { break };
+        search.meet(&better.clause);
+        best = Some(better);
+    }
+    Ok(best)
+}
+
+/// The best few of some clauses, each without the literals that exclude no negative.
+async fn shortened(context: &SearchContext<'_>, mut nodes: Vec<Node>) -> Result<Vec<Node>> {
+    nodes.sort_by(|a, b| rate(context, b).total_cmp(&rate(context, a)));
+    nodes.truncate(SHORTLIST);
+    for node in &mut nodes {
+        loop {
+            let mut shorter = context.measure_fully(variants::shorter(context.search, &node.clause)).await?;
+            shorter.retain(|shorter| shorter.covers.neg == 0.0 && rate(context, shorter) > rate(context, node));
+            let Some(best) = shorter.into_iter().max_by(|a, b| rate(context, a).total_cmp(&rate(context, b))) else {
+                break;
+            };
+            *node = best;
+        }
+    }
+    Ok(nodes)
+}

@@ -1,0 +1,126 @@
+//! The choice among recursive programs. What a recursive rule covers depends on its base cases, so each set of rules
+//! is judged by running it.
+
+use std::collections::HashMap;
+
+use hornet_logic::query::{Batch, Method, Selection};
+use hornet_logic::{Clause, PerClass, Result};
+use parking_lot::Mutex;
+
+use super::choice::{Choice, Judge, is_above};
+use crate::learn::constants::{MAX_NOISE, SHORTLIST};
+use crate::learn::length::saved;
+use crate::learn::search::Search;
+
+/// Meets the best rules of one literal, on all examples. A base case may cover too few of them to show in a sample.
+pub(super) async fn meet_base_cases(search: &Search<'_>) -> Result<()> {
+    let root = Clause::most_general(search.schema);
+    let batch =
+        Batch { prefix: Vec::new(), candidates: search.without_recursion(async { search.candidates(&root) }).await };
+    let mut tallied = search.count(Selection::default(), &root, &[batch], Method::Examples, u64::MAX).await?.remove(0);
+    let all = tallied.clause.examples().map(|count| count as f64);
+    // What follows from a mistake in a base case is a mistake too, so precision comes first.
+    let merit = |covers: PerClass<u64>| (covers.neg == 0, saved(covers.map(|count| count as f64), all));
+    tallied.literals.retain(|counted| counted.counts.pos.examples > counted.counts.neg.examples);
+    tallied.literals.sort_by(|a, b| {
+        let (a, b) = (merit(a.counts.examples()), merit(b.counts.examples()));
+        b.0.cmp(&a.0).then(b.1.total_cmp(&a.1))
+    });
+    tallied.literals.iter().take(SHORTLIST).for_each(|counted| search.meet(&search.refined(&root, &counted.literal)));
+    Ok(())
+}
+
+pub(super) struct Programs<'a> {
+    search: &'a Search<'a>,
+    /// What each program that has been run covers.
+    known: Mutex<HashMap<Vec<Clause>, PerClass<u64>>>,
+}
+
+impl<'a> Programs<'a> {
+    pub(super) fn new(search: &'a Search<'a>) -> Self {
+        Self { search, known: Mutex::default() }
+    }
+
+    /// The best program that is a base case with a recursive rule, or that small changes lead to from the best of
+    /// those, from a choice, or from a theory.
+    pub(super) async fn improved(&self, judge: Judge<'_>, choice: Choice, theory: &[Clause]) -> Result<Choice> {
+        let [bases, steps] = self.promising(judge).await?;
+        if steps.is_empty() {
+            return Ok(choice);
+        }
+        let pairs = bases.iter().flat_map(|base| steps.iter().map(|step| vec![base.clone(), step.clone()]));
+        let pair = self.best(judge, Choice { saving: f64::NEG_INFINITY, ..Choice::default() }, pairs.collect()).await?;
+        let rules = [bases, steps].concat();
+        let mut best = choice.clone();
+        for mut current in [pair, self.run(judge, theory.to_vec()).await?, choice] {
+            while !best.is_exact || current.is_exact {
+                let next = self.best(judge, current.clone(), neighbours(&current.rules, &rules)).await?;
+                if !is_above(next.saving, current.saving) {
+                    break;
+                }
+                current = next;
+            }
+            best = best.or(current);
+        }
+        Ok(best)
+    }
+
+    pub(super) async fn run(&self, judge: Judge<'_>, rules: Vec<Clause>) -> Result<Choice> {
+        let mut sorted = rules.clone();
+        sorted.sort();
+        let known = self.known.lock().get(&sorted).copied();
+        let covers = match known {
+            Some(covers) => covers,
+            None => self.search.proved(&rules).await?,
+        };
+        self.known.lock().insert(sorted, covers);
+        Ok(judge.choice(rules, covers))
+    }
+
+    /// The base cases and the recursive rules that are worth running: those that are right far more often than
+    /// wrong if the positives are facts. Of each kind, the shortest come with the widest.
+    async fn promising(&self, judge: Judge<'_>) -> Result<[Vec<Clause>; 2]> {
+        let search = self.search;
+        let met = search.met.lock().clone();
+        let counts = search.cover(search.selection(&[]), &met).await?;
+        let is_precise = |covers: PerClass<u64>| covers.neg == 0 || search.precision(covers) >= 1.0 - MAX_NOISE;
+        Ok([false, true].map(|is_recursive| {
+            let own = met
+                .iter()
+                .zip(&counts)
+                .filter(|(rule, covers)| rule.is_recursive() == is_recursive && is_precise(**covers));
+            let mut own = Vec::from_iter(
+                own.map(|(rule, covers)| (rule, search.code.clause(rule), search.saved(*covers, judge.all))),
+            );
+            own.sort_by(|a, b| a.1.total_cmp(&b.1));
+            let mut rest = own.split_off(own.len().min(SHORTLIST));
+            rest.sort_by(|a, b| (b.2 - b.1).total_cmp(&(a.2 - a.1)));
+            own.into_iter().chain(rest.into_iter().take(SHORTLIST)).map(|(rule, ..)| rule.clone()).collect()
+        }))
+    }
+
+    /// The shortest programs are run first, and none that could not win even with no mistake.
+    async fn best(&self, judge: Judge<'_>, mut best: Choice, programs: Vec<Vec<Clause>>) -> Result<Choice> {
+        let mut programs = Vec::from_iter(programs.into_iter().map(|rules| judge.choice(rules, judge.exact())));
+        programs.sort_by(|a, b| b.saving.total_cmp(&a.saving));
+        for program in programs {
+            if is_above(program.saving, best.saving) {
+                best = best.or(self.run(judge, program.rules).await?);
+            }
+        }
+        Ok(best)
+    }
+}
+
+/// The recursive programs that have one rule more or less, or one in the place of another.
+fn neighbours(program: &[Clause], rules: &[Clause]) -> Vec<Vec<Clause>> {
+    let without = |at: usize| [&program[..at], &program[at + 1..]].concat();
+    let mut programs = Vec::from_iter((0..program.len()).map(without));
+    for rule in rules.iter().filter(|rule| !program.contains(rule)) {
+        let alike = (0..program.len()).filter(|&at| program[at].is_recursive() == rule.is_recursive());
+        let rests = alike.map(without).chain([program.to_vec()]);
+        programs.extend(rests.map(|rest| [rest, vec![rule.clone()]].concat()));
+    }
+    programs.retain(|rules| rules.iter().any(Clause::is_recursive) && !rules.iter().all(Clause::is_recursive));
+    programs
+}
