@@ -48,7 +48,7 @@ pub(crate) fn run(connection: &Connection, spec: &JobSpec) -> Result<JobResult> 
 }
 
 fn run_to_end(connection: &Connection, spec: &JobSpec) -> Result<JobResult> {
-    let keeps_rules = matches!(spec.kind, Some(Kind::Learn(_)));
+    let keeps_rules = matches!(spec.kind, Some(Kind::Learn(_) | Kind::Mine(_)));
     if connection.coordinator.is_none() {
         return embedded(spec, async |cluster| {
             let interrupt = if keeps_rules { on_ctrl_c() } else { CancellationToken::new() };

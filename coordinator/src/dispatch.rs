@@ -62,7 +62,7 @@ async fn run_to_end(
             JobResult { notes, ..json(&scores)? }
         }
         Some(Kind::Mine(request)) => {
-            let (rules, notes) = mine::mine(&job, request).await?;
+            let (rules, notes) = mine::mine(&job, request, clock, interrupt).await?;
             JobResult { notes, ..json(&rules)? }
         }
         Some(Kind::Discover(request)) => json(&discover::discover(&job, request).await?)?,

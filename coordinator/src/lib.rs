@@ -29,6 +29,8 @@ pub use cross_validate::CrossValidation;
 pub use discover::{Discovery, Finding};
 pub use dispatch::{kind_of, run};
 pub use job::Cluster;
+#[doc(hidden)]
+pub use mine::Measured;
 pub use mine::Mined;
 pub use observer::{Checkpoint, Observer};
 pub use pool::{Pool, Timing};

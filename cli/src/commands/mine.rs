@@ -1,13 +1,14 @@
 //! `hornet mine`.
 
 use clap::Args;
-use hornet_coordinator::Mined;
-use hornet_data::{Location, Options};
+use hornet_coordinator::{Measured, Mined};
+use hornet_data::{Location, Options, Span};
 use hornet_logic::Result;
 use hornet_logic::mining::{Evidence, parse_schemata};
 use hornet_proto::v1::{self, job_spec::Kind};
 
 use crate::client::Connection;
+use crate::files::CONFIDENCE;
 use crate::flags::Resources;
 use crate::output::{parsed, print, print_json, say};
 use crate::source::Source;
@@ -49,6 +50,9 @@ pub(crate) struct Mine {
     /// Skip premises that lead from one value to more tuples [default: 100000]
     #[arg(long, value_name = "N")]
     max_bindings: Option<u64>,
+    /// Return the rules accepted so far after this long, such as 30s or 2h
+    #[arg(long, value_name = "TIME")]
+    time_limit: Option<Span>,
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
@@ -79,14 +83,17 @@ impl Mine {
             max_hypotheses,
         };
         let opened = self.source.open(&self.connection)?;
-        let options = Options { max_bindings: self.max_bindings, ..self.resources.options() };
+        let options =
+            Options { max_bindings: self.max_bindings, time_limit: self.time_limit, ..self.resources.options() };
         let result = runner::run(&self.connection, &runner::spec(&opened.task, options, Kind::Mine(request))?)?;
-        let rules: Vec<Mined> = parsed(&result)?;
-        for mined @ Mined { rule, evidence: Evidence { pos, neg, concl, negconcl }, confidence } in &rules {
+        let rules: Vec<Measured> = parsed(&result)?;
+        for measured in &rules {
+            let Mined { rule, evidence: Evidence { pos, neg, concl, negconcl }, confidence } = &measured.mined;
+            let pca = measured.pca_confidence.map(|pca| format!("; PCA confidence {pca:.3}")).unwrap_or_default();
             match self.json {
-                true => print_json(mined)?,
+                true => print_json(measured)?,
                 false => print(format_args!(
-                    "{rule}\n  % confidence {confidence:.3}: pos {pos}, neg {neg}, concl {concl}, negconcl {negconcl}"
+                    "{rule}\n{CONFIDENCE}{confidence:.3}: pos {pos}, neg {neg}, concl {concl}, negconcl {negconcl}{pca}"
                 ))?,
             }
         }

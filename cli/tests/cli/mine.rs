@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
-use crate::support::{Scratch, random, rows_of};
+use crate::support::{Scratch, random, rows, rows_of};
 
 /// A task with no examples. Each table is `name:type,type` and its rows.
 fn database(tables: &[(&str, Vec<String>)]) -> Scratch {
@@ -166,4 +166,54 @@ fn mistakes_are_placed_and_a_large_search_is_refused_with_its_size() {
     scratch.fails(r#"mine task.toml --criterion "pos > nge""#, &["--criterion", "character 7", "`neg`"]);
     scratch.fails(r#"mine task.toml --schema "P(X) & R(Y) -> Q(X)""#, &["character 8"]);
     scratch.fails("mine task.toml --max-hypotheses 100", &["5000 rules", "--conclusion"]);
+}
+
+#[test]
+fn only_the_joins_that_occur_are_tried() {
+    let names = Vec::from_iter((0..120).map(|n| format!("r{n}:e,e")));
+    let mut tables = Vec::from_iter((0..).zip(&names).map(|(n, name)| (name.as_str(), vec![format!("{n},{}", n + 1)])));
+    tables.push(("skips:e,e", vec!["3,5".to_owned()]));
+    let rules = mined(&database(&tables), r#"--conclusion skips --criterion "pos >= 1" --max-hypotheses 10"#);
+    assert_eq!(Vec::from_iter(rules.keys()), ["skips(A,B) :- r3(A,C), r4(C,B)."]);
+}
+
+#[test]
+fn no_fact_proves_itself() {
+    // Each of the first ten has a town of its own. Of the twins 10 and 11, both like 50, and one likes 51.
+    let towns = rows_of(0..12, |n| Some(format!("{n},{}", n.min(10))));
+    let likes = [rows_of(0..10, |n| Some(format!("{n},{}", 20 + n))), rows("10,50 11,50 10,51")].concat();
+    let scratch = database(&[("lives:p,town", towns), ("likes:p,thing", likes)]);
+    let rules =
+        mined(&scratch, r#"--conclusion likes --schema "P(M,B) & Q(A,G) & Q(M,G) -> P(A,B)" --criterion "pos >= 1""#);
+    assert_eq!(rules["likes(A,B) :- likes(C,B), lives(A,D), lives(C,D)."][..2], [2, 1]);
+}
+
+#[test]
+fn a_conclusion_is_counted_whole_past_max_bindings() {
+    let follows = [rows_of(0..10, |n| Some(format!("{n},{n}"))), rows_of(0..50, |n| Some(format!("99,{n}")))].concat();
+    let scratch =
+        database(&[("follows:fan,band", follows), ("bought:fan,band", rows_of(0..10, |n| Some(format!("{n},{n}"))))]);
+    assert_eq!(
+        mined(&scratch, "--conclusion follows --max-bindings 20")["follows(A,B) :- bought(A,B)."][..3],
+        [10, 0, 60]
+    );
+}
+
+#[test]
+fn mined_rules_have_a_pca_confidence_and_predict_new_facts_from_known_ones() {
+    let there = rows_of(0..30, |n| Some(format!("p{n}\twed\tq{n}\np{n}\tloves\tq{}", n + n / 25)));
+    let back = |range| rows_of(range, |n| Some(format!("q{n}\twed\tp{n}")));
+    let scratch = Scratch::new();
+    scratch.write("in/train.txt", [there, back(0..24)].concat().join("\n"));
+    scratch.write("in/test.txt", back(24..30).join("\n"));
+    scratch.ok("import in --target wed -o .");
+    let rules = scratch.ok("mine task.toml --json").json_lines();
+    let measures = |text: &str| {
+        let rule = rules.iter().find(|rule| rule["rule"] == text).unwrap();
+        ["confidence", "pca_confidence"].map(|key| rule[key].as_f64().unwrap())
+    };
+    assert_eq!(measures("wed(A,B) :- wed(B,A)."), [48.0 / 54.0, 1.0]);
+    assert_eq!(measures("wed(A,B) :- loves(A,B)."), [25.0 / 30.0; 2]);
+    assert_eq!(scratch.covered(&scratch.ok("mine task.toml").stdout)[0], 6);
+    assert_eq!(scratch.covered("wed(A,B) :- wed(B,A)."), [6, 0]);
 }

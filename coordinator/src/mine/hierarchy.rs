@@ -58,7 +58,11 @@ impl Hierarchy {
                     hierarchy.levels.insert(low, class.level);
                     let higher: Vec<RelationId> = above.iter().copied().filter(|&high| high != low).collect();
                     if !higher.is_empty() {
-                        hierarchy.link(low, &higher, &tester.ask(ty, vec![implication(schema, low, &higher)]).await?);
+                        hierarchy.link(
+                            low,
+                            &higher,
+                            &tester.ask(ty, vec![implication(schema, low, &higher)], u64::MAX).await?,
+                        );
                     }
                 }
                 reach.push(above);

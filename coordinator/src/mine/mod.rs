@@ -11,17 +11,21 @@ mod mapping;
 use std::collections::{BTreeMap, BTreeSet};
 
 use hornet_logic::mining::{
-    Criterion, DEFAULT_SCHEMATA, Evidence, MinedRule, RuleSchema, Skeleton, parse_schemata, skeletons,
+    Criterion, DEFAULT_SCHEMATA, Evidence, MinedRule, RuleSchema, Skeleton, parse_schemata, skeletons_of,
 };
+use hornet_logic::model::Stop;
 use hornet_logic::structure::Question;
 use hornet_logic::{Atom, Clause, Error, RelationId, Result, Term};
 use hornet_proto::v1;
 use serde::{Deserialize, Serialize};
+use tokio_util::sync::CancellationToken;
 
+use crate::clock::Clock;
 use crate::discover;
 use crate::job::Job;
 use evidence::Tester;
 use hierarchy::Hierarchy;
+use mapping::Mapped;
 
 const MAX_SKELETONS: usize = 3_000_000;
 const USUAL_MAX_HYPOTHESES: f64 = 1e10;
@@ -39,6 +43,18 @@ pub struct Mined {
     pub confidence: f64,
 }
 
+/// An accepted rule, with the measures that [`Mined`] lacks.
+#[derive(Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Measured {
+    /// The rule and its counts.
+    #[serde(flatten)]
+    pub mined: Mined,
+    /// Its confidence under the partial completeness assumption, if it concludes a relation of two things.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pca_confidence: Option<f64>,
+}
+
 /// The accepted rules of each conclusion: as found, and with the premises that theirs imply.
 type Accepted = BTreeMap<Atom, Vec<(MinedRule, MinedRule, Evidence)>>;
 
@@ -54,12 +70,56 @@ pub(crate) fn read_request(request: &v1::Mine) -> Result<(Vec<RuleSchema>, Crite
 }
 
 /// The rules, the most confident first, and notes for a person.
-pub(crate) async fn mine(job: &Job<'_>, request: &v1::Mine) -> Result<(Vec<Mined>, Vec<String>)> {
-    let (schemata, criterion) = read_request(request)?;
+pub(crate) async fn mine(
+    job: &Job<'_>,
+    request: &v1::Mine,
+    clock: Clock,
+    interrupt: &CancellationToken,
+) -> Result<(Vec<Measured>, Vec<String>)> {
     let mapped = mapping::map(job, request).await?;
-    let job = &mapped.job;
-    let schema = &mapped.job.dataset.schema;
-    let mut all = skeletons(schema, &schemata, &mapped.forms, MAX_SKELETONS)?;
+    let (job, schema) = (&mapped.job, &mapped.job.dataset.schema);
+    let (mut tester, mut accepted, mut notes) = (Tester::new(job, mapped.opposite), Accepted::new(), Vec::new());
+    let searching = search(&mapped, request, &mut tester, &mut accepted);
+    match clock.within(job.settings.time_limit, interrupt, searching).await {
+        Ok(note) => notes.push(note?),
+        Err(Stop::TimeLimit) => {
+            notes.push("--time-limit was reached; these are the rules accepted until then".to_owned())
+        }
+        Err(_) => notes.push("interrupted; these are the rules accepted until then".to_owned()),
+    }
+    if tester.overflows > 0 {
+        notes.push(format!(
+            "{} sets of premises were skipped, since they lead from one value to more tuples than --max-bindings",
+            tester.overflows
+        ));
+    }
+    let accepted = Vec::from_iter(accepted.into_values().flatten().map(|(rule, _, evidence)| (rule, evidence)));
+    let pca_confidences = tester.pca_confidences(&accepted).await?;
+    job.dataset.verify(job.storage).await?;
+
+    let measured = |((rule, evidence), pca_confidence): ((MinedRule, Evidence), _)| {
+        let confidence = evidence.pos as f64 / (evidence.pos + evidence.neg) as f64;
+        Measured { mined: Mined { rule: rule.to_prolog(schema), evidence, confidence }, pca_confidence }
+    };
+    let mut rules: Vec<Measured> = accepted.into_iter().zip(pca_confidences).map(measured).collect();
+    rules.sort_by(|Measured { mined: a, .. }, Measured { mined: b, .. }| {
+        let by_counts = b.confidence.total_cmp(&a.confidence).then(b.evidence.pos.cmp(&a.evidence.pos));
+        by_counts.then_with(|| a.rule.cmp(&b.rule))
+    });
+    Ok((rules, notes))
+}
+
+/// Adds rules to `accepted` as they are found, and says how large the search was.
+async fn search(
+    mapped: &Mapped<'_>,
+    request: &v1::Mine,
+    tester: &mut Tester<'_>,
+    accepted: &mut Accepted,
+) -> Result<String> {
+    let (schemata, criterion) = read_request(request)?;
+    let (job, schema) = (&mapped.job, &mapped.job.dataset.schema);
+    let joins = tester.joins(&mapped.forms).await?;
+    let mut all = skeletons_of(schema, &schemata, &mapped.forms, Some(&joins), MAX_SKELETONS)?;
     all.retain(|skeleton| !request.schemata.is_empty() || !returns_to_itself(skeleton));
     let size = hypotheses(job, &all).await?;
     let limit = if request.max_hypotheses > 0.0 { request.max_hypotheses } else { USUAL_MAX_HYPOTHESES };
@@ -75,14 +135,12 @@ pub(crate) async fn mine(job: &Job<'_>, request: &v1::Mine) -> Result<(Vec<Mined
     }
     job.observer.announce(space.clone());
 
-    let mut tester = Tester::new(job, mapped.opposite);
-    let hierarchy = if request.all_levels { Hierarchy::default() } else { Hierarchy::find(&mapped, &tester).await? };
+    let hierarchy = if request.all_levels { Hierarchy::default() } else { Hierarchy::find(mapped, tester).await? };
     let mut stages = BTreeMap::<(usize, usize), Vec<Skeleton>>::new();
     for skeleton in all {
         let level = skeleton.premises.relations().map(|relation| hierarchy.level(relation)).sum();
         stages.entry((skeleton.premises.body.len(), level)).or_default().push(skeleton);
     }
-    let mut accepted = Accepted::new();
     let mut closed = BTreeSet::<(Atom, Clause)>::new();
     let mut pruned = 0;
     for ((premises, level), stage) in stages {
@@ -93,10 +151,13 @@ pub(crate) async fn mine(job: &Job<'_>, request: &v1::Mine) -> Result<(Vec<Mined
         pruned += skipped.len();
         closed.extend(skipped.iter().map(|skeleton| skeleton.family(|_| true)));
         job.observer.progress(format!("testing {} rules with {premises} premises, at level {level}", open.len()));
+        let refuted = tester.refuted(&open, &criterion).await?;
+        let open =
+            Vec::from_iter(open.into_iter().zip(refuted).filter(|(_, is_refuted)| !is_refuted).map(|(own, _)| own));
         let mut alive = vec![false; open.len()];
         let mut judge = |index: usize, found: Option<(MinedRule, Evidence)>| match found {
             Some((rule, evidence)) if criterion.accepts(evidence) => {
-                admit(&mut accepted, rule.saturated(|atom| hierarchy.implied(schema, atom)), rule, evidence)
+                admit(accepted, rule.saturated(|atom| hierarchy.implied(schema, atom)), rule, evidence)
             }
             Some((_, evidence)) => alive[index] |= criterion.may_accept_below(evidence),
             None => alive[index] = true,
@@ -110,28 +171,7 @@ pub(crate) async fn mine(job: &Job<'_>, request: &v1::Mine) -> Result<(Vec<Mined
             )));
         }
     }
-    job.dataset.verify(job.storage).await?;
-
-    let mined = |(rule, _, evidence): (MinedRule, MinedRule, Evidence)| Mined {
-        rule: rule.to_prolog(schema),
-        evidence,
-        confidence: evidence.pos as f64 / (evidence.pos + evidence.neg) as f64,
-    };
-    let mut rules: Vec<Mined> = accepted.into_values().flatten().map(mined).collect();
-    rules.sort_by(|a, b| {
-        b.confidence
-            .total_cmp(&a.confidence)
-            .then(b.evidence.pos.cmp(&a.evidence.pos))
-            .then_with(|| a.rule.cmp(&b.rule))
-    });
-    let mut notes = vec![format!("{space}; {pruned} families of them were pruned")];
-    if tester.overflows > 0 {
-        notes.push(format!(
-            "{} sets of premises were skipped, since they lead from one value to more tuples than --max-bindings",
-            tester.overflows
-        ));
-    }
-    Ok((rules, notes))
+    Ok(format!("{space}; {pruned} families of them were pruned"))
 }
 
 /// Whether premises on one variable go out by a relation and back by the same. They then reach the

@@ -129,7 +129,7 @@ impl Scheduler {
 
     pub(super) async fn cancel(&self, entry: &Entry, keep_rules: bool) -> Result<()> {
         let job = entry.describe();
-        if keep_rules && job.state() == JobState::Running && job.kind == "learn" {
+        if keep_rules && job.state() == JobState::Running && ["learn", "mine"].contains(&job.kind.as_str()) {
             entry.interrupt.cancel();
             return Ok(());
         }

@@ -68,6 +68,13 @@ impl Criterion {
     pub fn may_accept_below(&self, Evidence { pos, neg, concl, negconcl }: Evidence) -> bool {
         pos > 0 && self.0.may_hold(&[[1.0, pos as f64], [0.0, neg as f64], [concl as f64; 2], [negconcl as f64; 2]])
     }
+
+    /// Whether a rule might be accepted, if these are its counts on only some of the tuples.
+    #[doc(hidden)]
+    pub fn may_accept_in_full(&self, Evidence { pos, neg, concl, negconcl }: Evidence) -> bool {
+        let spans = [[pos.max(1), concl], [neg, negconcl.max(neg)], [concl; 2], [negconcl; 2]];
+        self.0.may_hold(&spans.map(|span| span.map(|count| count as f64)))
+    }
 }
 
 impl Condition {

@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use super::Joins;
 use super::schemata::{Argument, Pattern, RuleSchema};
 use crate::containment::subsumes;
+use crate::links::Link;
 use crate::print::rule;
 use crate::time::Instant;
 use crate::{
@@ -43,8 +45,16 @@ pub struct MinedRule {
 }
 
 /// Every way to fill the schemata, the most general first, without repeats and without rules that
-/// assume their own conclusion. Fails if there are more than `limit`.
-pub fn skeletons(schema: &Schema, schemata: &[RuleSchema], forms: &[Form], limit: usize) -> Result<Vec<Skeleton>> {
+/// assume their own conclusion. With `joins`, a rule makes no others. Fails if there are more than `limit`.
+pub fn skeletons_of(
+    schema: &Schema,
+    schemata: &[RuleSchema],
+    forms: &[Form],
+    joins: Option<&Joins>,
+    limit: usize,
+) -> Result<Vec<Skeleton>> {
+    let mut by_relation = vec![Vec::new(); schema.predicates().count()];
+    forms.iter().for_each(|form| by_relation[form.relation.index()].push(form));
     let mut all = BTreeSet::new();
     for RuleSchema { patterns } in schemata {
         if let Some(fixed) =
@@ -57,7 +67,8 @@ pub fn skeletons(schema: &Schema, schemata: &[RuleSchema], forms: &[Form], limit
                 .mistake(format!("unknown relation `{}`; did you mean `{hint}`?", fixed.name))
                 .into());
         }
-        let mut filler = Filler { schema, patterns, forms, chosen: Vec::new(), tried: 0 };
+        let mut filler =
+            Filler { schema, patterns, forms, by_relation: &by_relation, joins, chosen: Vec::new(), tried: 0 };
         let mut emit = |skeleton: Skeleton| {
             all.insert((skeleton.premises.body.len(), std::cmp::Reverse(skeleton.premises.variable_count()), skeleton));
             all.len() <= limit
@@ -80,6 +91,8 @@ struct Filler<'a> {
     schema: &'a Schema,
     patterns: &'a [Pattern],
     forms: &'a [Form],
+    by_relation: &'a [Vec<&'a Form>],
+    joins: Option<&'a Joins>,
     /// One for each of the first patterns.
     chosen: Vec<&'a Form>,
     tried: usize,
@@ -92,8 +105,22 @@ impl<'a> Filler<'a> {
             self.tried += 1;
             return self.tried <= max_tries && self.skeleton().is_none_or(emit);
         };
-        self.forms.iter().all(|form| {
-            if !self.fits(pattern, form) {
+        let joined = self.joined(pattern);
+        let link = |form: &Form, position: usize| Link { relation: form.relation, column: form.arguments[position] };
+        let forms: Vec<&'a Form> = match self.joins.zip(joined.first()) {
+            Some((joins, &(position, earlier))) => (joins.partners(earlier))
+                .flat_map(|partner| {
+                    let forms = self.by_relation[partner.relation.index()].iter().copied();
+                    forms.filter(move |form| form.arguments.get(position) == Some(&partner.column))
+                })
+                .collect(),
+            None => self.forms.iter().collect(),
+        };
+        forms.into_iter().all(|form| {
+            let occurs = |&(position, earlier): &(usize, Link)| {
+                self.joins.is_none_or(|joins| joins.occurs(earlier, link(form, position)))
+            };
+            if pattern.args.len() != form.arguments.len() || !joined.iter().all(occurs) || !self.fits(pattern, form) {
                 return true;
             }
             self.chosen.push(form);
@@ -101,6 +128,24 @@ impl<'a> Filler<'a> {
             self.chosen.pop();
             goes_on
         })
+    }
+
+    /// The arguments of a pattern that must have the value of a key that is chosen already, each with that key.
+    fn joined(&self, pattern: &Pattern) -> Vec<(usize, Link)> {
+        let mut joined = Vec::new();
+        for (other, form) in self.patterns.iter().zip(&self.chosen).filter(|(other, _)| !other.is_negated) {
+            for (arg, &column) in other.args.iter().zip(&form.arguments) {
+                let link = Link { relation: form.relation, column };
+                if matches!(arg, Argument::Variable(_)) && !pattern.is_negated && self.is_key(link) {
+                    joined.extend((0..pattern.args.len()).filter(|&at| pattern.args[at] == *arg).map(|at| (at, link)));
+                }
+            }
+        }
+        joined
+    }
+
+    fn is_key(&self, link: Link) -> bool {
+        self.schema[link.relation].columns[link.column].role == Role::Key
     }
 
     fn fits(&self, pattern: &Pattern, form: &Form) -> bool {
@@ -114,11 +159,7 @@ impl<'a> Filler<'a> {
             .iter()
             .enumerate()
             .any(|(c, column)| column.role == Role::Constant && !form.arguments.contains(&c));
-        if !is_named
-            || pattern.args.len() != form.arguments.len()
-            || self.chosen.is_empty() && !form.concludes
-            || pattern.is_negated && hides_constants
-        {
+        if !is_named || self.chosen.is_empty() && !form.concludes || pattern.is_negated && hides_constants {
             return false;
         }
         let typed = |pattern: &'a Pattern, form: &'a Form| {
@@ -282,6 +323,12 @@ impl Skeleton {
 }
 
 impl MinedRule {
+    /// The premises. Their head variables are those of the conclusion.
+    #[doc(hidden)]
+    pub fn premises(&self) -> &Clause {
+        &self.premises
+    }
+
     /// Whether this rule has the same conclusion, and applies wherever the other does.
     pub fn generalises(&self, other: &Self) -> bool {
         self.conclusion == other.conclusion && subsumes(&self.premises, &other.premises)

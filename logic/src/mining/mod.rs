@@ -3,8 +3,16 @@
 
 mod criterion;
 mod instances;
+mod joins;
 mod schemata;
 
 pub use criterion::{Criterion, Evidence};
-pub use instances::{Form, MinedRule, Skeleton, skeletons};
+#[doc(hidden)]
+pub use instances::skeletons_of;
+pub use instances::{Form, MinedRule, Skeleton};
+#[doc(hidden)]
+pub use joins::Joins;
 pub use schemata::{DEFAULT_SCHEMATA, RuleSchema, parse_schemata};
+
+#[expect(deprecated, reason = "it keeps its released path")]
+pub use crate::released::skeletons;
