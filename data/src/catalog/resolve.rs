@@ -36,7 +36,12 @@ impl Dataset {
         let mut tests = Vec::new();
         for table in file.test.iter().chain(&file.folds).collect::<Vec<_>>() {
             let listed = |path: &String| file.listed_examples(path);
-            tests.push(resolver.examples(Some(listed(&table.positive)), table.negative.as_ref().map(listed)).await?);
+            let mut test =
+                resolver.examples(Some(listed(&table.positive)), table.negative.as_ref().map(listed)).await?;
+            if file.target.predicts.is_some() {
+                test.negative = Some(test.positive.emptied());
+            }
+            tests.push(test);
         }
         let mut relations = Vec::new();
         for (relation, table) in (1..).map(RelationId).zip(file.relations.values()) {
