@@ -5,6 +5,7 @@ mod apply;
 mod bad_input;
 mod cluster;
 mod databases;
+mod exact;
 mod faults;
 mod foil;
 mod formats;

@@ -9,7 +9,7 @@ use super::context::{Node, SearchContext};
 use super::grow::{MAX_NEGATIONS, OBJECTIVES};
 use super::lookahead::{Effort, Refinements};
 use super::variants;
-use crate::learn::constants::{FEW, PATIENCE, SHORTLIST};
+use crate::learn::constants::{FEW, MAX_NOISE, PATIENCE, SHORTLIST};
 use crate::learn::founded::is_no_circle;
 use crate::learn::rival::is_noise;
 use crate::learn::search::Search;
@@ -20,19 +20,19 @@ pub(super) async fn improved(chooser: &Chooser<'_>, mut best: Choice) -> Result<
     if is_noise(best.covers, PerClass::from_fn(|class| judge.all[class] - best.covers[class]), search.weights()) {
         return Ok(best);
     }
-    let next = chooser.choose(&best.rules).await?;
-    if next.is_exact {
-        best = best.or(next);
-    }
-    let (mut is_near, mut shortest) = (best.covers.neg == 0 && !best.rules.is_empty(), f64::INFINITY);
-    let start = if best.is_exact { 0 } else { search.budget.spent() };
+    // A handful of mistakes among many examples are wrong labels, and rules for them would be a list of exceptions.
+    let mistakes = (judge.all.pos - best.covers.pos + best.covers.neg) as f64;
+    let is_finished = mistakes < FEW && 2.0 * mistakes <= MAX_NOISE * judge.all.pos as f64;
+    let mut is_near = best.covers.neg == 0 && !best.rules.is_empty();
+    let (start, mut shortest) = (search.budget.spent(), f64::INFINITY);
+    best = better(best.clone(), chooser.choose(&best.rules).await?, is_finished);
     for round in 0..SHORTLIST as u32 {
-        let allowance = match best.is_exact {
-            true => PATIENCE / FEW,
-            false if is_near => PATIENCE * FEW / 2.0,
-            false => PATIENCE / 2.0,
+        let left = match is_finished || best.is_exact {
+            // Only a shorter theory is sought, and only while the whole search has been quick.
+            true if round > 0 || literals(&best) <= 2 => 0.0,
+            true => PATIENCE / FEW - search.budget.spent() as f64,
+            false => PATIENCE / 2.0 * if is_near { FEW } else { 1.0 } - (search.budget.spent() - start) as f64,
         };
-        let left = allowance - (search.budget.spent() - start) as f64;
         if left <= 0.0 {
             break;
         }
@@ -41,24 +41,28 @@ pub(super) async fn improved(chooser: &Chooser<'_>, mut best: Choice) -> Result<
         let ceiling = search.saved(judge.exact(), judge.all) - best.saving;
         let (mut theory, mut length) = (Vec::new(), f64::INFINITY);
         let ended = search.budget.within(left, cover(search, round, 2.0 * ceiling, &mut theory, &mut length)).await;
-        let next = chooser.choose(&theory).await?;
-        tracing::debug!(
-            round,
-            length,
-            ceiling,
-            next.saving,
-            best.saving,
-            work = search.budget.spent(),
-            "sought an exact theory"
-        );
-        is_near = ended.transpose()?.is_some() && length < shortest.min(1.5 * ceiling);
+        let has_ended = ended.transpose()?.is_some();
+        tracing::debug!(round, length, ceiling, work = search.budget.spent(), "sought an exact theory");
+        best = better(best, chooser.choose(&theory).await?, is_finished);
+        is_near = has_ended && length < shortest.min(1.5 * ceiling);
         shortest = shortest.min(length);
-        // Short of that, rules that were picked for having no exception are more luck than the others.
-        if next.is_exact {
-            best = best.or(next);
+        if round > 0 && shortest > 2.0 * ceiling {
+            break;
         }
     }
     Ok(best)
+}
+
+/// Short of an exact theory, rules that were picked for having no exception are more luck than the others. And a theory
+/// that is finished makes way only for one that a reader would call shorter.
+fn better(best: Choice, next: Choice, is_finished: bool) -> Choice {
+    let is_short_enough =
+        !is_finished && !best.is_exact || literals(&next) + usize::from(best.is_exact) <= literals(&best);
+    if next.is_exact && is_short_enough { best.or(next) } else { best }
+}
+
+fn literals(choice: &Choice) -> usize {
+    choice.rules.iter().map(|rule| rule.body.len()).sum()
 }
 
 /// Meets the best rules that cover no negative and take little work to find.
