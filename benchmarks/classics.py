@@ -11,6 +11,20 @@ from harness import Hornet
 
 Row = Sequence[object]
 Fact = tuple[str, str, str]
+KINSHIP = [
+    "mother",
+    "father",
+    "wife",
+    "husband",
+    "son",
+    "daughter",
+    "sister",
+    "brother",
+    "aunt",
+    "uncle",
+    "niece",
+    "nephew",
+]
 
 
 def krk_errors(hornet: Hornet, data: Path, algorithm: str) -> int:
@@ -51,11 +65,24 @@ def kinship_right(hornet: Hornet, data: Path, algorithm: str) -> int:
     return right
 
 
-def joins(hornet: Hornet, source: Path, *flags: object) -> str:
+def kinship_tasks(hornet: Hornet, data: Path) -> list[Path]:
+    for name in KINSHIP:
+        hornet("import", data / "kinship", "--target", name, "-o", hornet.scratch / name, "--force")
+    return [hornet.scratch / name / "task.toml" for name in KINSHIP]
+
+
+def fitted(hornet: Hornet, source: Path, algorithm: str) -> tuple[bool, float]:
+    """Whether the rules make no mistake on the training examples, and the joins that they took."""
+    run = hornet("learn", source, "--algorithm", algorithm, "--json", "-v", "--log-format", "json", allowed=(0, 1))
+    training = run.json()["training"]
+    return training["fp"] + training["fn"] == 0, json.loads(run.logged("measurements"))["joins"]
+
+
+def joins(hornet: Hornet, tasks: Sequence[Path]) -> str:
     results = []
     for algorithm in ["foil-d", "foil-dh"]:
-        learned = hornet.learn(source, "--algorithm", algorithm, *flags)
-        results.append(f"{json.loads(learned.run.logged('measurements'))['joins']:.0f} joins, F1 {learned.f1:.2f}")
+        exact, counts = zip(*(fitted(hornet, task, algorithm) for task in tasks), strict=True)
+        results.append(f"{sum(exact)} of {len(tasks)} exact, {sum(counts):.0f} joins")
     return "; ".join(results)
 
 
@@ -70,8 +97,9 @@ def rows(hornet: Hornet, data: Path) -> Iterator[Row]:
     for algorithm in ["noisy-or", "nfoil"]:
         score = hornet("cv", data / "uwcse", "--algorithm", algorithm, "--json").json()
         yield ["UW-CSE, its 5 folds", algorithm, f"AUC-PR {score['auc_pr']:.3f}, AUC-ROC {score['auc_roc']:.3f}"]
-    for name, source in [("trains", "trains"), ("kinship (`hinton.d`)", "foil/hinton.d")]:
-        yield [name, "foil-d; foil-dh", joins(hornet, data / source)]
+    yield ["trains", "foil-d; foil-dh", joins(hornet, [data / "trains"])]
+    yield ["kinship, its 12 relations", "foil-d; foil-dh", joins(hornet, kinship_tasks(hornet, data))]
+    yield ["`hinton.d`, with recursion", "foil-d; foil-dh", joins(hornet, [data / "foil/hinton.d"])]
 
 
 def main() -> None:

@@ -71,6 +71,12 @@ def test_kinship(runner, data):
     assert classics.kinship_right(runner, data, "noisy-or") >= 78
 
 
+@pytest.mark.parametrize("algorithm", ["foil-d", "foil-dh"])
+def test_foil_d_fits_its_papers_data(runner, data, algorithm):
+    for task in [data / "trains", data / "foil/hinton.d", *classics.kinship_tasks(runner, data)]:
+        assert classics.fitted(runner, task, algorithm)[0], task
+
+
 def test_mutagenesis(hornet, data):
     assert hornet.json("cv", data / "mutagenesis")["accuracy"] >= 0.85
 
