@@ -6,20 +6,22 @@ use super::Learner;
 use super::constants::MAX_NOISE;
 use super::search::Search;
 
-/// The learner's next rule. Unless it judges base cases with their recursion itself, a precise base case is sought first.
+/// The learner's next rule. A precise base case is sought first, and a recursive rule is kept only if it is founded.
 pub(super) async fn next_rule(search: &Search<'_>, learner: &dyn Learner, theory: &[Clause]) -> Result<Option<Clause>> {
     search.begin_rule();
-    if search.settings.recursion && theory.is_empty() && !learner.chooses_base_cases() {
+    if search.settings.recursion && learner.has_exact_program(theory).await? {
+        return Ok(None);
+    }
+    if search.settings.recursion && theory.is_empty() {
         let base = Vec::from_iter(search.without_recursion(learner.next_rule(theory)).await?);
         if search.precision(search.proved(&base).await?) >= 1.0 - MAX_NOISE {
             return Ok(base.into_iter().next());
         }
     }
     while let Some(rule) = learner.next_rule(theory).await? {
-        let is_founded = !rule.is_recursive()
-            || is_no_circle(search, theory, &rule).await?
-                && (learner.chooses_base_cases() || has_base(search, learner, theory, &rule).await?);
-        if is_founded {
+        if !rule.is_recursive()
+            || is_no_circle(search, theory, &rule).await? && has_base(search, learner, theory, &rule).await?
+        {
             return Ok(Some(rule));
         }
         search.reject(&rule, "it proves examples only from each other");

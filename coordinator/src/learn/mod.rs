@@ -47,9 +47,9 @@ trait Learner: Send + Sync {
         false
     }
 
-    /// Whether it may take a recursive rule before its base case.
-    fn chooses_base_cases(&self) -> bool {
-        false
+    /// Whether a theory and the rules met hold a recursive program with no mistakes, so that no further rule is needed.
+    async fn has_exact_program(&self, _: &[Clause]) -> Result<bool> {
+        Ok(false)
     }
 
     /// The answer, once there is no further rule.

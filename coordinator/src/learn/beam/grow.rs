@@ -81,10 +81,8 @@ pub(super) async fn leaders(context: &SearchContext<'_>) -> Result<Vec<Node>> {
         let leader = best.iter().find(|leader| is_significant(context, leader));
         *context.search.leader.lock() = leader.map(|leader| leader.clause.clone());
         let is_perfect = best[0].covers.neg == 0.0 && best[0].covers.pos >= context.remaining.pos as f64;
-        // What a recursive rule misses is for its base cases to cover.
-        let is_step = best[0].covers.neg == 0.0 && best[0].clause.is_recursive();
         effort = match is_progress {
-            true if is_perfect || is_step => None,
+            true if is_perfect => None,
             true => Some(USUAL),
             // With nothing to show, look harder from the start, not from a lucky split.
             false if !best.iter().any(|leader| is_significant(context, leader)) => {

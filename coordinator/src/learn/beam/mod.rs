@@ -41,15 +41,6 @@ pub(super) struct Beam<'a>(Chooser<'a>);
 impl Learner for Beam<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
         let search = self.0.search;
-        if search.settings.recursion {
-            if search.met.lock().is_empty() {
-                recursion::meet_base_cases(search).await?;
-                exact::meet_first_rules(search).await?;
-            }
-            if self.0.choose(theory).await?.is_exact {
-                return Ok(None);
-            }
-        }
         let context = SearchContext::new(search, theory).await?;
         let all = search.remaining(&[]).await?;
         let is_testable = all.pos >= TESTABLE;
@@ -76,8 +67,13 @@ impl Learner for Beam<'_> {
         Ok(None)
     }
 
-    fn chooses_base_cases(&self) -> bool {
-        true
+    async fn has_exact_program(&self, theory: &[Clause]) -> Result<bool> {
+        let search = self.0.search;
+        if search.met.lock().is_empty() {
+            recursion::meet_base_cases(search).await?;
+            exact::meet_first_rules(search).await?;
+        }
+        Ok(self.0.choose(theory).await?.is_exact)
     }
 
     async fn finish(&self, theory: Vec<Clause>) -> Result<Vec<Clause>> {
