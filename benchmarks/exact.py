@@ -122,7 +122,7 @@ def main() -> None:
     if "reachability" in parts:
         harness.table(["CPU s, by nodes", *map(str, options.nodes)], reachability(hornet, options.nodes))
     if "shuffled" in parts:
-        counts = [12, 20, 30, 50, 200, 1000]
+        counts = [12, 20, 30, 50]
         found = [sum(shuffled(hornet, count, seed) for seed in range(20)) for count in counts]
         harness.table(["examples", *map(str, counts)], [["runs with a rule, of 20", *found]])
 
