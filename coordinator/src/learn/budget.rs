@@ -4,7 +4,7 @@ use std::task::Poll;
 
 use hornet_logic::query::{Answer, Batch, Cell, Query, Work};
 use hornet_logic::statistics::Statistics;
-use hornet_logic::{Atom, Class, Literal, PerClass, Term};
+use hornet_logic::{Class, Literal, PerClass, Term};
 use parking_lot::Mutex;
 
 use super::constants::{ROW_WORK, TEST_WORK};
@@ -41,7 +41,7 @@ impl<'a> Budget<'a> {
     }
 
     /// The work of counting candidates on some examples, which have so many rows of bindings together.
-    fn counting(&self, candidates: &[Literal], examples: f64, rows: f64) -> f64 {
+    pub(super) fn counting(&self, candidates: &[Literal], examples: f64, rows: f64) -> f64 {
         let work =
             |candidate| ROW_WORK + self.scanned(candidate).map_or(examples, |scanned| TEST_WORK * scanned * rows);
         rows + candidates.iter().map(work).sum::<f64>()
@@ -51,13 +51,8 @@ impl<'a> Budget<'a> {
     /// for each binding, among about so many rows.
     pub(super) fn scanned(&self, candidate: &Literal) -> Option<f64> {
         let atom = candidate.atom().filter(|atom| atom.variables().count() > 2)?;
-        Some(self.fan_out(atom, |term| matches!(term, Term::Var(_))))
-    }
-
-    /// About the rows that an atom is looked up among, if some of its arguments are bound.
-    pub(super) fn fan_out(&self, atom: &Atom, is_bound: impl Fn(&Term) -> bool) -> f64 {
-        let joined = (0..atom.args.len()).filter(|&column| is_bound(&atom.args[column]));
-        joined.filter_map(|column| self.statistics.fan_out(atom.relation, column)).min().unwrap_or(1).into()
+        let joined = (0..atom.args.len()).filter(|&column| matches!(atom.args[column], Term::Var(_)));
+        Some(joined.filter_map(|column| self.statistics.fan_out(atom.relation, column)).min().unwrap_or(1).into())
     }
 
     fn work(&self, query: &Query, answer: &Answer, examples: PerClass<u64>) -> f64 {

@@ -10,7 +10,8 @@ use hornet_logic::model::{Confusion, ModelFile, Negatives};
 use hornet_logic::score::mcc;
 use hornet_logic::{PerClass, RelationId, Role};
 
-use super::search::Findings;
+use super::findings::Findings;
+use super::length::is_testable;
 use crate::census::Census;
 use crate::job::Job;
 
@@ -36,7 +37,7 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: Option<&Findings>,
             "{count} {examples} labelled both positive and negative, such as ({first}), and counted as both"
         ));
     }
-    let is_few = census.examples.pos < super::beam::TESTABLE || findings.is_some_and(|findings| findings.may_be_chance);
+    let is_few = !is_testable(census.examples) || findings.is_some_and(|findings| findings.may_be_chance);
     if is_few && !model.rules.is_empty() {
         let kind = if job.dataset.label_argument().is_some() { "" } else { "positive " };
         notes.push(format!("with only {} {kind}examples, these rules may well be chance", census.examples.pos));
@@ -119,7 +120,7 @@ pub(super) fn limits(job: &Job<'_>, findings: &Findings) -> Vec<String> {
     if !findings.not_looked_past.is_empty() {
         notes.push(format!(
             "the lookahead left out examples for which repeated joins give more than {} bindings: {}",
-            super::beam::MAX_PAIRED_ROWS,
+            super::beam::max_paired_rows(),
             list(findings.not_looked_past.iter().map(|&relation| &job.dataset.schema[relation].name))
         ));
     }

@@ -5,9 +5,12 @@ mod budget;
 mod constants;
 mod diagnosis;
 mod features;
+mod findings;
 mod founded;
 mod greedy;
+mod language;
 mod length;
+mod noise;
 mod rival;
 mod search;
 
@@ -62,8 +65,10 @@ trait Learner: Send + Sync {
         let shown = search.met.lock().last().filter(|_| theory.len() < search.settings.max_rules).cloned();
         let Some(longer) = shown.map(|shown| [&theory[..], &[shown]].concat()) else { return Ok(theory) };
         let all = search.remaining(&[]).await?;
-        let saving =
-            async |rules| Ok::<_, Error>(search.saved(search.proved(rules).await?, all) - search.code.theory(rules));
+        let saving = async |rules: &[Clause]| {
+            let length: f64 = rules.iter().map(|rule| length::cost(all, rule)).sum();
+            Ok::<_, Error>(search.saved(search.proved(rules).await?, all) - length)
+        };
         let pays = saving(&longer).await? > saving(&theory).await?;
         Ok(if pays { longer } else { theory })
     }
@@ -149,7 +154,7 @@ pub(crate) async fn learn(
 fn learner<'a>(search: &'a Search<'a>) -> Box<dyn Learner + 'a> {
     match (search.settings.algorithm, fitter(search.settings.algorithm)) {
         (_, Some(fit)) => Box::new(beam::Likelihood { search, fit }),
-        (Algorithm::Hornet, _) => Box::new(beam::Beam::new(search)),
+        (Algorithm::Hornet, _) => Box::new(beam::Beam(search)),
         (Algorithm::Quickfoil, _) => Box::new(greedy::QuickFoil(search)),
         (Algorithm::Foil, _) => Box::new(greedy::Foil(search)),
         _ => Box::new(greedy::FoilD::new(search)),

@@ -5,9 +5,10 @@ use hornet_logic::model::{Negatives, Stop};
 use hornet_logic::score::mcc;
 use hornet_logic::{Clause, PerClass, Result, Role};
 
-use super::beam;
 use super::constants::{MAX_NOISE, PATIENCE};
 use super::features::{Aggregates, Found};
+use super::length::cost;
+use super::noise::is_noise;
 use super::search::Search;
 use crate::census::Census;
 
@@ -49,19 +50,21 @@ impl<'a> Rival<'a> {
         sought: impl Future<Output = Result<Option<Clause>>>,
     ) -> Result<Sought> {
         let (search, mut sought) = (self.search, std::pin::pin!(sought));
-        let leader = loop {
+        let (clauses, is_weak) = loop {
             if let Some(clause) = search.budget.within(PATIENCE / (theory.len() + 1).min(4) as f64, &mut sought).await {
                 return clause.map(Sought::Clause);
             }
             // A search that has nothing yet will soon have something, or end.
-            if let Some(leader) = search.leader.lock().clone() {
-                break leader;
+            let Some(leader) = search.leader.lock().clone() else { continue };
+            let clauses = [theory, &[leader]].concat();
+            let (all, left) = (search.remaining(&[]).await?, search.remaining(&clauses).await?);
+            let covered = PerClass::from_fn(|class| (all[class] - left[class]) as f64);
+            let correlation = mcc(covered, all.map(|count| count as f64));
+            // One that has explained nearly all leaves aggregates little to add.
+            if correlation < 1.0 - MAX_NOISE {
+                break (clauses, correlation < WEAK);
             }
         };
-        let clauses = [theory, &[leader]].concat();
-        let (all, left) = (search.remaining(&[]).await?, search.remaining(&clauses).await?);
-        let covered = PerClass::from_fn(|class| (all[class] - left[class]) as f64);
-        let is_weak = mcc(covered, all.map(|count| count as f64)) < WEAK;
         let clauses = self.priced(if is_weak { &[] } else { &clauses }).await?;
         let found = self.aggregates().await?.instead_of(&clauses).await?;
         let mut found = self.within_limits(found);
@@ -103,34 +106,6 @@ impl<'a> Rival<'a> {
 
     async fn priced(&self, clauses: &[Clause]) -> Result<Vec<(Clause, f64)>> {
         let all = self.search.remaining(&[]).await?;
-        Ok(clauses.iter().map(|clause| (clause.clone(), beam::cost(all, clause))).collect())
-    }
-}
-
-/// Whether mistakes are few, and as likely among the covered examples as among the others, as labels that were turned
-/// at random would be. A condition that is missing makes mistakes on one side.
-pub(super) fn is_noise(covered: PerClass<u64>, left: PerClass<u64>, weights: PerClass<f64>) -> bool {
-    let odds = |counts: PerClass<u64>| counts.pos as f64 * weights.pos / (counts.neg as f64 * weights.neg);
-    let wrong = [1.0 / odds(covered), odds(left)];
-    // Three standard errors of the logarithm of an odds ratio (Woolf, 1955).
-    let doubt = 3.0 * [covered.pos, covered.neg, left.pos, left.neg].map(|n| 1.0 / n as f64).iter().sum::<f64>().sqrt();
-    wrong.iter().all(|odds| odds / (1.0 + odds) <= MAX_NOISE)
-        && doubt < std::f64::consts::LN_2
-        && (wrong[0] / wrong[1]).ln().abs() < doubt
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn noise_is_rare_even_and_well_measured() {
-        let noise = |[tp, fp, missed, tn]: [u64; 4]| {
-            is_noise(PerClass { pos: tp, neg: fp }, PerClass { pos: missed, neg: tn }, PerClass { pos: 1.0, neg: 1.0 })
-        };
-        assert!(noise([3800, 200, 610, 11_390]));
-        for counts in [[3800, 200, 1000, 11_000], [3000, 1000, 3000, 9000], [38, 2, 6, 114], [4000, 0, 600, 11_400]] {
-            assert!(!noise(counts), "{counts:?}");
-        }
+        Ok(clauses.iter().map(|clause| (clause.clone(), cost(all, clause))).collect())
     }
 }

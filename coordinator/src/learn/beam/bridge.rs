@@ -3,28 +3,18 @@
 
 use hornet_logic::candidates::Counted;
 use hornet_logic::query::{Batch, Method, Selection};
-use hornet_logic::score::evidence;
 use hornet_logic::{Clause, Comparison, Literal, Op, Operand, PerClass, RelationId, Result, Role, Term, Var};
 
 use super::context::{Node, SearchContext};
+use crate::learn::constants::{LOOKAHEAD, RACE, ROW_WORK, SAMPLE, SHORTLIST};
+use crate::learn::length::{price, saved_by_split};
 use crate::learn::search::Tallied;
 
-/// The covered examples of each class in the pilot sample, on which bridges are tried for size.
-const PILOT: f64 = 40.0;
-/// The evidence that the pilot sample must show before it is believed, and the bridges that then go on.
-const CLEAR_EVIDENCE: f64 = 10.0;
-const FINALISTS: usize = 8;
-/// What a batch costs beyond its rows, as rows for each example.
-pub(super) const BATCH_ROWS: f64 = 8.0;
-/// The most that a descent is charged, so that a large one leaves some of the budget to others.
-const DESCENT_ROWS: f64 = 100.0;
-/// A bridge that is no descent multiplies rows that the clause has. It is not looked past for an example
-/// that it gives more bindings than this, or each of its many forms would cost the square of the data.
-pub(in crate::learn) const MAX_PAIRED_ROWS: u64 = 5000;
-
-/// The rows that the candidates after one bridge may look through for each example. Past this, those that join three
-/// variables wait until the bridge is in the clause.
-const MAX_SCANNED_ROWS: f64 = 20_000.0;
+/// A bridge that is no descent multiplies rows that the clause has. It is not looked past for an example that it gives
+/// more bindings than this, or it alone could take all the work of a step.
+pub(in crate::learn) fn max_paired_rows() -> u64 {
+    (LOOKAHEAD / (2.0 * SAMPLE)) as u64
+}
 
 /// A clause that ends in a bridge, and the first variable that its last literal added.
 pub(super) struct Bridge {
@@ -44,17 +34,7 @@ impl Bridge {
             !matches!(literal, Literal::Compare(test) if test.left.index() >= base.variable_count()
             && matches!(test.right, Operand::Var(_)) && !schema.is_ordered(types[test.left.index()]))
         });
-        let (budget, prefix) = (&context.search.budget, &self.clause.body[base.body.len()..]);
-        let old =
-            |term: &Term| matches!(term, Term::Var(var) if var.index() < self.first_new.max(base.variable_count()));
-        let rows: f64 = prefix.iter().filter_map(Literal::atom).map(|atom| budget.fan_out(atom, old)).product();
-        if rows * candidates.iter().filter_map(|literal| budget.scanned(literal)).sum::<f64>() > MAX_SCANNED_ROWS {
-            let wide = candidates.extract_if(.., |literal| budget.scanned(literal).is_some());
-            wide.for_each(|literal| {
-                literal.atom().into_iter().for_each(|atom| context.search.note_narrowed(atom.relation))
-            });
-        }
-        Batch { prefix: prefix.to_vec(), candidates }
+        Batch { prefix: self.clause.body[base.body.len()..].to_vec(), candidates }
     }
 
     /// Whether it only goes on to relations that the clause does not have yet, and never sideways.
@@ -81,6 +61,11 @@ impl Bridge {
         self.clause.body.len() == 1 || (base.variable_count()..types.len()).all(is_new)
     }
 
+    /// Whether it is looked past whatever that costs.
+    fn is_main_way(&self, context: &SearchContext<'_>, base: &Clause) -> bool {
+        !self.has_constants(base) && self.descends(context, base) && self.reaches_new_types(context, base)
+    }
+
     fn has_constants(&self, base: &Clause) -> bool {
         let mut terms =
             self.clause.body[base.body.len()..].iter().filter_map(Literal::atom).flat_map(|atom| &atom.args);
@@ -97,12 +82,12 @@ pub(super) async fn count(
     batches: &[Batch],
 ) -> Result<Vec<Tallied>> {
     let search = context.search;
-    let mut tallies = search.count(examples.clone(), base, batches, Method::Examples, MAX_PAIRED_ROWS).await?;
+    let mut tallies = search.count(examples.clone(), base, batches, Method::Examples, max_paired_rows()).await?;
     let is_cut = |&index: &usize| {
         tallies[index].overflow > 0 && bridges.get(index).is_none_or(|bridge| bridge.descends(context, base))
     };
     let cut: Vec<usize> = (0..batches.len()).filter(is_cut).collect();
-    if search.settings.max_bindings > MAX_PAIRED_ROWS {
+    if search.settings.max_bindings > max_paired_rows() {
         let again: Vec<Batch> = cut.iter().map(|&index| batches[index].clone()).collect();
         for (index, tallied) in
             cut.into_iter().zip(search.count(examples, base, &again, Method::Examples, u64::MAX).await?)
@@ -111,7 +96,7 @@ pub(super) async fn count(
         }
     }
     for (bridge, _) in bridges.iter().zip(&tallies).filter(|(_, tallied)| tallied.overflow > 0) {
-        if search.settings.max_bindings <= MAX_PAIRED_ROWS || bridge.descends(context, base) {
+        if search.settings.max_bindings <= max_paired_rows() || bridge.descends(context, base) {
             search.note_skipped(&bridge.clause);
         } else {
             search.note_not_looked_past(&bridge.clause);
@@ -149,10 +134,13 @@ pub(super) fn splits(
     let is_split = |counted: &&Counted| {
         let is_plain =
             matches!(&counted.literal, Literal::Atom(_) | Literal::Compare(Comparison { op: Op::Equal, .. }));
-        is_plain && (0.15..0.85).contains(&share(counted)) && !leads_on(context, clause, &counted.literal, 0)
+        is_plain
+            && share(counted).min(1.0 - share(counted)) * RACE >= 1.0
+            && !leads_on(context, clause, &counted.literal, 0)
     };
     let mut splits: Vec<&Counted> = literals.iter().filter(is_split).collect();
-    splits.sort_by_key(|counted| (counted.literal.variables().count(), ((share(counted) - 0.5).abs() * 1e6) as u64));
+    let imbalance = |counted: &Counted| (2 * counted.counts.pos.examples).abs_diff(positives as u64);
+    splits.sort_by_key(|counted| (counted.literal.variables().count(), imbalance(counted)));
     let bridge = |counted: &Counted| Bridge {
         clause: context.search.grammar.extended(clause, &counted.literal),
         first_new: 0,
@@ -188,49 +176,88 @@ pub(super) fn forms(context: &SearchContext<'_>, stem: &Clause, literal: &Litera
     [plain].into_iter().chain(distinct).map(|clause| Bridge { clause, first_new, leads_on: true }).collect()
 }
 
-/// The bridges, in order, whose bindings fit the budget, less those that only repeat the one before.
+/// The first of some bridges that fit the budget on so many examples, with their batches. A main way that does not
+/// fit goes on with only its cheap candidates, and a bridge that only repeats the one before is left out.
 pub(super) async fn affordable(
     context: &SearchContext<'_>,
     node: &Node,
-    bridges: Vec<Bridge>,
+    offers: impl Iterator<Item = Bridge>,
     budget: &mut f64,
-    races: bool,
-) -> Result<Vec<Bridge>> {
-    if bridges.is_empty() {
-        return Ok(bridges);
+    examples: f64,
+) -> Result<Vec<(Batch, Bridge)>> {
+    let (work, base) = (&context.search.budget, &node.clause);
+    let (mut left, mut batches, mut bridges) = (*budget, Vec::new(), Vec::new());
+    for bridge in offers.take((budget.max(LOOKAHEAD) / (examples + ROW_WORK * RACE)) as usize) {
+        if left > 0.0 || bridge.is_main_way(context, base) {
+            let batch = bridge.batch(context, base);
+            left -= work.counting(&batch.candidates, examples, examples).min(*budget / RACE);
+            batches.push(batch);
+            bridges.push(bridge);
+        }
     }
-    let races = races && bridges.len() > FINALISTS && node.covers.pos.min(node.covers.neg) > 2.0 * PILOT;
-    let batch = |bridge: &Bridge| match races {
-        true => bridge.batch(context, &node.clause),
-        false => Batch { prefix: bridge.clause.body[node.clause.body.len()..].to_vec(), candidates: Vec::new() },
-    };
-    let batches: Vec<Batch> = bridges.iter().map(batch).chain([Batch::default()]).collect();
-    let mut tallies = count(context, context.sample(node.covers, PILOT), &node.clause, &bridges, &batches).await?;
-    let seen = tallies.pop().map(|all| all.clause.examples().map(|count| count as f64)).unwrap_or_default();
+    if bridges.is_empty() {
+        return Ok(Vec::new());
+    }
+    let bare = batches.iter().map(|batch| Batch { prefix: batch.prefix.clone(), candidates: Vec::new() });
+    let (tallies, seen) = on_pilot(context, node, &bridges, bare).await?;
     let sampled = (seen.pos + seen.neg).max(1.0);
-    let promise = |counted: &Counted| {
-        let kept = counted.counts.examples().map(|count| count as f64);
-        evidence(kept, PerClass::from_fn(|class| seen[class] - kept[class]))
-    };
-    let mut kept = Vec::new();
-    let mut previous = None;
-    for (bridge, tallied) in bridges.into_iter().zip(tallies) {
+    let (mut kept, mut previous) = (Vec::new(), None);
+    for ((mut batch, bridge), tallied) in batches.into_iter().zip(bridges).zip(tallies) {
         let is_distinct_form =
             matches!(bridge.clause.body.last(), Some(Literal::Compare(comparison)) if comparison.op == Op::Differs);
         let repeats = previous.replace(tallied.clause) == Some(tallied.clause) && is_distinct_form;
-        let cost = BATCH_ROWS + tallied.rows as f64 / sampled;
-        let is_main_way = bridge.descends(context, &node.clause)
-            && bridge.reaches_new_types(context, &node.clause)
-            && !bridge.has_constants(&node.clause);
-        let is_affordable = is_main_way || cost <= *budget || (kept.is_empty() && node.clause.body.is_empty());
-        if is_affordable && !repeats && tallied.overflow as f64 <= 0.1 * sampled {
-            *budget -= if is_main_way { cost.min(DESCENT_ROWS) } else { cost };
-            kept.push((bridge, tallied.literals.iter().map(promise).fold(0.0, f64::max)));
+        *budget -= (tallied.overflow * max_paired_rows()) as f64;
+        if repeats || tallied.overflow as f64 * RACE > sampled {
+            continue;
         }
+        let cost = work.counting(&batch.candidates, examples, tallied.rows as f64 * examples / sampled);
+        let is_main_way = bridge.is_main_way(context, base) || kept.is_empty() && bridge.clause.atoms().count() == 1;
+        if cost <= *budget {
+            *budget -= if is_main_way { cost / RACE } else { cost };
+        } else if is_main_way {
+            batch.candidates.retain(|candidate| work.scanned(candidate).is_none());
+        } else {
+            continue;
+        }
+        kept.push((batch, bridge));
     }
-    if kept.iter().any(|(_, promise)| *promise >= CLEAR_EVIDENCE) {
-        kept.sort_by(|a, b| b.1.total_cmp(&a.1));
-        kept.truncate(FINALISTS);
+    Ok(kept)
+}
+
+/// The best few bridges if some already pay on a pilot sample, and else all of them.
+pub(super) async fn finalists(
+    context: &SearchContext<'_>,
+    node: &Node,
+    bridges: Vec<(Batch, Bridge)>,
+) -> Result<Vec<(Batch, Bridge)>> {
+    if bridges.len() <= 2 * SHORTLIST || node.covers.pos.min(node.covers.neg) <= 2.0 * SAMPLE / RACE {
+        return Ok(bridges);
     }
-    Ok(kept.into_iter().map(|(bridge, _)| bridge).collect())
+    let (batches, bridges): (Vec<Batch>, Vec<Bridge>) = bridges.into_iter().unzip();
+    let (tallies, seen) = on_pilot(context, node, &bridges, batches.iter().cloned()).await?;
+    let promise = |tallied: Tallied| {
+        let own = |own: &Counted| saved_by_split(own.counts.examples().map(|count| count as f64), seen);
+        tallied.literals.iter().map(own).fold(0.0, f64::max)
+    };
+    let mut rated = Vec::from_iter(tallies.into_iter().map(promise).zip(batches.into_iter().zip(bridges)));
+    // The best of so many must pay for a bridge, a literal and their constants.
+    if rated.iter().any(|(promise, _)| *promise > 3.0 * price(seen)) {
+        rated.sort_by(|a, b| b.0.total_cmp(&a.0));
+        rated.truncate(2 * SHORTLIST);
+    }
+    Ok(rated.into_iter().map(|(_, bridge)| bridge).collect())
+}
+
+/// The counts of a batch for each bridge on a pilot sample of a clause's examples, and the size of that.
+async fn on_pilot(
+    context: &SearchContext<'_>,
+    node: &Node,
+    bridges: &[Bridge],
+    batches: impl Iterator<Item = Batch>,
+) -> Result<(Vec<Tallied>, PerClass<f64>)> {
+    let batches = Vec::from_iter(batches.chain([Batch::default()]));
+    let mut tallies =
+        count(context, context.sample(node.covers, SAMPLE / RACE), &node.clause, bridges, &batches).await?;
+    let seen = tallies.pop().map(|all| all.clause.examples().map(|count| count as f64)).unwrap_or_default();
+    Ok((tallies, seen))
 }

@@ -2,10 +2,9 @@
 //! Hocquette, 2023). The workers say which rules cover the same examples, and a local search does the rest.
 
 use hornet_logic::{Clause, PerClass, Result};
-use parking_lot::Mutex;
 
 use super::recursion::Programs;
-use crate::learn::length::orders;
+use crate::learn::length::{cost, of_mistake, orders};
 use crate::learn::search::Search;
 
 /// A theory, and how good it is.
@@ -18,65 +17,45 @@ pub(super) struct Choice {
     pub(super) is_exact: bool,
 }
 
-pub(super) struct Chooser<'a> {
-    pub(super) search: &'a Search<'a>,
-    programs: Programs<'a>,
-    /// The last choice.
-    latest: Mutex<Vec<Clause>>,
-}
-
 /// What makes one theory better than another.
 #[derive(Clone, Copy)]
 pub(super) struct Judge<'a> {
-    search: &'a Search<'a>,
+    pub(super) search: &'a Search<'a>,
     pub(super) all: PerClass<u64>,
     /// The positives that a theory must cover.
     least: u64,
 }
 
-impl<'a> Chooser<'a> {
-    pub(super) fn new(search: &'a Search<'a>) -> Self {
-        Self { search, programs: Programs::new(search), latest: Mutex::default() }
+/// The best theory of the rules met, and no worse than this one.
+pub(super) async fn choose(search: &Search<'_>, theory: &[Clause]) -> Result<Choice> {
+    let judge = Judge::new(search, theory).await?;
+    let mut choice = choose_at_once(judge, theory).await?;
+    if search.settings.recursion {
+        choice = Programs(judge).improved(choice, theory).await?;
+        search.chosen.lock().latest.clone_from(&choice.rules);
     }
+    Ok(choice)
+}
 
-    /// The best theory of the rules met, and no worse than this one.
-    pub(super) async fn choose(&self, theory: &[Clause]) -> Result<Choice> {
-        let judge = self.judge(theory).await?;
-        let mut choice = self.choose_at_once(theory).await?;
-        if self.search.settings.recursion {
-            choice = self.programs.improved(judge, choice, theory).await?;
-            self.latest.lock().clone_from(&choice.rules);
-        }
-        Ok(choice)
+/// The same, but no recursive program is tried except this one and the last choice.
+pub(super) async fn choose_at_once(judge: Judge<'_>, theory: &[Clause]) -> Result<Choice> {
+    let search = judge.search;
+    theory.iter().for_each(|rule| search.meet(rule));
+    let rules = Vec::from_iter(search.met.lock().iter().filter(|rule| !rule.is_recursive()).cloned());
+    let coverage = Coverage::of(judge, &rules).await?;
+    let latest = search.chosen.lock().latest.clone();
+    let places =
+        |own: &[Clause]| Vec::from_iter(own.iter().filter_map(|rule| rules.iter().position(|met| met == rule)));
+    let mut best = judge.choice(Vec::new(), PerClass::default());
+    for start in [places(theory), places(&latest), coverage.without_mistakes(), Vec::new()] {
+        let (chosen, covers) = coverage.climb(start);
+        best = best.or(judge.choice(chosen.into_iter().map(|rule| rules[rule].clone()).collect(), covers));
     }
-
-    /// The same, but no recursive program is tried except this one and the last choice.
-    pub(super) async fn choose_at_once(&self, theory: &[Clause]) -> Result<Choice> {
-        let (search, judge) = (self.search, self.judge(theory).await?);
-        theory.iter().for_each(|rule| search.meet(rule));
-        let rules = Vec::from_iter(search.met.lock().iter().filter(|rule| !rule.is_recursive()).cloned());
-        let coverage = Coverage::of(judge, &rules).await?;
-        let latest = self.latest.lock().clone();
-        let places =
-            |own: &[Clause]| Vec::from_iter(own.iter().filter_map(|rule| rules.iter().position(|met| met == rule)));
-        let mut best = judge.choice(Vec::new(), PerClass::default());
-        for start in [places(theory), places(&latest), coverage.without_mistakes(), Vec::new()] {
-            let (chosen, covers) = coverage.climb(start);
-            best = best.or(judge.choice(chosen.into_iter().map(|rule| rules[rule].clone()).collect(), covers));
-        }
-        for program in [theory, &latest].into_iter().filter(|rules| rules.iter().any(Clause::is_recursive)) {
-            best = best.or(self.programs.run(judge, program.to_vec()).await?);
-        }
-        self.latest.lock().clone_from(&best.rules);
-        Ok(best)
+    for program in [theory, &latest].into_iter().filter(|rules| rules.iter().any(Clause::is_recursive)) {
+        best = best.or(Programs(judge).run(program.to_vec()).await?);
     }
-
-    pub(super) async fn judge(&self, theory: &[Clause]) -> Result<Judge<'a>> {
-        let search = self.search;
-        // A user who names a precision wants all the positives that can be had at it.
-        let least = if search.settings.min_precision.is_some() { search.proved(theory).await?.pos } else { 0 };
-        Ok(Judge { search, all: search.remaining(&[]).await?, least })
-    }
+    search.chosen.lock().latest.clone_from(&best.rules);
+    Ok(best)
 }
 
 impl Choice {
@@ -98,7 +77,26 @@ pub(super) fn is_above(saving: f64, other: f64) -> bool {
     saving > other + f64::from(f32::EPSILON)
 }
 
-impl Judge<'_> {
+impl<'a> Judge<'a> {
+    /// The judge of a theory's rivals.
+    pub(super) async fn new(search: &'a Search<'a>, theory: &[Clause]) -> Result<Self> {
+        // A user who names a precision wants all the positives that can be had at it.
+        let least = if search.settings.min_precision.is_some() { search.proved(theory).await?.pos } else { 0 };
+        Ok(Self { search, all: search.remaining(&[]).await?, least })
+    }
+
+    /// Whether a theory saves more than another by a standard error. The best of many sets of rules owes about that
+    /// much to luck, and each example that only one of the two covers adds to the variance.
+    pub(super) async fn is_clearly_better(self, one: &Choice, other: &Choice) -> Result<bool> {
+        if !is_above(one.saving, other.saving) {
+            return Ok(false);
+        }
+        let either = self.search.proved(&[&one.rules[..], &other.rules].concat()).await?;
+        let size = |covers: PerClass<u64>| covers.pos + covers.neg;
+        let disputed = (2 * size(either) - size(one.covers) - size(other.covers)) as f64;
+        Ok(one.saving - other.saving > disputed.sqrt() * of_mistake(other.covers, self.all))
+    }
+
     pub(super) fn choice(self, rules: Vec<Clause>, covers: PerClass<u64>) -> Choice {
         let saving = self.saving(covers, total(rules.iter().map(|rule| self.length(rule))), rules.len());
         Choice { rules, covers, saving, is_exact: covers == self.exact() }
@@ -110,7 +108,7 @@ impl Judge<'_> {
     }
 
     fn length(self, rule: &Clause) -> Length {
-        [&self.search.code, &self.search.exact_code].map(|code| code.clause(rule))
+        [cost(self.all, rule), self.search.code.clause(rule)]
     }
 
     fn saving(self, covers: PerClass<u64>, length: Length, rules: usize) -> f64 {
@@ -168,7 +166,9 @@ impl<'a> Coverage<'a> {
             let without = |at: usize| {
                 self.judge.saving(rest(at), total([length, self.rules[chosen[at]].1.map(|own| -own)]), chosen.len() - 1)
             };
-            let is_flawed = |at: usize| own[at].pos > 0 && self.judge.search.flaw(own[at], 0.0).is_some();
+            let search = self.judge.search;
+            let least = |at: usize| search.break_even(rest(at), self.judge.all);
+            let is_flawed = |at: usize| own[at].pos > 0 && search.flaw(own[at], least(at)).is_some();
             let unwanted = (0..chosen.len()).rfind(|&at| is_flawed(at));
             let worst = (0..chosen.len() - kept.min(chosen.len())).max_by(|&a, &b| without(a).total_cmp(&without(b)));
             let Some(at) = unwanted.or(worst.filter(|&at| without(at) > saving)) else {

@@ -6,6 +6,8 @@ use hornet_logic::query::{Sample, Selection};
 use hornet_logic::{Class, Clause, PerClass, Result};
 use parking_lot::Mutex;
 
+use crate::learn::constants::{RACE, SAMPLE};
+use crate::learn::length::{length, price, saved_by_split};
 use crate::learn::search::Search;
 
 /// The pool without what the rules so far cover.
@@ -31,6 +33,27 @@ impl<'a> SearchContext<'a> {
 
     pub(super) fn root(&self) -> Node {
         Node { clause: Clause::most_general(self.search.schema), covers: self.remaining.map(|count| count as f64) }
+    }
+
+    /// The nats that a clause saves on the labels of the remaining examples, less the price of so many literals.
+    fn surplus(&self, node: &Node, literals: f64) -> f64 {
+        let all = self.remaining.map(|count| count as f64);
+        saved_by_split(node.covers, all) - price(all) * literals
+    }
+
+    /// The same, less its own length.
+    pub(super) fn saving(&self, node: &Node) -> f64 {
+        self.surplus(node, length(&node.clause))
+    }
+
+    /// Whether a clause pays for a literal with a constant, even if not yet for all of its own.
+    pub(super) fn is_significant(&self, node: &Node) -> bool {
+        self.surplus(node, 1.5) > 0.0
+    }
+
+    /// On few examples nothing is significant before it is polished, and polishing costs little.
+    pub(super) fn is_worth_polishing(&self, node: &Node) -> bool {
+        self.is_significant(node) || (self.remaining.pos as f64) < SAMPLE / 2.0
     }
 
     /// A sample that has about `wanted` of some `present` examples of each class. It therefore grows
@@ -78,7 +101,7 @@ impl<'a> SearchContext<'a> {
     pub(super) async fn measure_wider(&self, node: &Node, wanted: f64, clauses: Vec<Clause>) -> Result<Vec<Node>> {
         let missed = PerClass::from_fn(|class| (self.remaining[class] as f64 - node.covers[class]).max(0.0));
         // Where negatives abound, it takes more of them to see what a clause lets in.
-        let crowding = (missed.neg / node.covers.pos.max(1.0)).clamp(1.0, 8.0);
+        let crowding = (missed.neg / node.covers.pos.max(1.0)).clamp(1.0, RACE);
         let mut examples = self.sample(PerClass { neg: missed.neg / crowding, ..missed }, wanted);
         if self.theory.iter().chain([&node.clause]).any(Clause::is_recursive) {
             // In a theory the clause would be run as a program, and miss other examples.

@@ -2,36 +2,32 @@
 //! negative, and the theory is given up once it promises to be too long to win. Each round looks harder than the last.
 
 use hornet_logic::containment::equivalent;
-use hornet_logic::{Clause, Literal, PerClass, Result};
+use hornet_logic::{Clause, PerClass, Result};
 
-use super::choice::{Choice, Chooser};
+use super::choice::{Choice, Judge, choose};
 use super::context::{Node, SearchContext};
-use super::grow::{MAX_NEGATIONS, OBJECTIVES};
+use super::grow::OBJECTIVES;
 use super::lookahead::{Effort, Refinements};
 use super::variants;
-use crate::learn::constants::{FEW, MAX_NOISE, PATIENCE, SHORTLIST};
+use crate::learn::constants::{PATIENCE, RACE, SHORTLIST};
 use crate::learn::founded::is_no_circle;
-use crate::learn::rival::is_noise;
 use crate::learn::search::Search;
 
-/// A choice, or a better one.
-pub(super) async fn improved(chooser: &Chooser<'_>, mut best: Choice) -> Result<Choice> {
-    let (search, judge) = (chooser.search, chooser.judge(&[]).await?);
-    if is_noise(best.covers, PerClass::from_fn(|class| judge.all[class] - best.covers[class]), search.weights()) {
-        return Ok(best);
-    }
+/// A choice, or an exact theory that is better: the best set of the rules met, or one that is sought now.
+pub(super) async fn improved(judge: Judge<'_>, mut best: Choice, of_rules_met: Choice) -> Result<Choice> {
+    let search = judge.search;
     // A handful of mistakes among many examples are wrong labels, and rules for them would be a list of exceptions.
     let mistakes = (judge.all.pos - best.covers.pos + best.covers.neg) as f64;
-    let is_finished = mistakes < FEW && 2.0 * mistakes <= MAX_NOISE * judge.all.pos as f64;
+    let is_finished = mistakes < RACE && mistakes * RACE * RACE <= judge.all.pos as f64;
     let mut is_near = best.covers.neg == 0 && !best.rules.is_empty();
     let (start, mut shortest) = (search.budget.spent(), f64::INFINITY);
-    best = better(best.clone(), chooser.choose(&best.rules).await?, is_finished);
+    best = better(best, of_rules_met, is_finished);
     for round in 0..SHORTLIST as u32 {
         let left = match is_finished || best.is_exact {
             // Only a shorter theory is sought, and only while the whole search has been quick.
             true if round > 0 || literals(&best) <= 2 => 0.0,
-            true => PATIENCE / FEW - search.budget.spent() as f64,
-            false => PATIENCE / 2.0 * if is_near { FEW } else { 1.0 } - (search.budget.spent() - start) as f64,
+            true => PATIENCE / RACE - search.budget.spent() as f64,
+            false => PATIENCE / 2.0 * if is_near { RACE } else { 1.0 } - (search.budget.spent() - start) as f64,
         };
         if left <= 0.0 {
             break;
@@ -43,8 +39,8 @@ pub(super) async fn improved(chooser: &Chooser<'_>, mut best: Choice) -> Result<
         let ended = search.budget.within(left, cover(search, round, 2.0 * ceiling, &mut theory, &mut length)).await;
         let has_ended = ended.transpose()?.is_some();
         tracing::debug!(round, length, ceiling, work = search.budget.spent(), "sought an exact theory");
-        best = better(best, chooser.choose(&theory).await?, is_finished);
-        is_near = has_ended && length < shortest.min(1.5 * ceiling);
+        best = better(best, choose(search, &theory).await?, is_finished);
+        is_near = has_ended && length < (shortest * (1.0 - 1.0 / RACE)).min(ceiling * (1.0 + 1.0 / RACE));
         shortest = shortest.min(length);
         if round > 0 && shortest > 2.0 * ceiling {
             break;
@@ -68,7 +64,7 @@ fn literals(choice: &Choice) -> usize {
 /// Meets the best rules that cover no negative and take little work to find.
 pub(super) async fn meet_first_rules(search: &Search<'_>) -> Result<()> {
     let context = SearchContext::new(search, &[]).await?;
-    search.budget.within(PATIENCE / FEW, purest(&context, 0)).await.transpose().map(drop)
+    search.budget.within(PATIENCE / RACE, purest(&context, 0)).await.transpose().map(drop)
 }
 
 /// Adds rules that cover no negative until all positives are covered, or the `length` that the theory promises to have
@@ -84,7 +80,7 @@ async fn cover(search: &Search<'_>, round: u32, limit: f64, theory: &mut Vec<Cla
             continue;
         }
         // The later rules will cover no more for their length than this one.
-        *length = search.exact_code.theory(theory) + context.remaining.pos as f64 / rate(&context, &rule);
+        *length = search.code.theory(theory) + context.remaining.pos as f64 / rate(&context, &rule);
         tracing::debug!(covers = ?rule.covers, length, clause = rule.clause.to_prolog(search.schema), "pure");
         if *length > limit {
             break;
@@ -94,15 +90,9 @@ async fn cover(search: &Search<'_>, round: u32, limit: f64, theory: &mut Vec<Cla
     Ok(())
 }
 
-/// The first round looks past about ten bridges at each step, and each later one past several times as many.
-fn effort(round: u32) -> Effort {
-    let near_rows = 80.0 * FEW.powi(round as i32);
-    Effort { examples: 250.0, near_rows, far_rows: near_rows / 2.0, splits: SHORTLIST * round as usize, races: true }
-}
-
 /// The positives that a clause covers for each nat.
 fn rate(context: &SearchContext<'_>, node: &Node) -> f64 {
-    node.covers.pos / context.search.exact_code.clause(&node.clause)
+    node.covers.pos / context.search.code.clause(&node.clause)
 }
 
 /// Of the clauses that a beam finds to cover no negative, that with the best rate. The others are met.
@@ -116,23 +106,17 @@ async fn purest(context: &SearchContext<'_>, round: u32) -> Result<Option<Node>>
     while !beam.is_empty() {
         let mut shortlist = Vec::new();
         for node in &beam {
-            let refinements = Refinements::of(context, node, effort(round)).await?;
+            let refinements = Refinements::of(context, node, Effort::of_round(round)).await?;
             // A step that excludes few negatives leads to a list of exceptions.
-            let most = refinements.counted.neg * (1.0 - 1.0 / FEW);
-            let only = |is_wanted: bool, merit: f64| if is_wanted { merit } else { f64::NEG_INFINITY };
+            let most = refinements.counted.neg * (1.0 - 1.0 / RACE);
             let mut own =
-                refinements.best(context, SHORTLIST, |covers, length| only(covers.neg == 0.0, covers.pos / length));
+                refinements.best(context, SHORTLIST, |covers, length| (covers.neg == 0.0).then(|| covers.pos / length));
             for objective in OBJECTIVES {
                 own.extend(refinements.best(context, width + 1, |covers, length| {
-                    only(
-                        covers.neg > 0.0 && covers.neg <= most,
-                        objective.merit(context, refinements.scaled(covers), length),
-                    )
+                    (covers.neg > 0.0 && covers.neg <= most)
+                        .then(|| objective.merit(context, refinements.scaled(covers), length))
                 }));
             }
-            own.retain(|clause| {
-                clause.body.iter().filter(|own| matches!(own, Literal::Not(_))).count() <= MAX_NEGATIONS
-            });
             own.into_iter().for_each(|clause| shortlist.extend((!shortlist.contains(&clause)).then_some(clause)));
         }
         let (pure, mut open): (Vec<Node>, _) =
@@ -143,10 +127,7 @@ async fn purest(context: &SearchContext<'_>, round: u32) -> Result<Option<Node>>
         }
         // A refinement is longer and covers no more.
         let least = best.as_ref().map_or(0.0, |best| rate(context, best));
-        open.retain(|node| {
-            node.covers.pos / (search.exact_code.body(&node.clause) + search.exact_code.after(&node.clause).atom)
-                > least
-        });
+        open.retain(|node| node.covers.pos / search.code.of_refinement(&node.clause) > least);
         beam.clear();
         for objective in OBJECTIVES {
             open.sort_by(|a, b| objective.of(context, b).total_cmp(&objective.of(context, a)));
@@ -162,7 +143,7 @@ async fn purest(context: &SearchContext<'_>, round: u32) -> Result<Option<Node>>
     }
     // A literal that the rule implies may say what several of its own do.
     while let Some(node) = &best {
-        let refinements = Refinements::of(context, node, Effort { near_rows: 0.0, far_rows: 0.0, ..effort(0) }).await?;
+        let refinements = Refinements::of(context, node, Effort::least()).await?;
         let near =
             [variants::swapped(search, &node.clause, refinements.implied()), variants::split(search, &node.clause)];
         let mut near = context.measure_fully(near.concat()).await?;

@@ -2,23 +2,18 @@
 //! theory decides among them, on all examples of the pool, covered or not.
 
 use hornet_logic::containment::{equivalent, reduced};
-use hornet_logic::score::evidence;
 use hornet_logic::{Clause, PerClass, Result};
 
+use super::choice::is_above;
 use super::context::SearchContext;
 use super::lookahead::{Effort, Refinements};
-use super::{grow, length, polish, price, variants};
+use super::{grow, polish, variants};
 use crate::apply::Fitter;
 use crate::census::Patterns;
 use crate::learn::Learner;
+use crate::learn::constants::{RACE, SAMPLE, SHORTLIST};
+use crate::learn::length::{length, price, saved_by_split};
 use crate::learn::search::Search;
-
-const EFFORT: Effort = Effort { examples: 1500.0, near_rows: 1500.0, far_rows: 200.0, splits: 0, races: true };
-/// The refinements of a clause whose likelihood is taken.
-const SHORTLIST: usize = 5;
-/// The clauses that share one count of patterns.
-const BATCH: usize = 24;
-const MAX_STEPS: usize = 20;
 
 pub(in crate::learn) struct Likelihood<'a> {
     pub(in crate::learn) search: &'a Search<'a>,
@@ -35,8 +30,8 @@ impl Learner for Likelihood<'_> {
         let mut starts = Vec::new();
         for leader in if context.remaining.pos > 0 { grow::leaders(&context).await? } else { Vec::new() } {
             starts.push(leader.clause.clone());
-            if grow::is_significant(&context, &leader) || context.remaining.pos <= 100 {
-                starts.push(polish::polish(&context, leader, 0.0).await?.0);
+            if context.is_worth_polishing(&leader) {
+                starts.push(polish::polish(&context, leader, 0.0).await?.clause);
             }
         }
         // A further cause may lie within a rule, where the beam does not look.
@@ -60,8 +55,9 @@ impl Learner for Likelihood<'_> {
     /// Each rule was chosen before the later ones were known, so each is judged again beside them.
     async fn finish(&self, mut theory: Vec<Clause>) -> Result<Vec<Clause>> {
         self.search.job.observer.progress("simplifying the rules".to_owned());
-        for _ in 0..3 {
-            let before = theory.clone();
+        let mut visited = Vec::new();
+        while !visited.contains(&theory) {
+            visited.push(theory.clone());
             for index in (0..theory.len()).rev() {
                 let others = without(&theory, index);
                 let own = self.best(&others, vec![theory[index].clone()]).await?;
@@ -69,9 +65,6 @@ impl Learner for Likelihood<'_> {
                     Some(own) => theory[index] = self.climb(&others, own).await?.0,
                     None => theory = others,
                 }
-            }
-            if theory == before {
-                break;
             }
         }
         theory.sort_by_key(Clause::is_recursive);
@@ -82,17 +75,16 @@ impl Learner for Likelihood<'_> {
 impl Likelihood<'_> {
     /// Drops and adds literals while the gain rises.
     async fn climb(&self, theory: &[Clause], mut best: Gain) -> Result<Gain> {
-        for _ in 0..MAX_STEPS {
+        loop {
             self.search.show(theory, &best.0);
-            let is_better = |next: &Gain| next.1 > best.1 + 1e-3;
+            let is_better = |next: &Gain| is_above(next.1, best.1);
             let mut next = self.best(theory, variants::shorter(self.search, &best.0)).await?.filter(is_better);
             if next.is_none() {
                 next = self.best(theory, self.refinements(theory, &best.0).await?).await?.filter(is_better);
             }
-            let Some(next) = next else { break };
+            let Some(next) = next else { return Ok(best) };
             best = next;
         }
-        Ok(best)
     }
 
     /// The refinements that best split the examples that only this clause covers.
@@ -102,12 +94,10 @@ impl Likelihood<'_> {
         if node.covers.pos == 0.0 || node.covers.neg == 0.0 {
             return Ok(Vec::new());
         }
-        let refinements = Refinements::of(&context, &node, EFFORT).await?;
+        let refinements = Refinements::of(&context, &node, Effort::of_level(0).on(SAMPLE * RACE)).await?;
         let all = refinements.counted;
         let now = length(clause);
-        let merit = |kept: PerClass<f64>, length: f64| {
-            evidence(kept, PerClass::from_fn(|class| (all[class] - kept[class]).max(0.0))) - price(all) * (length - now)
-        };
+        let merit = |kept: PerClass<f64>, length: f64| Some(saved_by_split(kept, all) - price(all) * (length - now));
         Ok(refinements.best(&context, SHORTLIST, merit))
     }
 
@@ -118,23 +108,19 @@ impl Likelihood<'_> {
         let is_recursive = theory.iter().chain(&candidates).any(Clause::is_recursive);
         let old = (0..theory.len()).collect::<Vec<_>>();
         let mut best = None::<Gain>;
-        let alone = self.log_likelihood(&self.patterns(theory).await?, theory.len());
-        for batch in candidates.chunks(if is_recursive { 1 } else { BATCH }) {
-            let patterns = self.patterns(&[theory, batch].concat()).await?;
+        let alone = self.log_likelihood(&self.search.patterns(theory).await?, theory.len());
+        for batch in candidates.chunks(if is_recursive { 1 } else { SHORTLIST * SHORTLIST }) {
+            let patterns = self.search.patterns(&[theory, batch].concat()).await?;
             let price = price(patterns.sum(|_| true).map(|count| count as f64));
             for (index, candidate) in (theory.len()..).zip(batch) {
                 let with = self.log_likelihood(&patterns.of(&[&old[..], &[index]].concat()), theory.len() + 1);
                 let gain = with - alone - price * length(candidate);
-                if best.as_ref().is_none_or(|(_, most)| gain > most + 1e-6) {
+                if best.as_ref().is_none_or(|(_, most)| is_above(gain, *most)) {
                     best = Some((candidate.clone(), gain));
                 }
             }
         }
         Ok(best)
-    }
-
-    async fn patterns(&self, rules: &[Clause]) -> Result<Patterns> {
-        Patterns::count(self.search.job.counter(), self.search.selection(&[]), rules).await
     }
 
     /// The classes keep their true proportion, on the scale of the one that is sampled most densely.

@@ -5,8 +5,8 @@
 //!    swapped while that does not significantly lower it, so that a rule is one disjunct, whole.
 //! 3. `tidy`: once there are no more rules, what does not pay in the theory as a whole goes.
 //!
-//! `exact` then seeks a theory with no mistakes. The good rules met on the way are kept, and `choice` and `recursion`
-//! find the best set of them: for an exact theory, for a recursive one, and for a search that is stopped early.
+//! The good rules met on the way are kept, and `choice` and `recursion` find the set of them with the least description
+//! length. `exact` then seeks a theory with no mistakes.
 
 mod bridge;
 mod choice;
@@ -21,89 +21,84 @@ mod tidy;
 mod variants;
 
 use hornet_logic::containment::reduced;
-use hornet_logic::score::evidence;
-use hornet_logic::{Clause, Literal, Op, Operand, PerClass, RelationId, Result, Term};
+use hornet_logic::{Clause, PerClass, Result};
 
 use super::Learner;
-use super::length::entropy;
+use super::length::{entropy, is_testable};
+use super::noise::doubt_of_noise;
 use super::search::Search;
-pub(super) use bridge::MAX_PAIRED_ROWS;
-use choice::{Choice, Chooser};
+pub(super) use bridge::max_paired_rows;
+use choice::{Choice, Judge, choose, choose_at_once};
 use context::{Node, SearchContext};
 pub(super) use likelihood::Likelihood;
 
-/// With fewer positives no rule could be told from chance, so the best is given as it is.
-pub(super) const TESTABLE: u64 = 5;
-
-pub(super) struct Beam<'a>(Chooser<'a>);
+pub(super) struct Beam<'a>(pub(super) &'a Search<'a>);
 
 #[async_trait::async_trait]
 impl Learner for Beam<'_> {
     async fn next_rule(&self, theory: &[Clause]) -> Result<Option<Clause>> {
-        let search = self.0.search;
+        let search = self.0;
         let context = SearchContext::new(search, theory).await?;
         let all = search.remaining(&[]).await?;
-        let is_testable = all.pos >= TESTABLE;
-        let least = break_even(search, all, PerClass::from_fn(|class| all[class] - context.remaining[class]));
-        for leader in grow::leaders(&context).await? {
-            // On few examples nothing is significant before it is polished, and polishing costs little.
-            let is_hopeless = !grow::is_significant(&context, &leader) && context.remaining.pos > 100;
-            let (rule, covers) = if is_hopeless {
-                (leader.clause, leader.covers.map(|count| count as u64))
-            } else {
-                polish::polish(&context, leader, least).await?
-            };
-            let (rule, covers) =
-                if is_testable && !is_hopeless { affordable(&context, rule, covers).await? } else { (rule, covers) };
-            if is_testable && surplus(&context, &rule, covers.map(|count| count as f64)) < 0.0 {
-                search.reject(
-                    &rule,
-                    &format!("it adds {} positives and {} negatives, which could be chance", covers.pos, covers.neg),
-                );
-            } else if search.is_acceptable(&rule, covers, least) {
-                return Ok(Some(rule));
+        let least = search.break_even(PerClass::from_fn(|class| all[class] - context.remaining[class]), all);
+        for mut rule in grow::leaders(&context).await? {
+            if context.is_worth_polishing(&rule) {
+                rule = polish::polish(&context, rule, least).await?;
+                if is_testable(all) {
+                    rule = affordable(&context, rule).await?;
+                }
+            }
+            let added = rule.covers.map(|count| count.round() as u64);
+            if is_testable(all) && context.saving(&rule) < 0.0 {
+                let reason =
+                    format!("it adds {} positives and {} negatives, which could be chance", added.pos, added.neg);
+                search.reject(&rule.clause, &reason);
+            } else if search.is_acceptable(&rule.clause, added, least) {
+                return Ok(Some(rule.clause));
             }
         }
         Ok(None)
     }
 
     async fn has_exact_program(&self, theory: &[Clause]) -> Result<bool> {
-        let search = self.0.search;
+        let search = self.0;
         if search.met.lock().is_empty() {
             recursion::meet_base_cases(search).await?;
             exact::meet_first_rules(search).await?;
         }
-        Ok(self.0.choose(theory).await?.is_exact)
+        Ok(choose(search, theory).await?.is_exact)
     }
 
     async fn finish(&self, theory: Vec<Clause>) -> Result<Vec<Clause>> {
-        let (chooser, search) = (&self.0, self.0.search);
-        let theory = if search.settings.recursion { chooser.choose(&theory).await?.rules } else { theory };
-        let theory = tidy::tidy(search, theory).await?;
-        let tidied = chooser.judge(&theory).await?.choice(theory.clone(), search.proved(&theory).await?);
-        // Whatever takes their place must be shorter than a list of the labels too.
-        let tidied = Choice { saving: tidied.saving.max(0.0), ..tidied };
-        self.answer(exact::improved(chooser, tidied).await?).await
+        let search = self.0;
+        let theory = if search.settings.recursion { choose(search, &theory).await?.rules } else { theory };
+        let judge = Judge::new(search, &[]).await?;
+        let mut best = tidied(judge, theory).await?;
+        let left = PerClass::from_fn(|class| judge.all[class] - best.covers[class]);
+        if doubt_of_noise(best.covers, left, search.weights()).is_none() {
+            let chosen = choose(search, &best.rules).await?;
+            if !chosen.is_exact && judge.is_clearly_better(&chosen, &best).await? {
+                best = tidied(judge, chosen.rules.clone()).await?;
+            }
+            best = exact::improved(judge, best, chosen).await?;
+        }
+        self.answer(best).await
     }
 
     async fn so_far(&self, search: &Search<'_>, theory: Vec<Clause>) -> Result<Vec<Clause>> {
         if search.met.lock().is_empty() {
             return Ok(theory);
         }
-        self.answer(self.0.choose_at_once(&theory).await?).await
+        self.answer(choose_at_once(Judge::new(search, &theory).await?, &theory).await?).await
     }
 }
 
-impl<'a> Beam<'a> {
-    pub(super) fn new(search: &'a Search<'a>) -> Self {
-        Self(Chooser::new(search))
-    }
-
+impl Beam<'_> {
     async fn answer(&self, Choice { mut rules, is_exact, .. }: Choice) -> Result<Vec<Clause>> {
-        let search = self.0.search;
+        let search = self.0;
         let all = search.remaining(&[]).await?.map(|count| count as f64);
         search.note(|findings| {
-            findings.may_be_chance = is_exact && search.exact_code.theory(&rules) > entropy(all);
+            findings.may_be_chance = is_exact && search.code.theory(&rules) > entropy(all);
             // A limit has done no harm if no mistake is left.
             findings.limits.retain(|_| !is_exact);
         });
@@ -112,67 +107,23 @@ impl<'a> Beam<'a> {
     }
 }
 
-/// The evidence for a rule, less the price of its literals.
-fn surplus(context: &SearchContext<'_>, rule: &Clause, covers: PerClass<f64>) -> f64 {
-    let all = context.root().covers;
-    evidence(covers, PerClass::from_fn(|class| all[class] - covers[class])) - price(all) * length(rule)
-}
-
-/// The price of a rule's literals, among so many examples.
-pub(super) fn cost(examples: PerClass<u64>, rule: &Clause) -> f64 {
-    price(examples.map(|count| count as f64)) * length(rule)
+async fn tidied(judge: Judge<'_>, theory: Vec<Clause>) -> Result<Choice> {
+    let theory = tidy::tidy(judge.search, theory).await?;
+    let covers = judge.search.proved(&theory).await?;
+    let choice = judge.choice(theory, covers);
+    // Whatever takes its place must be shorter than a list of the labels too.
+    Ok(Choice { saving: choice.saving.max(0.0), ..choice })
 }
 
 /// Drops literals from a rule that cannot pay for all of them, for as long as that helps.
-async fn affordable(
-    context: &SearchContext<'_>,
-    mut rule: Clause,
-    mut covers: PerClass<u64>,
-) -> Result<(Clause, PerClass<u64>)> {
-    let of = |node: &Node| surplus(context, &node.clause, node.covers);
-    while let now @ ..0.0 = surplus(context, &rule, covers.map(|count| count as f64)) {
-        let shorter = context.measure_fully(variants::shorter(context.search, &rule)).await?;
-        let Some(best) = shorter.into_iter().filter(|node| of(node) > now).max_by(|a, b| of(a).total_cmp(&of(b)))
-        else {
+async fn affordable(context: &SearchContext<'_>, mut rule: Node) -> Result<Node> {
+    while let now @ ..0.0 = context.saving(&rule) {
+        let mut shorter = context.measure_fully(variants::shorter(context.search, &rule.clause)).await?;
+        shorter.retain(|node| context.saving(node) > now);
+        let Some(best) = shorter.into_iter().max_by(|a, b| context.saving(a).total_cmp(&context.saving(b))) else {
             break;
         };
-        (rule, covers) = (best.clause, best.covers.map(|count| count.round() as u64));
+        rule = best;
     }
-    Ok((rule, covers))
-}
-
-/// The precision above which more examples are worth covering, given those covered so far. It is a
-/// half, for accuracy, unless positives are rare: then half of the F1 so far, which is where F1
-/// stops rising, and at least twice their share.
-fn break_even(search: &Search<'_>, all: PerClass<u64>, covered: PerClass<u64>) -> f64 {
-    let precision = search.precision(covered);
-    let recall = covered.pos as f64 / all.pos as f64;
-    let half_f1 = if covered.pos > 0 { precision * recall / (precision + recall) } else { 0.0 };
-    half_f1.max(2.0 * search.precision(all)).min(0.5)
-}
-
-/// The evidence, in nats, that a literal must bring when it splits these examples. The more
-/// examples there are, the more splits a search can tell apart, and the better its luckiest one.
-/// Negatives that far outnumber the positives add few such splits.
-fn price(examples: PerClass<f64>) -> f64 {
-    ((examples.pos + examples.neg.min(4.0 * examples.pos * examples.pos)) / 2.0).clamp(1.5, 20_000.0).ln()
-}
-
-/// A clause's length in literals, each weighted by how many alternatives it was chosen from.
-fn length(clause: &Clause) -> f64 {
-    clause.body.iter().map(literal_length).sum()
-}
-
-fn literal_length(literal: &Literal) -> f64 {
-    let constants = |args: &[Term]| 0.5 * args.iter().filter(|term| matches!(term, Term::Constant(_))).count() as f64;
-    match literal {
-        // Of two ways to recurse, the one that uses the target once is cheaper to run.
-        Literal::Atom(atom) if atom.relation == RelationId::TARGET => 1.1,
-        Literal::Atom(atom) => 1.0 + constants(&atom.args),
-        Literal::Not(atom) => 1.25 + constants(&atom.args),
-        Literal::Compare(comparison) if comparison.op == Op::Differs && matches!(comparison.right, Operand::Var(_)) => {
-            0.5
-        }
-        Literal::Compare(_) => 1.0,
-    }
+    Ok(rule)
 }

@@ -1,38 +1,24 @@
 //! Makes a clause as precise as the data can show, and then as general as that precision allows.
 //! Under label noise no literal raises the precision of a true rule, so that is where this ends.
 
-use hornet_logic::score::evidence;
 use hornet_logic::{Clause, Literal, PerClass, Result};
 
 use super::context::{Node, SearchContext};
 use super::lookahead::{Effort, Refinements};
-use super::{length, price, variants};
+use super::variants;
+use crate::learn::constants::{MAX_NOISE, SAMPLE, SHORTLIST};
+use crate::learn::length::{length, price, saved_by_split};
 
-const EFFORT: Effort = Effort { examples: 500.0, near_rows: 4000.0, far_rows: 1200.0, splits: 12, races: false };
-/// The refinements or variants that are counted on the whole pool at each step.
-const SHORTLIST: usize = 5;
-/// The examples of each class on which variants are screened.
-const SCREEN: f64 = 400.0;
-const MAX_STEPS: usize = 40;
-
-/// The polished clause, and the remaining examples that it covers.
-pub(super) async fn polish(
-    context: &SearchContext<'_>,
-    leader: Node,
-    least_precision: f64,
-) -> Result<(Clause, PerClass<u64>)> {
+/// The polished clause, counted on all the remaining examples.
+pub(super) async fn polish(context: &SearchContext<'_>, leader: Node, least_precision: f64) -> Result<Node> {
     let least = context.search.settings.min_precision.unwrap_or(least_precision);
     let mut node = context.measure_fully(vec![leader.clause]).await?.remove(0);
     let mut visited = vec![node.clause.clone()];
-    for _ in 0..MAX_STEPS {
+    loop {
         let mut next = widen(context, &node, variants::shorter(context.search, &node.clause), least, &visited).await?;
         if next.is_none() {
-            let refinements = Refinements::of(
-                context,
-                &node,
-                if node.covers.neg > 0.0 { EFFORT } else { Effort { near_rows: 0.0, splits: 0, ..EFFORT } },
-            )
-            .await?;
+            let effort = if node.covers.neg > 0.0 { Effort::of_level(1) } else { Effort::least() };
+            let refinements = Refinements::of(context, &node, effort).await?;
             next = narrow(context, &node, &refinements, least, &visited).await?;
             if next.is_none() && node.covers.pos < context.remaining.pos as f64 {
                 let implied: Vec<&Literal> = refinements.implied().collect();
@@ -44,19 +30,18 @@ pub(super) async fn polish(
                 next = widen(context, &node, near, least, &visited).await?;
             }
         }
-        let Some(next) = next else { break };
+        let Some(next) = next else { return Ok(node) };
         tracing::debug!(covers = ?next.covers, clause = next.clause.to_prolog(context.search.schema), "polished");
         context.search.show(context.theory, &next.clause);
         visited.push(next.clause.clone());
         node = next;
     }
-    Ok((node.clause, node.covers.map(|count| count.round() as u64)))
 }
 
 /// The evidence that `narrow` is more precise than the rest of `wide`, less the price of the
 /// literals that it takes. Past the price, the narrower clause is the better.
 fn advantage(narrow: PerClass<f64>, wide: PerClass<f64>, literals: f64) -> f64 {
-    evidence(narrow, PerClass::from_fn(|class| (wide[class] - narrow[class]).max(0.0))) - price(wide) * literals
+    saved_by_split(narrow, wide) - price(wide) * literals
 }
 
 fn is_precise(context: &SearchContext<'_>, node: &Node, least: f64) -> bool {
@@ -72,10 +57,14 @@ async fn narrow(
 ) -> Result<Option<Node>> {
     let now = length(&node.clause);
     // A user who asks for a precision gets it at any price.
-    let discount =
-        if context.search.settings.min_precision.is_some() && !is_precise(context, node, least) { 0.01 } else { 1.0 };
-    let shortlist = refinements
-        .best(context, SHORTLIST, |covers, length| advantage(covers, refinements.counted, discount * (length - now)));
+    let discount = if context.search.settings.min_precision.is_some() && !is_precise(context, node, least) {
+        f64::from(f32::EPSILON)
+    } else {
+        1.0
+    };
+    let shortlist = refinements.best(context, SHORTLIST, |covers, length| {
+        Some(advantage(covers, refinements.counted, discount * (length - now)))
+    });
     let measured =
         context.measure_fully(shortlist.into_iter().filter(|clause| !visited.contains(clause)).collect()).await?;
     let support = (context.search.settings.min_support as f64 * context.search.settings.positive_weight
@@ -104,8 +93,11 @@ async fn widen(
         let saved = now - length(&variant.clause);
         let gains = PerClass::from_fn(|class| variant.covers[class] - node.covers[class]);
         // A variant that saves no literal must bring positives that are more than luck.
-        let is_worthwhile =
-            if saved > 0.0 { gains.pos >= 0.0 } else { gains.pos > gains.neg.max(0.0) + node.covers.pos.sqrt() / 20.0 };
+        let is_worthwhile = if saved > 0.0 {
+            gains.pos >= 0.0
+        } else {
+            gains.pos > gains.neg.max(0.0) + node.covers.pos.sqrt() * MAX_NOISE / 2.0
+        };
         let stays_precise =
             is_precise(context, variant, least) || !is_precise(context, node, least) && gains.neg <= 0.0;
         // On few examples the last literals of a true rule cannot be significant, but labels that
@@ -121,7 +113,7 @@ async fn widen(
         let net = |node: &Node| node.covers.pos * weights.pos * (1.0 - least) - node.covers.neg * weights.neg * least;
         net(b).total_cmp(&net(a)).then(length(&a.clause).total_cmp(&length(&b.clause)))
     };
-    let mut screened = context.measure_wider(node, SCREEN, variants).await?;
+    let mut screened = context.measure_wider(node, 2.0 * SAMPLE, variants).await?;
     // One example of the sample may stand for many, so the screen lets more through than the test.
     screened.retain(|variant| {
         is_better(variant) || (variant.covers.pos - node.covers.pos > variant.covers.neg - node.covers.neg)

@@ -1,11 +1,8 @@
 //! The choice among recursive programs. What a recursive rule covers depends on its base cases, so each set of rules
 //! is judged by running it.
 
-use std::collections::HashMap;
-
 use hornet_logic::query::{Batch, Method, Selection};
 use hornet_logic::{Clause, PerClass, Result};
-use parking_lot::Mutex;
 
 use super::choice::{Choice, Judge, is_above};
 use crate::learn::constants::{MAX_NOISE, SHORTLIST};
@@ -30,31 +27,24 @@ pub(super) async fn meet_base_cases(search: &Search<'_>) -> Result<()> {
     Ok(())
 }
 
-pub(super) struct Programs<'a> {
-    search: &'a Search<'a>,
-    /// What each program that has been run covers.
-    known: Mutex<HashMap<Vec<Clause>, PerClass<u64>>>,
-}
+/// Runs and compares programs.
+pub(super) struct Programs<'a>(pub(super) Judge<'a>);
 
-impl<'a> Programs<'a> {
-    pub(super) fn new(search: &'a Search<'a>) -> Self {
-        Self { search, known: Mutex::default() }
-    }
-
+impl Programs<'_> {
     /// The best program that is a base case with a recursive rule, or that small changes lead to from the best of
     /// those, from a choice, or from a theory.
-    pub(super) async fn improved(&self, judge: Judge<'_>, choice: Choice, theory: &[Clause]) -> Result<Choice> {
-        let [bases, steps] = self.promising(judge).await?;
+    pub(super) async fn improved(&self, choice: Choice, theory: &[Clause]) -> Result<Choice> {
+        let [bases, steps] = self.promising().await?;
         if steps.is_empty() {
             return Ok(choice);
         }
         let pairs = bases.iter().flat_map(|base| steps.iter().map(|step| vec![base.clone(), step.clone()]));
-        let pair = self.best(judge, Choice { saving: f64::NEG_INFINITY, ..Choice::default() }, pairs.collect()).await?;
+        let pair = self.best(Choice { saving: f64::NEG_INFINITY, ..Choice::default() }, pairs.collect()).await?;
         let rules = [bases, steps].concat();
         let mut best = choice.clone();
-        for mut current in [pair, self.run(judge, theory.to_vec()).await?, choice] {
+        for mut current in [pair, self.run(theory.to_vec()).await?, choice] {
             while !best.is_exact || current.is_exact {
-                let next = self.best(judge, current.clone(), neighbours(&current.rules, &rules)).await?;
+                let next = self.best(current.clone(), neighbours(&current.rules, &rules)).await?;
                 if !is_above(next.saving, current.saving) {
                     break;
                 }
@@ -65,22 +55,23 @@ impl<'a> Programs<'a> {
         Ok(best)
     }
 
-    pub(super) async fn run(&self, judge: Judge<'_>, rules: Vec<Clause>) -> Result<Choice> {
+    pub(super) async fn run(&self, rules: Vec<Clause>) -> Result<Choice> {
         let mut sorted = rules.clone();
         sorted.sort();
-        let known = self.known.lock().get(&sorted).copied();
+        let search = self.0.search;
+        let known = search.chosen.lock().programs.iter().find(|(own, _)| *own == sorted).map(|(_, covers)| *covers);
         let covers = match known {
             Some(covers) => covers,
-            None => self.search.proved(&rules).await?,
+            None => search.proved(&rules).await?,
         };
-        self.known.lock().insert(sorted, covers);
-        Ok(judge.choice(rules, covers))
+        search.chosen.lock().programs.extend(known.is_none().then_some((sorted, covers)));
+        Ok(self.0.choice(rules, covers))
     }
 
     /// The base cases and the recursive rules that are worth running: those that are right far more often than
     /// wrong if the positives are facts. Of each kind, the shortest come with the widest.
-    async fn promising(&self, judge: Judge<'_>) -> Result<[Vec<Clause>; 2]> {
-        let search = self.search;
+    async fn promising(&self) -> Result<[Vec<Clause>; 2]> {
+        let (search, judge) = (self.0.search, self.0);
         let met = search.met.lock().clone();
         let counts = search.cover(search.selection(&[]), &met).await?;
         let is_precise = |covers: PerClass<u64>| covers.neg == 0 || search.precision(covers) >= 1.0 - MAX_NOISE;
@@ -100,12 +91,12 @@ impl<'a> Programs<'a> {
     }
 
     /// The shortest programs are run first, and none that could not win even with no mistake.
-    async fn best(&self, judge: Judge<'_>, mut best: Choice, programs: Vec<Vec<Clause>>) -> Result<Choice> {
-        let mut programs = Vec::from_iter(programs.into_iter().map(|rules| judge.choice(rules, judge.exact())));
+    async fn best(&self, mut best: Choice, programs: Vec<Vec<Clause>>) -> Result<Choice> {
+        let mut programs = Vec::from_iter(programs.into_iter().map(|rules| self.0.choice(rules, self.0.exact())));
         programs.sort_by(|a, b| b.saving.total_cmp(&a.saving));
         for program in programs {
             if is_above(program.saving, best.saving) {
-                best = best.or(self.run(judge, program.rules).await?);
+                best = best.or(self.run(program.rules).await?);
             }
         }
         Ok(best)

@@ -6,11 +6,10 @@ use hornet_logic::containment::reduced;
 use hornet_logic::query::{Batch, Method, Selection};
 use hornet_logic::{Clause, Comparison, Literal, Op, Operand, PerClass, Result};
 
-use super::{break_even, length, price, variants};
+use super::variants;
+use crate::learn::constants::{DESCRIPTION, RACE, SAMPLE};
+use crate::learn::length::{length, of_mistake, price};
 use crate::learn::search::Search;
-
-/// The part of a literal's price that describes it. The rest guards against a lucky search, which it has passed.
-const DESCRIPTION: f64 = 0.7;
 
 pub(super) async fn tidy(search: &Search<'_>, mut theory: Vec<Clause>) -> Result<Vec<Clause>> {
     if theory.is_empty() {
@@ -18,18 +17,19 @@ pub(super) async fn tidy(search: &Search<'_>, mut theory: Vec<Clause>) -> Result
     }
     search.job.observer.progress("simplifying the rules".to_owned());
     let all = search.remaining(&[]).await?;
-    let least = search.settings.min_precision.unwrap_or(break_even(search, all, search.proved(&theory).await?));
+    let least = search.settings.min_precision.unwrap_or(search.break_even(search.proved(&theory).await?, all));
     let weights = search.weights();
     let worth = |covers: PerClass<u64>| {
-        covers.pos as f64 * weights.pos * (1.0 - least).max(1e-9) - covers.neg as f64 * weights.neg * least
+        covers.pos as f64 * weights.pos * (1.0 - least).max(f64::EPSILON) - covers.neg as f64 * weights.neg * least
     };
 
     if !theory.iter().any(Clause::is_recursive) {
         let cost = match search.settings.min_precision {
             Some(_) => 0.0,
             None => {
-                exceptions_per_literal(all, search.proved(&theory).await?)
-                    * (weights.pos * (1.0 - least)).min(weights.neg * least)
+                let mistake = (weights.pos * (1.0 - least)).min(weights.neg * least);
+                let literal = DESCRIPTION * price(all.map(|count| count as f64));
+                mistake * literal / of_mistake(search.proved(&theory).await?, all)
             }
         };
         // A rule that has changed leaves the others different work, so each is visited twice.
@@ -49,15 +49,7 @@ pub(super) async fn tidy(search: &Search<'_>, mut theory: Vec<Clause>) -> Result
             (theory, covers) = (others, without);
         }
     }
-    theory.sort_by_key(Clause::is_recursive);
     Ok(theory.iter().map(reduced).collect())
-}
-
-/// How many mistakes cost as much to describe as one literal: none, if the theory makes none.
-fn exceptions_per_literal(all: PerClass<u64>, covered: PerClass<u64>) -> f64 {
-    let wrong = (all.pos - covered.pos + covered.neg) as f64;
-    let total = (all.pos + all.neg) as f64;
-    DESCRIPTION * price(all.map(|count| count as f64)) / ((total - wrong) / wrong).ln().max(1.0)
 }
 
 /// One rule without a literal, if what the theory then also covers is worth the `cost` of each literal saved.
@@ -70,13 +62,18 @@ async fn shorter_rule(
 ) -> Result<Option<Clause>> {
     let uncovered: Selection = search.selection(theory);
     let mut shorter = variants::shorter(search, &theory[index]);
-    // Most literals are plainly needed, and a sixteenth of the examples shows it.
-    let mut few = uncovered.clone();
-    few.sample.0 = few.sample.0.map(|cut| if search.settings.exact { cut } else { cut / 16 });
-    let mut glimpses = search.cover(few, &shorter).await?.into_iter();
-    shorter.retain(|_| {
-        glimpses.next().is_some_and(|added| worth(PerClass { pos: 2 * added.pos + 8, ..added }) >= 0.0 || added.neg < 8)
-    });
+    // Most literals are plainly needed, and a few of the examples show it.
+    let left = search.remaining(theory).await?;
+    let thinning = if search.settings.exact { 1 } else { (left.neg as f64 / (SAMPLE * RACE / 2.0)) as u64 };
+    if thinning > 1 {
+        let mut few = uncovered.clone();
+        few.sample.0 = few.sample.0.map(|cut| cut / thinning);
+        let mut glimpses = search.cover(few, &shorter).await?.into_iter();
+        let may_pay = |added: PerClass<u64>| {
+            worth(PerClass { pos: 2 * added.pos + RACE as u64, ..added }) >= 0.0 || added.neg as f64 <= RACE
+        };
+        shorter.retain(|_| glimpses.next().is_some_and(may_pay));
+    }
     let added = search.cover(uncovered, &shorter).await?;
     let gain = |(clause, added): (Clause, PerClass<u64>)| {
         (worth(added) + cost * (length(&theory[index]) - length(&clause)), clause)
