@@ -132,3 +132,16 @@ fn a_problem_with_modes_keeps_to_them_unless_it_is_asked() {
     assert!(!scratch.run("learn p --max-literals 3").stdout.contains("count("));
     assert!(scratch.ok("learn p --max-literals 3 --aggregates").stdout.contains("count(car(Train,_)) >= 9"));
 }
+
+#[test]
+fn even_mistakes_near_a_threshold_are_not_taken_for_wrong_labels() {
+    let amount = |order: u64| random(1, order, 200);
+    let sum = |customer: u64| (0..4).map(|n| amount(4 * customer + n)).sum::<u64>();
+    let scratch = Scratch::new();
+    scratch.table("db/customers.csv", "id,budget,vip", 0..3000, |id| {
+        format!("{id},{},{}", 100 + sum(id) + random(2, id, 90), sum(id) >= 400)
+    });
+    scratch.table("db/orders.csv", "id,customer_id,amount", 0..12_000, |id| format!("{id},{},{}", id / 4, amount(id)));
+    let model = scratch.ok("learn db --target customers.vip=true --json").json();
+    assert_eq!([&model["training"]["fp"], &model["training"]["fn"]], [0, 0], "{}", model["rules"]);
+}

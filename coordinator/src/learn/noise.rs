@@ -1,8 +1,10 @@
 //! Tells labels that were turned at random from a condition that is missing, which makes mistakes on one side.
 
-use hornet_logic::PerClass;
+use hornet_logic::{Clause, PerClass, Result};
 
 use super::constants::{MAX_NOISE, RACE};
+use super::length::{cost, saved_by_split};
+use super::search::Search;
 
 /// If a theory's mistakes are rare, and as likely among the covered examples as among the others: the logarithm of the
 /// factor by which those two chances may yet differ.
@@ -20,6 +22,19 @@ pub(super) fn doubt_of_noise(covered: PerClass<u64>, left: PerClass<u64>, weight
 /// Whether the mistakes are such, and measured to within a factor of two.
 pub(super) fn is_noise(covered: PerClass<u64>, left: PerClass<u64>, weights: PerClass<f64>) -> bool {
     doubt_of_noise(covered, left, weights).is_some_and(|doubt| doubt < std::f64::consts::LN_2)
+}
+
+/// Whether a rule that has been met says where a theory's mistakes lie. A threshold on a column that only estimates the
+/// true cause errs evenly on both sides, but mostly near itself.
+pub(super) async fn are_foreseeable(search: &Search<'_>, theory: &[Clause]) -> Result<bool> {
+    let met = Vec::from_iter(search.met.lock().iter().filter(|rule| !theory.contains(rule)).cloned());
+    let patterns = search.patterns(&[theory, &met].concat()).await?;
+    let foresees = |(at, rule): (usize, &Clause), is_covered: bool| {
+        let is_within = |pattern: &[bool]| pattern[..theory.len()].contains(&true) == is_covered;
+        let (part, all) = (patterns.sum(|pattern| is_within(pattern) && pattern[at]), patterns.sum(is_within));
+        saved_by_split(part.map(|count| count as f64), all.map(|count| count as f64)).abs() > cost(all, rule)
+    };
+    Ok((theory.len()..).zip(&met).any(|rule| foresees(rule, true) || foresees(rule, false)))
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use hornet_logic::{Clause, PerClass, Result, Role};
 use super::constants::{MAX_NOISE, PATIENCE};
 use super::features::{Aggregates, Found};
 use super::length::cost;
-use super::noise::is_noise;
+use super::noise::{are_foreseeable, is_noise};
 use super::search::Search;
 use crate::census::Census;
 
@@ -80,9 +80,18 @@ impl<'a> Rival<'a> {
     pub(super) async fn improve(&mut self, theory: &[Clause], stop: Stop) -> Result<Found> {
         let (all, left) = (self.search.remaining(&[]).await?, self.search.remaining(theory).await?);
         let covered = PerClass::from_fn(|class| all[class] - left[class]);
-        let is_exhausted = stop == Stop::NoBetterRule;
-        if left.pos + covered.neg == 0 || is_exhausted && is_noise(covered, left, self.search.weights()) {
+        if left.pos + covered.neg == 0 {
             return Ok(Found::default());
+        }
+        let is_asked_for = self.search.job.choices.aggregates == Some(true);
+        if !is_asked_for
+            && stop == Stop::NoBetterRule
+            && is_noise(covered, left, self.search.weights())
+            && !are_foreseeable(self.search, theory).await?
+        {
+            let note =
+                "the mistakes look like wrong labels, so no aggregates were tried for them; --aggregates tries them";
+            return Ok(Found { draft: None, notes: vec![note.to_owned()] });
         }
         let clauses = self.priced(theory).await?;
         let found = self.aggregates().await?.building_on(&clauses).await?;
