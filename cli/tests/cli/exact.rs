@@ -121,3 +121,16 @@ fn the_time_limit_covers_all_folds_and_mining() {
     scratch.ok("cv task.toml --folds 4 --time-limit 0s").says(&["cut the search short in 4 of them"]);
     scratch.run("mine task.toml --time-limit 0s").says(&["--time-limit was reached"]);
 }
+
+#[test]
+fn a_step_from_each_argument_and_then_recursion() {
+    let boss = |n: u64| (n > 0).then(|| n.saturating_sub(1 + random(1, n, 4)));
+    let depth = |n: u64| std::iter::successors(Some(n), |&n| boss(n)).count();
+    let peers =
+        rows_of(0..1600, |n| (n > 0 && depth(n / 40) == depth(n % 40)).then(|| format!("{},{}", n / 40, n % 40)));
+    let scratch = Scratch::new();
+    scratch.task(&[("t:p,p", peers), ("boss:p,p", rows_of(0..40, |n| Some(format!("{n},{}", boss(n)?))))]);
+    let rules = scratch.rules("--recursion");
+    assert_eq!((rules.len(), scratch.f1("task.toml")), (2, 1.0), "{rules:?}");
+    assert!(rules[1].matches("boss(").count() == 2 && rules[1].matches("t(").count() == 2, "{rules:?}");
+}

@@ -2,7 +2,7 @@
 //! negative, and the theory is given up once it promises to be too long to win. Each round looks harder than the last.
 
 use hornet_logic::containment::equivalent;
-use hornet_logic::{Clause, PerClass, Result};
+use hornet_logic::{Clause, Result};
 
 use super::choice::{Choice, Judge, choose};
 use super::context::{Node, SearchContext};

@@ -65,6 +65,9 @@ impl Learner for Beam<'_> {
         if search.met.lock().is_empty() {
             recursion::meet_base_cases(search).await?;
             exact::meet_first_rules(search).await?;
+            if !choose(search, theory).await?.is_exact {
+                recursion::meet_parallel_steps(search).await?;
+            }
         }
         Ok(choose(search, theory).await?.is_exact)
     }

@@ -2,10 +2,12 @@
 //! is judged by running it.
 
 use hornet_logic::query::{Batch, Method, Selection};
-use hornet_logic::{Clause, PerClass, Result};
+use hornet_logic::{Clause, Literal, PerClass, RelationId, Result};
 
+use super::bridge::{leads_on, max_paired_rows};
 use super::choice::{Choice, Judge, is_above};
-use crate::learn::constants::{MAX_NOISE, SHORTLIST};
+use super::context::SearchContext;
+use crate::learn::constants::{MAX_NOISE, SAMPLE, SHORTLIST};
 use crate::learn::length::saved;
 use crate::learn::search::Search;
 
@@ -24,6 +26,40 @@ pub(super) async fn meet_base_cases(search: &Search<'_>) -> Result<()> {
         b.0.cmp(&a.0).then(b.1.total_cmp(&a.1))
     });
     tallied.literals.iter().take(SHORTLIST).for_each(|counted| search.meet(&search.refined(&root, &counted.literal)));
+    Ok(())
+}
+
+/// Meets the best rules that take a step from each of two arguments and then recurse, as being of the same generation
+/// does. A lookahead follows one chain, and neither step says anything alone.
+pub(super) async fn meet_parallel_steps(search: &Search<'_>) -> Result<()> {
+    let context = SearchContext::new(search, &[]).await?;
+    let root = context.root();
+    let (examples, root) = (context.sample(root.covers, SAMPLE), root.clause);
+    let recurses = |literal: &Literal| matches!(literal, Literal::Atom(atom) if atom.relation == RelationId::TARGET);
+    let batch = Batch { prefix: Vec::new(), candidates: search.candidates(&root) };
+    let mut steps =
+        search.count(examples.clone(), &root, &[batch], Method::Examples, u64::MAX).await?.remove(0).literals;
+    steps.retain(|step| {
+        let step = &step.literal;
+        step.atom().is_some() && !recurses(step) && step.variables().count() == 1 && leads_on(&context, &root, step, 0)
+    });
+    steps.sort_by_key(|step| std::cmp::Reverse(step.counts.pos.examples));
+    steps.truncate(2 * SHORTLIST);
+    let pairs = steps.iter().flat_map(|one| steps.iter().map(move |other| (&one.literal, &other.literal)));
+    let stems = pairs
+        .filter(|(one, other)| one.variables().lt(other.variables()))
+        .map(|(one, other)| root.with(search.schema, one).with(search.schema, other));
+    let stems = Vec::from_iter(stems.filter(|stem| search.allows(stem)));
+    let batch = |stem: &Clause| Batch {
+        prefix: stem.body.clone(),
+        candidates: search.candidates_using(stem, root.arity).into_iter().filter(recurses).collect(),
+    };
+    let batches = Vec::from_iter(stems.iter().map(batch));
+    let tallies = search.count(examples, &root, &batches, Method::Examples, max_paired_rows()).await?;
+    let counted = stems.iter().zip(&tallies).flat_map(|(stem, own)| own.literals.iter().map(move |last| (stem, last)));
+    let mut pure = Vec::from_iter(counted.filter(|(_, last)| last.counts.neg.examples == 0 && recurses(&last.literal)));
+    pure.sort_by_key(|(_, last)| std::cmp::Reverse(last.counts.pos.examples));
+    pure.iter().take(SHORTLIST).for_each(|(stem, last)| search.meet(&search.refined(stem, &last.literal)));
     Ok(())
 }
 
