@@ -6,6 +6,7 @@ mod scored;
 mod svg;
 mod words;
 
+use maud::{Markup, html};
 use parts::{curves, matrix, page, samples};
 #[doc(hidden)]
 pub use scored::ScoredReport;
@@ -15,6 +16,10 @@ use crate::graph::Graph;
 use crate::model::Model;
 use crate::probability::Probabilities;
 use crate::{Class, Clause, PerClass, Schema};
+
+/// The style sheet, which the page of jobs has too.
+#[doc(hidden)]
+pub const STYLE: &str = include_str!("style.css");
 
 /// The conditions of a clause, as one phrase.
 pub(crate) fn body_in_words(schema: &Schema, clause: &Clause) -> String {
@@ -42,14 +47,13 @@ pub struct Report<'a> {
 impl Report<'_> {
     /// The page.
     pub fn to_html(&self) -> String {
-        let rules: String = (0..self.rules.len()).map(|index| self.rule(index)).collect();
+        let rules = html! { @for index in 0..self.rules.len() { (self.rule(index)) } };
         let scores = self.model.scores(self.patterns);
         let matrix = matrix(self.model.confusion(self.patterns), scores.as_ref());
-        let measures = format!(
-            r#"<div class="row">{matrix}{}</div>{}"#,
-            self.coverage(),
-            scores.as_ref().map(curves).unwrap_or_default()
-        );
+        let measures = html! {
+            .row { (matrix) (self.coverage()) }
+            @if let Some(scores) = &scores { (curves(scores)) }
+        };
         let samples = samples(&self.samples, |fired| self.model.verdict(fired).is_positive);
         page(self.model, self.split, [measures, rules, samples], &self.structures)
     }
@@ -60,7 +64,7 @@ impl Report<'_> {
         })
     }
 
-    fn coverage(&self) -> String {
+    fn coverage(&self) -> Markup {
         let at = |rules: usize| self.sum(|fired| fired[..rules].contains(&true)).map(|count| count as f64);
         let all = self.sum(|_| true);
         let line = (0..=self.rules.len()).map(at).map(|covers| [covers.neg, covers.pos]).collect::<Vec<_>>();
@@ -71,35 +75,25 @@ impl Report<'_> {
         Plot { caption: "Coverage as each rule is added", axes, line, points, has_diagonal: true }.figure()
     }
 
-    fn rule(&self, index: usize) -> String {
+    fn rule(&self, index: usize) -> Markup {
         let clause = &self.rules[index];
         let covers = self.sum(|fired| fired[index]);
         let alone = self.sum(|fired| fired[index] && fired.iter().filter(|&&fired| fired).count() == 1);
         let (conclusion, conditions) = words::sentences(self.schema, clause);
-        let conditions: Vec<String> =
-            conditions.iter().map(|sentence| format!("<li>{}</li>", escaped(sentence))).collect();
-        let link = match &self.model.probabilities {
-            Some(Probabilities::NoisyOr { links, .. }) => {
-                format!(" By itself it makes an example positive with probability {:.3}.", links[index])
+        html! {
+            h3 { "Rule " (index + 1) }
+            pre { (clause.to_named_prolog(self.schema)) }
+            p {
+                "It covers " (covers.pos) " positive and " (covers.neg) " negative examples; "
+                "no other rule covers " (alone.pos) " and " (alone.neg) " of them."
+                @if let Some(Probabilities::NoisyOr { links, .. }) = &self.model.probabilities {
+                    (format!(" By itself it makes an example positive with probability {:.3}.", links[index]))
+                }
             }
-            _ => String::new(),
-        };
-        format!(
-            r#"<h3>Rule {}</h3><pre>{}</pre><p>It covers {} positive and {} negative examples; no other rule covers {} and {} of them.{link}</p>
-<div class="row"><div>{}<ul>{}</ul></div>{}</div>"#,
-            index + 1,
-            escaped(&clause.to_named_prolog(self.schema)),
-            covers.pos,
-            covers.neg,
-            alone.pos,
-            alone.neg,
-            escaped(&conclusion),
-            conditions.concat(),
-            svg::graph(&joins::join_graph(self.schema, clause), "Its joins")
-        )
+            .row {
+                div { (conclusion) ul { @for sentence in &conditions { li { (sentence) } } } }
+                (svg::graph(&joins::join_graph(self.schema, clause), "Its joins"))
+            }
+        }
     }
-}
-
-fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;").replace('\'', "&#39;")
 }

@@ -1,8 +1,8 @@
 //! The parts that every report has.
 
-use std::fmt::Write;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::escaped;
+use super::STYLE;
 use super::svg::{self, Plot};
 use crate::graph::Graph;
 use crate::model::{Confusion, Model};
@@ -19,31 +19,35 @@ const CURVE_POINTS: usize = 200;
 pub(super) fn page(
     model: &Model,
     split: &str,
-    [measures, rules, samples]: [String; 3],
+    [measures, rules, samples]: [Markup; 3],
     structures: &[(String, Graph)],
 ) -> String {
-    let title = format!("Rules for {}", escaped(&model.target));
-    let structures: String = structures.iter().map(|(caption, graph)| svg::graph(graph, caption)).collect();
-    format!(
-        r#"<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<title>{title}</title><style>{}</style></head><body>
-<h1>{title}</h1><p class="note">Learner: {}. Stopped: {}. All counts are of {split} examples.</p>
-<h2>How well they do</h2>{measures}
-<h2>The rules</h2>{rules}
-<h2>Sample examples</h2>{samples}
-{}{structures}
-</body></html>
-"#,
-        include_str!("style.css"),
-        escaped(&model.algorithm),
-        model.stop,
-        if structures.is_empty() { "" } else { "<h2>Structure of the data</h2>" },
-    )
+    let title = format!("Rules for {}", model.target);
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                title { (title) }
+                style { (PreEscaped(STYLE)) }
+            }
+            body {
+                h1 { (title) }
+                p.note { "Learner: " (model.algorithm) ". Stopped: " (model.stop) ". All counts are of " (split) " examples." }
+                h2 { "How well they do" } (measures)
+                h2 { "The rules" } (rules)
+                h2 { "Sample examples" } (samples)
+                @if !structures.is_empty() { h2 { "Structure of the data" } }
+                @for (caption, graph) in structures { (svg::graph(graph, caption)) }
+            }
+        }
+    };
+    page.into_string() + "\n"
 }
 
-pub(super) fn matrix(confusion: Confusion, scores: Option<&Scores>) -> String {
+pub(super) fn matrix(confusion: Confusion, scores: Option<&Scores>) -> Markup {
     let Confusion { tp, fp, fn_, tn } = confusion;
     let measures = [
         ("precision", confusion.precision()),
@@ -55,21 +59,19 @@ pub(super) fn matrix(confusion: Confusion, scores: Option<&Scores>) -> String {
     let more = ranking
         .into_iter()
         .flat_map(|ranking| [("AUC-ROC", ranking.auc_roc), ("AUC-PR", ranking.auc_pr), ("log loss", ranking.log_loss)]);
-    let rows: Vec<String> = measures
-        .into_iter()
-        .chain(more)
-        .map(|(name, value)| format!("<tr><td>{name}</td><td>{value:.3}</td></tr>"))
-        .collect();
-    format!(
-        "<table><tr><th></th><th>called positive</th><th>called negative</th></tr><tr><th>positive</th><td>{tp}</td><td>{fn_}</td></tr>\
-             <tr><th>negative</th><td>{fp}</td><td>{tn}</td></tr></table><table>{}</table>",
-        rows.concat()
-    )
+    html! {
+        table {
+            tr { th {} th { "called positive" } th { "called negative" } }
+            tr { th { "positive" } td { (tp) } td { (fn_) } }
+            tr { th { "negative" } td { (fp) } td { (tn) } }
+        }
+        table { @for (name, value) in measures.into_iter().chain(more) { tr { td { (name) } td { (format!("{value:.3}")) } } } }
+    }
 }
 
-pub(super) fn curves(scores: &Scores) -> String {
+pub(super) fn curves(scores: &Scores) -> Markup {
     if scores.ranking().is_none() {
-        return String::new();
+        return html! {};
     }
     let mut points = scores.cumulative();
     let step = points.len().div_ceil(CURVE_POINTS);
@@ -89,32 +91,27 @@ pub(super) fn curves(scores: &Scores) -> String {
     let plot = |caption, x, y, line, points, has_diagonal| {
         Plot { caption, axes: [(x, 1.0), (y, 1.0)], line, points, has_diagonal }.figure()
     };
-    format!(
-        r#"<div class="row">{}{}{}</div>"#,
-        plot("ROC curve", "false-positive rate", "recall", roc, Vec::new(), true),
-        plot("Precision against recall", "recall", "precision", precision, Vec::new(), false),
-        plot("Calibration", "predicted probability", "share of positives", Vec::new(), calibration(scores), true)
-    )
+    html! { .row {
+        (plot("ROC curve", "false-positive rate", "recall", roc, Vec::new(), true))
+        (plot("Precision against recall", "recall", "precision", precision, Vec::new(), false))
+        (plot("Calibration", "predicted probability", "share of positives", Vec::new(), calibration(scores), true))
+    } }
 }
 
-pub(super) fn samples(samples: &[(String, Class, Vec<bool>)], is_positive: impl Fn(&[bool]) -> bool) -> String {
-    let mut table = String::from(
-        r#"<table class="examples"><tr><th>outcome</th><th>example</th><th>rules that cover it</th></tr>"#,
-    );
+pub(super) fn samples(samples: &[(String, Class, Vec<bool>)], is_positive: impl Fn(&[bool]) -> bool) -> Markup {
     let outcomes = [
         ("found", Class::Positive, true),
         ("missed", Class::Positive, false),
         ("false alarm", Class::Negative, true),
         ("rightly left", Class::Negative, false),
     ];
-    for (outcome, class, called) in outcomes {
-        for (example, _, fired) in
-            samples.iter().filter(|(_, own, fired)| *own == class && is_positive(fired) == called).take(SAMPLES)
-        {
-            _ = write!(table, "<tr><td>{outcome}</td><td>{}</td><td>{}</td></tr>", escaped(example), listed(fired));
+    html! { table.examples {
+        tr { th { "outcome" } th { "example" } th { "rules that cover it" } }
+        @for (outcome, class, called) in outcomes {
+            @let own = samples.iter().filter(|(_, own, fired)| *own == class && is_positive(fired) == called);
+            @for (example, _, fired) in own.take(SAMPLES) { tr { td { (outcome) } td { (example) } td { (listed(fired)) } } }
         }
-    }
-    table + "</table>"
+    } }
 }
 
 /// The numbers of the rules that cover an example.

@@ -1,8 +1,7 @@
 //! The report on rules over features, which may be weighted, ordered, or the leaves of a tree.
 
-use std::fmt::Write;
+use maud::{Markup, html};
 
-use super::escaped;
 use super::parts::{SAMPLES, curves, matrix, page, samples};
 use super::svg::{self, Plot};
 use crate::features::{Layout, Rule};
@@ -38,41 +37,28 @@ impl ScoredReport<'_> {
             Some(measures) => (self.measures(&measures), self.labelled_samples()),
             None => {
                 let scores = self.results.scores();
-                let measures = format!(
-                    r#"<div class="row">{}</div>{}"#,
-                    matrix(self.results.confusion, Some(&scores)),
-                    curves(&scores)
-                );
+                let measures = html! { .row { (matrix(self.results.confusion, Some(&scores))) } (curves(&scores)) };
                 (measures, samples(&self.samples, |fired| self.file.verdict(fired).is_positive))
             }
         };
         page(&self.file.model, self.split, [measures, self.rules(), samples], &self.structures)
     }
 
-    fn measures(&self, measures: &Measures) -> String {
+    fn measures(&self, measures: &Measures) -> Markup {
         let figure = match measures {
-            Measures::Classes { classes, confusion, .. } => {
-                let header: String = (1..=classes.len()).map(|number| format!("<th>{number}</th>")).collect();
-                let mut table = format!("<figure><table><tr><th>class</th>{header}<th>right</th></tr>");
-                for (at, (class, row)) in classes.iter().zip(confusion).enumerate() {
-                    let cell = |(place, count): (usize, &u64)| match count {
-                        0 => "<td></td>".to_owned(),
-                        _ if place == at => format!("<td><b>{count}</b></td>"),
-                        _ => format!("<td>{count}</td>"),
-                    };
-                    let (cells, all) =
-                        (row.iter().enumerate().map(cell).collect::<String>(), row.iter().sum::<u64>().max(1));
-                    _ = write!(
-                        table,
-                        "<tr><th>{} {}</th>{cells}<td>{:.2}</td></tr>",
-                        at + 1,
-                        escaped(class),
-                        row[at] as f64 / all as f64
-                    );
+            Measures::Classes { classes, confusion, .. } => html! { figure {
+                table {
+                    tr { th { "class" } @for number in 1..=classes.len() { th { (number) } } th { "right" } }
+                    @for (at, (class, row)) in classes.iter().zip(confusion).enumerate() { tr {
+                        th { (at + 1) " " (class) }
+                        @for (place, &count) in row.iter().enumerate() {
+                            td { @if count == 0 {} @else if place == at { b { (count) } } @else { (count) } }
+                        }
+                        td { (format!("{:.2}", row[at] as f64 / row.iter().sum::<u64>().max(1) as f64)) }
+                    } }
                 }
-                table
-                    + "</table><figcaption>A row for each true class, and a column for each predicted one</figcaption></figure>"
-            }
+                figcaption { "A row for each true class, and a column for each predicted one" }
+            } },
             Measures::Numbers { .. } => {
                 let values = || self.results.plotted.values().flatten().copied();
                 let range = [values().fold(f64::INFINITY, f64::min), values().fold(f64::NEG_INFINITY, f64::max)];
@@ -88,10 +74,10 @@ impl ScoredReport<'_> {
                 .figure_from(range[0])
             }
         };
-        format!("<p>{measures}.</p>{figure}")
+        html! { p { (measures) "." } (figure) }
     }
 
-    fn rules(&self) -> String {
+    fn rules(&self) -> Markup {
         let scoring = self.file.scoring.as_ref();
         let is_sum = scoring.is_some_and(|own| matches!(own.combination, Combination::Sum { .. }));
         let opening = match scoring.map(|own| &own.combination) {
@@ -107,38 +93,37 @@ impl ScoredReport<'_> {
             svg::graph(&graph, "The tree. Each leaf is the rule of its number.")
         });
         let counted = match scoring.map(|own| &own.outcome) {
-            Some(Outcome::Class(_)) => "<th>of its class</th><th>of others</th>",
-            Some(Outcome::Number) => "<th>examples</th>",
-            _ => "<th>positives</th><th>negatives</th>",
+            Some(Outcome::Class(_)) => &["of its class", "of others"][..],
+            Some(Outcome::Number) => &["examples"],
+            _ => &["positives", "negatives"],
         };
         let table = |rules: std::ops::Range<usize>| {
-            format!(
-                r#"<table class="rules"><tr><th>rule</th><th>if</th><th>then</th>{counted}</tr>{}</table>"#,
-                rules.map(|rule| self.row(rule)).collect::<String>()
-            )
+            html! { table.rules {
+                tr { @for name in ["rule", "if", "then"].iter().chain(counted) { th { (name) } } }
+                @for rule in rules { (self.row(rule)) }
+            } }
         };
         let open = if is_sum { self.rules.len().min(OPEN_RULES) } else { self.rules.len() };
-        let rest = (open < self.rules.len()).then(|| {
-            format!(
-                "<details><summary>{} more rules</summary>{}</details>",
-                self.rules.len() - open,
-                table(open..self.rules.len())
-            )
-        });
-        format!("<p>{opening}</p>{}{}{}", tree.unwrap_or_default(), table(0..open), rest.unwrap_or_default())
+        html! {
+            p { (opening) }
+            @if let Some(tree) = tree { (tree) }
+            (table(0..open))
+            @if open < self.rules.len() {
+                details { summary { (self.rules.len() - open) " more rules" } (table(open..self.rules.len())) }
+            }
+        }
     }
 
-    fn row(&self, rule: usize) -> String {
+    fn row(&self, rule: usize) -> Markup {
         let PerClass { pos, neg } = self.results.covers.get(rule).copied().unwrap_or_default();
         let is_number = self.file.scoring.as_ref().is_some_and(|own| own.outcome == Outcome::Number);
-        format!(
-            "<tr><td>{}</td><td>{}<br><code>{}</code></td><td>{}</td><td>{pos}</td>{}</tr>",
-            rule + 1,
-            escaped(&self.rules[rule].to_words(self.layout)),
-            escaped(&self.file.model.rules[rule].clause),
-            escaped(&self.conclusion(rule)),
-            if is_number { String::new() } else { format!("<td>{neg}</td>") }
-        )
+        html! { tr {
+            td { (rule + 1) }
+            td { (self.rules[rule].to_words(self.layout)) br; code { (self.file.model.rules[rule].clause) } }
+            td { (self.conclusion(rule)) }
+            td { (pos) }
+            @if !is_number { td { (neg) } }
+        } }
     }
 
     fn conclusion(&self, rule: usize) -> String {
@@ -169,7 +154,7 @@ impl ScoredReport<'_> {
     }
 
     /// Some examples that are predicted best, and some worst.
-    fn labelled_samples(&self) -> String {
+    fn labelled_samples(&self) -> Markup {
         let row = |((example, _, fired), label): (&(String, Class, Vec<bool>), &Option<String>)| {
             let (label, predicted, verdict) = (
                 label.clone().unwrap_or_default(),
@@ -181,7 +166,7 @@ impl ScoredReport<'_> {
                 (chance, ..) => chance.unwrap_or(1.0) * if label == predicted { -1.0 } else { 1.0 },
             };
             let rule = verdict.rule.map_or_else(|| "none".to_owned(), |rule| (rule + 1).to_string());
-            (error, [example, &label, &predicted, &rule].map(|cell| format!("<td>{}</td>", escaped(cell))).concat())
+            (error, [example.clone(), label, predicted, rule])
         };
         let mut rows = Vec::from_iter(self.samples.iter().zip(&self.labels).map(row));
         rows.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -189,11 +174,10 @@ impl ScoredReport<'_> {
             rows.iter().take(SAMPLES).map(|row| ("best", row)),
             rows.iter().skip(SAMPLES).rev().take(SAMPLES).map(|row| ("worst", row)),
         );
-        let rows: String =
-            best.chain(worst).map(|(kind, (_, cells))| format!("<tr><td>{kind}</td>{cells}</tr>")).collect();
-        format!(
-            r#"<table class="examples"><tr><th></th><th>example</th><th>label</th><th>predicted</th><th>rule</th></tr>{rows}</table>"#
-        )
+        html! { table.examples {
+            tr { @for name in ["", "example", "label", "predicted", "rule"] { th { (name) } } }
+            @for (kind, (_, cells)) in best.chain(worst) { tr { td { (kind) } @for cell in cells { td { (cell) } } } }
+        } }
     }
 }
 

@@ -1,8 +1,7 @@
 //! Plots and graphs as inline SVG.
 
-use std::fmt::Write;
+use maud::{Markup, html};
 
-use super::escaped;
 use crate::graph::Graph;
 
 const SIDE: f64 = 220.0;
@@ -25,12 +24,12 @@ pub(super) struct Plot<'a> {
 }
 
 impl Plot<'_> {
-    pub(super) fn figure(&self) -> String {
+    pub(super) fn figure(&self) -> Markup {
         self.figure_from(0.0)
     }
 
     /// With axes that begin at this value.
-    pub(super) fn figure_from(&self, least: f64) -> String {
+    pub(super) fn figure_from(&self, least: f64) -> Markup {
         let [(x_name, x_max), (y_name, y_max)] = self.axes;
         let share =
             |value: f64, greatest: f64| if greatest > least { (value - least) / (greatest - least) } else { 0.0 };
@@ -38,39 +37,30 @@ impl Plot<'_> {
         let [left, bottom, right, top]: [f64; 4] = [MARGIN, 12.0 + SIDE, MARGIN + SIDE, 12.0];
         let [least, x_max, y_max] = [least, x_max, y_max]
             .map(|value| if value.fract() == 0.0 { value } else { format!("{value:.2e}").parse().unwrap_or(value) });
-        let mut svg = format!(r#"<path class="axis" d="M{left} {top}V{bottom}H{right}"/>"#);
-        if self.has_diagonal {
-            _ = write!(svg, r#"<path class="guide" d="M{left} {bottom}L{right} {top}"/>"#);
-        }
-        let line: Vec<String> =
-            self.line.iter().map(|&point| at(point)).map(|(x, y)| format!("{x:.1},{y:.1}")).collect();
-        _ = write!(svg, r#"<polyline class="curve" points="{}"/>"#, line.join(" "));
-        for ((x, y), label) in self.points.iter().map(|(point, label)| (at(*point), label)) {
-            _ = write!(
-                svg,
-                r#"<circle class="point" cx="{x:.1}" cy="{y:.1}" r="3.5"/><text class="label" x="{:.1}" y="{:.1}">{label}</text>"#,
-                x + 7.0,
-                y + 12.0
-            );
-        }
-        let middle = top.midpoint(bottom);
-        let centre = left.midpoint(right);
+        let line = Vec::from_iter(self.line.iter().map(|&point| at(point)).map(|(x, y)| format!("{x:.1},{y:.1}")));
         let below = bottom + 16.0;
-        _ = write!(
-            svg,
-            r#"<g text-anchor="middle"><text x="{left}" y="{below}">{least}</text><text x="{right}" y="{below}">{x_max}</text>
-<text x="{centre}" y="{}">{x_name}</text><text transform="translate(30 {middle}) rotate(-90)">{y_name}</text></g>
-<text text-anchor="end" x="{}" y="{}">{y_max}</text>"#,
-            below + 10.0,
-            left - 4.0,
-            top + 4.0
-        );
+        let svg = html! {
+            path.axis d=(format!("M{left} {top}V{bottom}H{right}")) {}
+            @if self.has_diagonal { path.guide d=(format!("M{left} {bottom}L{right} {top}")) {} }
+            polyline.curve points=(line.join(" ")) {}
+            @for ((x, y), label) in self.points.iter().map(|(point, label)| (at(*point), label)) {
+                circle.point cx=(pixels(x)) cy=(pixels(y)) r="3.5" {}
+                text.label x=(pixels(x + 7.0)) y=(pixels(y + 12.0)) { (label) }
+            }
+            g text-anchor="middle" {
+                text x=(left) y=(below) { (least) }
+                text x=(right) y=(below) { (x_max) }
+                text x=(left.midpoint(right)) y=(below + 10.0) { (x_name) }
+                text transform=(format!("translate(30 {}) rotate(-90)", top.midpoint(bottom))) { (y_name) }
+            }
+            text text-anchor="end" x=(left - 4.0) y=(top + 4.0) { (y_max) }
+        };
         figure(&svg, [right + 28.0, below + 18.0], self.caption)
     }
 }
 
 /// A graph with its layers from left to right.
-pub(super) fn graph(graph: &Graph, caption: &str) -> String {
+pub(super) fn graph(graph: &Graph, caption: &str) -> Markup {
     let short = |line: &String| {
         if line.chars().count() > MAX_LABEL {
             line.chars().take(MAX_LABEL - 1).chain(['…']).collect()
@@ -98,10 +88,7 @@ pub(super) fn graph(graph: &Graph, caption: &str) -> String {
         }
         (x, height) = (x + widest + gap, height.max(y));
     }
-    let mut svg = String::from(
-        r#"<marker id="arrow" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="8" markerHeight="8" orient="auto"><path d="M0 0L8 4L0 8z"/></marker>"#,
-    );
-    let mut labels = String::new();
+    let mut edges = Vec::new();
     for (index, (from, to, label)) in graph.edges.iter().enumerate() {
         let ([ax, ay, aw, ah], [bx, by, bw, bh]) = (boxes[*from], boxes[*to]);
         let repeats = graph.edges[..index]
@@ -118,36 +105,32 @@ pub(super) fn graph(graph: &Graph, caption: &str) -> String {
         ];
         let control = [0, 1].map(|axis| start[axis].midpoint(end[axis]) + bow[axis]);
         let [mx, my] = [0, 1].map(|axis| start[axis].midpoint(end[axis]).midpoint(control[axis]));
-        _ = write!(
-            svg,
-            r#"<path class="edge" marker-end="url(#arrow)" d="M{:.1} {:.1}Q{:.1} {:.1} {:.1} {:.1}"/>"#,
-            start[0], start[1], control[0], control[1], end[0], end[1]
-        );
-        _ = write!(
-            labels,
-            r#"<text class="label" text-anchor="middle" x="{mx:.1}" y="{:.1}">{}</text>"#,
-            my - 4.0,
-            escaped(&short(label))
-        );
+        let [start, control, end] = [start, control, end].map(|point| point.map(pixels).join(" "));
+        edges.push((format!("M{start}Q{control} {end}"), [mx, my - 4.0].map(pixels), short(label)));
     }
-    for ([x, y, w, h], (_, lines)) in boxes.iter().zip(&graph.nodes) {
-        _ = write!(svg, r#"<rect class="node" rx="6" x="{x:.1}" y="{y:.1}" width="{w:.1}" height="{h:.1}"/>"#);
-        for (row, line) in (1..).zip(lines) {
-            _ = write!(
-                svg,
-                r#"<text x="{:.1}" y="{:.1}">{}</text>"#,
-                x + 10.0,
-                y + 2.0 + LINE * f64::from(row),
-                escaped(&short(line))
-            );
+    let svg = html! {
+        marker #arrow viewBox="0 0 8 8" refX="8" refY="4" markerWidth="8" markerHeight="8" orient="auto" {
+            path d="M0 0L8 4L0 8z" {}
         }
-    }
-    figure(&(svg + &labels), [x - gap / 3.0, height - 10.0], caption)
+        @for (path, ..) in &edges { path.edge marker-end="url(#arrow)" d=(path) {} }
+        @for (&[x, y, w, h], (_, lines)) in boxes.iter().zip(&graph.nodes) {
+            rect.node rx="6" x=(pixels(x)) y=(pixels(y)) width=(pixels(w)) height=(pixels(h)) {}
+            @for (row, line) in (1..).zip(lines) {
+                text x=(pixels(x + 10.0)) y=(pixels(y + 2.0 + LINE * f64::from(row))) { (short(line)) }
+            }
+        }
+        @for (_, [x, y], label) in &edges { text.label text-anchor="middle" x=(x) y=(y) { (label) } }
+    };
+    figure(&svg, [x - gap / 3.0, height - 10.0], caption)
 }
 
-fn figure(svg: &str, [width, height]: [f64; 2], caption: &str) -> String {
-    let caption = escaped(caption);
-    format!(
-        r#"<figure><svg role="img" aria-label="{caption}" width="{width:.0}" height="{height:.0}">{svg}</svg><figcaption>{caption}</figcaption></figure>"#
-    )
+fn figure(svg: &Markup, [width, height]: [f64; 2], caption: &str) -> Markup {
+    html! { figure {
+        svg role="img" aria-label=(caption) width=(width.round()) height=(height.round()) { (svg) }
+        figcaption { (caption) }
+    } }
+}
+
+fn pixels(length: f64) -> String {
+    format!("{length:.1}")
 }
