@@ -47,7 +47,7 @@ pub(crate) fn parsed<T: serde::de::DeserializeOwned>(result: &hornet_proto::v1::
     serde_json::from_str(&result.output).map_err(Error::internal)
 }
 
-/// A message without any password that a person has put in a URL or a connection string.
+/// A message without any password or signature that a person has put in a URL or a connection string.
 pub(crate) fn without_passwords(message: &str) -> String {
     let hide = |word: &str| {
         let in_url = word.split_once("://").and_then(|(scheme, rest)| {
@@ -57,5 +57,5 @@ pub(crate) fn without_passwords(message: &str) -> String {
         let word = in_url.unwrap_or_else(|| word.to_owned());
         word.split_once("password=").map_or(word.clone(), |(before, _)| format!("{before}password=…"))
     };
-    message.split(' ').map(hide).collect::<Vec<_>>().join(" ")
+    hornet_data::Location::hide_queries(message).split(' ').map(hide).collect::<Vec<_>>().join(" ")
 }

@@ -9,12 +9,16 @@ use hornet_logic::model::{Model, Verdict};
 use hornet_logic::time::{Instant, spelled};
 use hornet_logic::{Constant, Error, RelationId, Result};
 
+use crate::catalog::Footer;
 use crate::csv_out::{defused, push_line};
 use crate::scan::time;
 use crate::{Dataset, Kind, Location, Storage, TableWriter, Values};
 
 /// The columns that follow the target's own.
 const COLUMNS: [&str; 5] = ["predicted", "confidence", "rule", "clause", "label"];
+
+/// The bytes of a file in which its header is sought.
+const MAX_HEADER: u64 = 64 << 10;
 
 /// What a model says of one example.
 pub struct Prediction {
@@ -105,6 +109,21 @@ impl<'a> Predictions<'a> {
         };
         predictions.write_header();
         Ok(predictions)
+    }
+
+    /// Fails if there is a file at this place that is neither empty nor a table of predictions.
+    #[doc(hidden)]
+    pub async fn check_replaceable(storage: &Storage, output: &Location) -> Result<()> {
+        let Some(object) = storage.head(output).await?.filter(|object| object.size > 0) else { return Ok(()) };
+        let start = storage.read_range(&object, 0..object.size.min(MAX_HEADER)).await?;
+        let header = match start.starts_with(b"PAR1") {
+            true => Footer::read(storage, &object).await?.names().join(","),
+            false => String::from_utf8_lossy(&start).lines().next().unwrap_or_default().to_owned(),
+        };
+        if header.contains(&COLUMNS[..3].join(",")) {
+            return Ok(());
+        }
+        Err(Error::input(format!("{output}: exists, and is not a table of predictions; write elsewhere")))
     }
 
     /// The same table without the column of labels.

@@ -19,7 +19,7 @@ use datafusion::arrow::array::new_null_array;
 use datafusion::arrow::datatypes::DataType;
 use futures::TryStreamExt;
 use hornet_logic::statistics::FanOuts;
-use hornet_logic::{RelationId, Result};
+use hornet_logic::{Error, RelationId, Result};
 
 use crate::catalog::OWNER;
 use crate::task::{PreparedTable, TaskFile};
@@ -54,6 +54,28 @@ impl Layout {
     /// The layout within a run's own folder.
     pub fn new(storage: Storage, folder: Location, dataset: Arc<Dataset>) -> Self {
         Self { storage, folder, dataset }
+    }
+
+    /// Fails if a folder has a task or tables that no run has written.
+    #[doc(hidden)]
+    pub async fn check_replaceable(storage: &Storage, output: &Location) -> Result<()> {
+        let task = output.join("task.toml")?;
+        let is_foreign = |parts: Vec<String>| match &parts[..] {
+            [name] => name != "task.toml" && [".csv", ".parquet"].iter().any(|kind| name.contains(kind)),
+            _ => false,
+        };
+        let objects = storage.list(output).await?;
+        let table = objects.iter().find(|object| object.location.below(output).is_some_and(is_foreign));
+        let is_prepared = |bytes: bytes::Bytes| Task::parse(&task, &bytes).is_ok_and(|own| own.file.prepared.is_some());
+        match (storage.read_if_present(&task).await?.map(is_prepared), table) {
+            (Some(false), _) => {
+                Err(Error::input(format!("{task}: exists, and is not a prepared task; write elsewhere")))
+            }
+            (None, Some(table)) => {
+                Err(Error::input(format!("{output}: has tables, such as {}; write elsewhere", table.location.name())))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Starts a file of about this many rows of a table.

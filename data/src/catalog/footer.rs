@@ -149,6 +149,10 @@ impl Footer {
         std::str::from_utf8(groups.iter().find_map(|group| group.column(leaf).statistics()?.min_bytes_opt())?).ok()
     }
 
+    pub(crate) fn names(&self) -> Vec<&str> {
+        self.stated.fields().iter().map(|field| field.name().as_str()).collect()
+    }
+
     fn every_chunk(&self, column: usize, test: impl Fn(&ColumnChunkMetaData) -> bool) -> bool {
         self.leaves[column].is_some_and(|leaf| self.metadata.row_groups().iter().all(|group| test(group.column(leaf))))
     }

@@ -19,7 +19,7 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use hornet_logic::database::{Column, Database};
-use hornet_logic::hash::mix_text;
+use hornet_logic::hash::mix;
 use hornet_logic::links::Links;
 use hornet_logic::query::Split;
 use hornet_logic::statistics::Statistics;
@@ -249,14 +249,9 @@ impl Dataset {
             .collect()
     }
 
-    /// A hash of the predicates and of the version of each file.
+    /// A hash of all that decides what its rows are, and of the version of each file.
     pub fn fingerprint(&self) -> u64 {
-        let words = self
-            .schema
-            .predicates()
-            .flat_map(|(_, predicate)| std::iter::once(&predicate.name).chain(&predicate.declared));
-        let files = self.sources().into_iter().chain(&self.parents).flat_map(|source| &source.files);
-        files.fold(words.fold(0, |hash, word| mix_text(hash, word)), |hash, file| file.object.mix(hash))
+        self.to_protobuf().unwrap_or_default().into_iter().fold(0, |hash, byte| mix(hash, byte.into()))
     }
 
     /// Fails if a file has changed, come or gone since the task was resolved.

@@ -10,7 +10,7 @@ use super::database;
 
 const SCHEMES: [&str; 6] = ["file", "s3", "gs", "az", "https", "http"];
 
-/// An absolute URL with no password and no `..`, and with a query only for a database. A local one prints as a path.
+/// An absolute URL with no password and no `..`, and with a query only for a database or a web server. A local one prints as a path.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Location(Url);
 
@@ -56,7 +56,8 @@ impl Location {
             None => {}
         }
         let mut url = Url::parse(text).map_err(|cause| Error::input(format!("a URL cannot be read: {cause}")))?;
-        if !url.username().is_empty() || url.password().is_some() || url.query().is_some() {
+        let has_query = url.query().is_some() && !url.scheme().starts_with("http");
+        if !url.username().is_empty() || url.password().is_some() || has_query {
             let host = url.host_str().unwrap_or_default();
             return Err(Error::input(format!(
                 "the URL for {host} holds credentials or a query; credentials belong in the environment"
@@ -67,7 +68,9 @@ impl Location {
                 "{url}: unknown scheme; use a path, s3://, gs://, az://, https:// or postgres://"
             )));
         }
-        if let Ok(mut segments) = url.path_segments_mut() {
+        if url.query().is_none()
+            && let Ok(mut segments) = url.path_segments_mut()
+        {
             segments.pop_if_empty();
         }
         Ok(Self(url))
@@ -81,7 +84,7 @@ impl Location {
         if let Some(folder) = self.local_path() {
             return Self::from_path(&folder.join(text));
         }
-        let mut url = self.0.clone();
+        let mut url = self.without_web_query();
         if let Ok(mut segments) = url.path_segments_mut() {
             if text.starts_with('/') {
                 segments.clear();
@@ -99,7 +102,7 @@ impl Location {
     /// The folder that holds this.
     #[must_use]
     pub fn parent(&self) -> Self {
-        let mut url = self.0.clone();
+        let mut url = self.without_web_query();
         if let Ok(mut segments) = url.path_segments_mut() {
             segments.pop();
         }
@@ -135,6 +138,29 @@ impl Location {
     #[doc(hidden)]
     pub fn is_database(&self) -> bool {
         self.scheme() == database::SCHEME
+    }
+
+    /// A text without the query of any web URL in it, since that may be a signature.
+    #[doc(hidden)]
+    pub fn hide_queries(text: &str) -> String {
+        let hide = |word: &str| match word.split_once('?') {
+            Some((url, query)) if url.contains("http://") || url.contains("https://") => {
+                format!("{url}?…{}", if query.ends_with(':') { ":" } else { "" })
+            }
+            _ => word.to_owned(),
+        };
+        text.split(' ').map(hide).collect::<Vec<_>>().join(" ")
+    }
+
+    pub(super) fn is_web(&self) -> bool {
+        self.scheme().starts_with("http")
+    }
+
+    /// A query is about one file, and not about those beside it.
+    fn without_web_query(&self) -> Url {
+        let mut url = self.0.clone();
+        url.set_query(self.0.query().filter(|_| !self.is_web()));
+        url
     }
 
     pub(super) fn url(&self) -> &Url {

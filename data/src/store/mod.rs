@@ -2,8 +2,12 @@
 
 mod connect;
 mod database;
+mod errors;
 mod location;
 mod reader;
+mod retry;
+mod settings;
+mod web;
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -12,8 +16,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures::TryStreamExt;
-use hornet_logic::hash::{mix, mix_text};
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt};
 use hornet_logic::{Error, ErrorKind, Result};
 use object_store::path::Path;
 use object_store::{GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode};
@@ -21,18 +25,31 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use database::{Session, failed};
+use errors::not_found;
+pub(crate) use errors::{changed, describe};
 pub use location::Location;
 pub(crate) use reader::BlockingReader;
+use retry::{Backoff, Connector};
 
-/// The client retries failed requests itself; these attempts are for bodies that break off.
-const BODY_ATTEMPTS: u32 = 4;
+/// A question about a file that takes longer than this may be one about a folder, which some S3 servers answer with an
+/// error that is tried again.
+const SLOW_HEAD: Duration = Duration::from_secs(1);
+
+/// The bytes of a file as they arrive.
+type Body = BoxStream<'static, Result<Bytes>>;
 
 /// Every read and write of a process goes through this, so it is where roots are enforced.
 #[derive(Clone, Debug, Default)]
 pub struct Storage {
     clients: Arc<Mutex<HashMap<String, Arc<dyn ObjectStore>>>>,
+    web_servers: Arc<Mutex<HashMap<String, Arc<web::Server>>>>,
     roots: Arc<[Location]>,
+    /// Folders that are refused even within the roots.
+    reserved: Arc<[Location]>,
+    is_of_server: bool,
     bytes_read: Arc<AtomicU64>,
+    /// The count of the storage that this one is a part of.
+    all_bytes_read: Option<Arc<AtomicU64>>,
 }
 
 /// One version of a file. Reading it fails if the file has changed since.
@@ -52,22 +69,48 @@ impl Storage {
         Ok(Self { roots: roots.iter().map(Location::real).collect::<Result<_>>()?, ..Self::default() })
     }
 
+    /// The same for a server, which waits out an outage even of a store that it has not reached before.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn for_server(self) -> Self {
+        Self { is_of_server: true, ..self }
+    }
+
+    /// The same, refusing the folders in which the coordinator keeps its jobs.
+    #[doc(hidden)]
+    pub fn reserving(self, folders: &[Location]) -> Result<Self> {
+        Ok(Self { reserved: folders.iter().map(Location::real).collect::<Result<_>>()?, ..self })
+    }
+
+    /// A part of this storage that also counts its own bytes.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn metered(&self) -> Self {
+        Self { bytes_read: Arc::default(), all_bytes_read: Some(Arc::clone(&self.bytes_read)), ..self.clone() }
+    }
+
     /// The bytes fetched so far.
     pub fn bytes_read(&self) -> u64 {
         self.bytes_read.load(Ordering::Relaxed)
     }
 
     pub(crate) fn count_read(&self, bytes: usize) {
-        self.bytes_read.fetch_add(bytes as u64, Ordering::Relaxed);
+        for count in self.all_bytes_read.iter().chain([&self.bytes_read]) {
+            count.fetch_add(bytes as u64, Ordering::Relaxed);
+        }
     }
 
     /// Fails if the location is outside the roots.
     pub fn check(&self, location: &Location) -> Result<()> {
-        if self.roots.is_empty() {
+        if self.roots.is_empty() && self.reserved.is_empty() {
             return Ok(());
         }
         let real = location.real()?;
-        if self.roots.iter().any(|root| real.below(root).is_some()) {
+        let is_within = |folders: &[Location]| folders.iter().any(|folder| real.below(folder).is_some());
+        if is_within(&self.reserved) {
+            return Err(Error::input(format!("{location}: the coordinator keeps its --state there")));
+        }
+        if self.roots.is_empty() || is_within(&self.roots) {
             return Ok(());
         }
         Err(Error::input(format!("{location}: outside the folders that the operator allows with --data-root")))
@@ -102,10 +145,14 @@ impl Storage {
         }
     }
 
-    /// Removes a file.
-    pub(crate) async fn delete(&self, location: &Location) -> Result<()> {
+    /// Removes a file, if there is one.
+    #[doc(hidden)]
+    pub async fn delete(&self, location: &Location) -> Result<()> {
         let (store, key) = self.open(location)?;
-        store.delete(&key).await.map_err(|cause| describe(location, &cause))
+        match store.delete(&key).await {
+            Ok(()) | Err(object_store::Error::NotFound { .. }) => Ok(()),
+            Err(cause) => Err(describe(location, &cause)),
+        }
     }
 
     /// The file at this location, or the files in the folder there, in order of name. Names that
@@ -118,7 +165,7 @@ impl Storage {
     pub(crate) async fn entries(&self, location: &Location) -> Result<Vec<Object>> {
         match self.head(location).await? {
             Some(object) => Ok(vec![object]),
-            None if location.scheme().starts_with("http") => Ok(Vec::new()),
+            None if location.is_web() => Ok(Vec::new()),
             None => self.list(location).await,
         }
     }
@@ -129,59 +176,103 @@ impl Storage {
         let listing = store.list(Some(&key)).map_ok(|meta| Object::new(folder.with_key(&meta.location), meta));
         let mut objects: Vec<Object> = listing.try_collect().await.map_err(|cause| describe(folder, &cause))?;
         objects.sort_by(|a, b| a.location.cmp(&b.location));
-        Ok(objects)
-    }
-
-    /// Part of a file, if it is still the same version.
-    pub(crate) async fn read_range(&self, object: &Object, range: Range<u64>) -> Result<Bytes> {
-        if range.is_empty() {
-            return Ok(Bytes::new());
-        }
-        let (store, key) = self.open(&object.location)?;
-        let mut attempt = 0;
-        let cause = loop {
-            let options = GetOptions { range: Some(range.clone().into()), ..GetOptions::default() };
-            let response = match store.get_opts(&key, options).await {
-                Ok(response) => response,
-                Err(cause) => break cause,
-            };
-            if !object.is(&Object::new(object.location.clone(), response.meta.clone())) {
-                return Err(changed(&object.location));
-            }
-            attempt += 1;
-            match response.bytes().await {
-                Ok(bytes) => {
-                    self.count_read(bytes.len());
-                    return Ok(bytes);
-                }
-                Err(cause) if attempt == BODY_ATTEMPTS => break cause,
-                Err(_) => tokio::time::sleep(Duration::from_millis(50 << attempt)).await,
-            }
+        // Tools mark a folder in an object store with an empty object of its name.
+        let is_marker = |object: &Object| {
+            let within = format!("{}/", object.location.as_str());
+            let next = objects.get(objects.partition_point(|own| own.location.as_str() < within.as_str()));
+            !object.location.name().contains('.') || next.is_some_and(|own| own.location.as_str().starts_with(&within))
         };
-        // A file that has shrunk or gone fails in its own ways.
-        match self.head(&object.location).await {
-            Ok(now) if !now.as_ref().is_some_and(|now| object.is(now)) => Err(changed(&object.location)),
-            _ => Err(describe(&object.location, &cause)),
+        let is_file = |object: &&Object| object.size > 0 || folder.scheme() == "file" || !is_marker(object);
+        Ok(objects.iter().filter(is_file).cloned().collect())
+    }
+
+    /// Part of a file, if it is still the same version. A transfer that breaks off goes on from where it was.
+    pub(crate) async fn read_range(&self, object: &Object, mut range: Range<u64>) -> Result<Bytes> {
+        let (mut parts, mut backoff) = (Vec::new(), Backoff::default());
+        while !range.is_empty() {
+            let mut body = self.fetch(object, range.clone()).await?;
+            let error = loop {
+                match body.next().await {
+                    Some(Ok(bytes)) => {
+                        self.count_read(bytes.len());
+                        range.start += bytes.len() as u64;
+                        parts.push(bytes);
+                        backoff = Backoff::default();
+                    }
+                    Some(Err(error)) => break error,
+                    None => break Error::input(format!("{}: the file is cut short", object.location)),
+                }
+            };
+            if !range.is_empty() && (error.kind != ErrorKind::Unavailable || !backoff.wait().await) {
+                return Err(self.blamed(object, error).await);
+            }
+        }
+        Ok(if let [only] = &parts[..] { only.clone() } else { parts.concat().into() })
+    }
+
+    async fn fetch(&self, object: &Object, range: Range<u64>) -> Result<Body> {
+        let location = object.location.clone();
+        let (now, body) = if location.is_web() {
+            self.web_server(&location)?.read(object, range).await?
+        } else {
+            let (store, key) = self.open(&location)?;
+            let response = match store.get_opts(&key, GetOptions::new().with_range(Some(range))).await {
+                Ok(response) => response,
+                Err(cause) => return Err(self.blamed(object, describe(&location, &cause)).await),
+            };
+            let now = Object::new(location.clone(), response.meta.clone());
+            // A local file is read at once, and not in the small pieces of a stream.
+            let body = match location.scheme() {
+                "file" => futures::stream::once(response.bytes()).boxed(),
+                _ => response.into_stream(),
+            };
+            (now, body.map_err(move |cause| describe(&location, &cause)).boxed())
+        };
+        if object.is(&now) { Ok(body) } else { Err(changed(&object.location)) }
+    }
+
+    /// A file that has shrunk or gone fails in its own ways.
+    async fn blamed(&self, object: &Object, error: Error) -> Error {
+        match tokio::time::timeout(SLOW_HEAD, self.head(&object.location)).await {
+            Ok(Ok(now)) if !now.as_ref().is_some_and(|now| object.is(now)) => changed(&object.location),
+            _ => error,
         }
     }
 
+    /// The file at a location. A folder is none.
     pub(crate) async fn head(&self, location: &Location) -> Result<Option<Object>> {
+        if location.is_web() {
+            return self.web_server(location)?.head(location).await;
+        }
         let (store, key) = self.open(location)?;
         if key.as_ref().is_empty() {
             return Ok(None);
         }
-        match store.head(&key).await {
+        let is_folder = async || {
+            let mut within = store.list(Some(&key)).try_filter(|meta| std::future::ready(meta.location != key));
+            matches!(within.try_next().await, Ok(Some(_)))
+        };
+        let is_local = location.scheme() == "file";
+        let head = if is_local {
+            store.head(&key).await
+        } else {
+            let is_folder = async {
+                tokio::time::sleep(SLOW_HEAD).await;
+                is_folder().await
+            };
+            tokio::select! {
+                head = store.head(&key) => head,
+                true = is_folder => return Ok(None),
+            }
+        };
+        match head {
+            Ok(meta) if meta.size == 0 && !is_local && is_folder().await => Ok(None),
             Ok(meta) => Ok(Some(Object::new(location.clone(), meta))),
             Err(object_store::Error::NotFound { .. }) => Ok(None),
-            Err(cause) => {
-                // Some S3 servers answer a question about a folder with an error of their own.
-                let listing = store.list(Some(&key)).try_next().await;
-                if matches!(listing, Ok(Some(meta)) if meta.location != key) {
-                    Ok(None)
-                } else {
-                    Err(describe(location, &cause))
-                }
-            }
+            Err(cause) => match describe(location, &cause) {
+                error if error.kind == ErrorKind::Input && is_folder().await => Ok(None),
+                error => Err(error),
+            },
         }
     }
 
@@ -190,24 +281,40 @@ impl Storage {
         if location.is_database() {
             return Err(Error::input(format!("{location}: is a database, and a file or a folder is needed here")));
         }
+        if location.url().query().is_some() {
+            return Err(Error::input(format!("{location}: a URL with a query can only be read")));
+        }
         let mut clients = self.clients.lock();
         if !clients.contains_key(location.origin()) {
-            clients.insert(location.origin().to_owned(), connect::connect(location)?);
+            clients.insert(location.origin().to_owned(), connect::connect(location, self.connector())?);
         }
         Ok((Arc::clone(&clients[location.origin()]), location.key()?))
+    }
+
+    fn web_server(&self, location: &Location) -> Result<Arc<web::Server>> {
+        self.check(location)?;
+        let mut servers = self.web_servers.lock();
+        if !servers.contains_key(location.origin()) {
+            let server = web::Server::new(connect::web_client(location, self.connector())?);
+            servers.insert(location.origin().to_owned(), Arc::new(server));
+        }
+        Ok(Arc::clone(&servers[location.origin()]))
+    }
+
+    fn connector(&self) -> Connector {
+        Connector { awaits_first_answer: self.is_of_server }
     }
 }
 
 impl Object {
     fn new(location: Location, meta: ObjectMeta) -> Self {
-        let e_tag = meta.e_tag.map(|tag| tag.trim_matches('"').to_owned());
+        let e_tag = match (location.scheme(), meta.last_modified.timestamp_subsec_micros()) {
+            // A local tag has the inode, which differs between mounts. Some of those keep only whole seconds.
+            ("file", 0) => None,
+            ("file", _) => Some(meta.last_modified.timestamp_micros().to_string()),
+            _ => meta.e_tag.map(|tag| tag.trim_matches('"').to_owned()),
+        };
         Self { location, size: meta.size, e_tag, modified: meta.last_modified.timestamp() }
-    }
-
-    /// Folds this version into a hash.
-    pub(crate) fn mix(&self, hash: u64) -> u64 {
-        let hash = mix_text(mix_text(hash, self.location.as_str()), self.e_tag.as_deref().unwrap_or_default());
-        mix(mix(hash, self.size), self.modified.cast_unsigned())
     }
 
     /// Whether two sightings are of one version. Not every listing has ETags.
@@ -231,37 +338,5 @@ pub(crate) fn visible(location: &Location, mut objects: Vec<Object>) -> Result<V
         _ if !objects.is_empty() => Ok(objects),
         Some(path) if path.is_dir() => Err(Error::input(format!("{location}: the folder holds no tables"))),
         _ => Err(not_found(location)),
-    }
-}
-
-pub(crate) fn changed(location: &Location) -> Error {
-    Error::input(format!("{location}: changed while the job ran; run it again once the data is at rest"))
-}
-
-fn not_found(location: &Location) -> Error {
-    Error::input(format!("{location}: no such file or folder"))
-}
-
-pub(crate) fn describe(location: &Location, cause: &object_store::Error) -> Error {
-    use object_store::Error::{Generic, NotFound, PermissionDenied, Unauthenticated};
-    match cause {
-        NotFound { .. } => not_found(location),
-        PermissionDenied { .. } | Unauthenticated { .. } => {
-            Error::input(format!("{location}: access denied; check the credentials"))
-        }
-        Generic { source, .. } if location.scheme() == "file" => Error::input(format!("{location}: {source}")),
-        Generic { source, .. } => {
-            // The body of an error from S3 can quote the access key and the signature.
-            let text = source.to_string();
-            let summary = text.split('<').next().unwrap_or_default().trim_end_matches([':', ' ']);
-            let refused = ["400 Bad Request", "401 Unauthorized", "403 Forbidden", "404 Not Found"]
-                .iter()
-                .any(|status| summary.contains(status));
-            Error::new(
-                if refused { ErrorKind::Input } else { ErrorKind::Unavailable },
-                format!("{location}: {summary}"),
-            )
-        }
-        other => Error::input(format!("{location}: {other}")),
     }
 }
