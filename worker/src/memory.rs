@@ -1,5 +1,6 @@
 //! How much memory a worker may use, as a DataFusion memory pool.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use datafusion::error::DataFusionError;
@@ -59,12 +60,21 @@ impl Limits {
 /// The least of the machine's memory and the limits of this process's control groups.
 fn system_memory() -> u64 {
     let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let own = groups.lines().find_map(|line| line.strip_prefix("0::")).unwrap_or("/");
-    let files =
-        std::path::Path::new(own).ancestors().map(|group| format!("/sys/fs/cgroup{}/memory.max", group.display()));
-    let files = files.chain(["/sys/fs/cgroup/memory/memory.limit_in_bytes".to_owned()]);
-    let limits = files.filter_map(|file| std::fs::read_to_string(file).ok()?.trim().parse().ok());
-    limits.chain(kibibytes("/proc/meminfo", "MemTotal:")).min().unwrap_or(u64::MAX)
+    let limit = group_limit(Path::new("/sys/fs/cgroup"), &groups);
+    limit.into_iter().chain(kibibytes("/proc/meminfo", "MemTotal:")).min().unwrap_or(u64::MAX)
+}
+
+/// The least limit of a process's groups and of those above them, in either version of the hierarchy.
+fn group_limit(root: &Path, groups: &str) -> Option<u64> {
+    let limits = [("", "memory.max"), ("memory", "memory.limit_in_bytes")].map(|(controller, file)| {
+        let own = groups.lines().find_map(|line| {
+            let (controllers, path) = line.split_once(':')?.1.split_once(":/")?;
+            controllers.split(',').any(|own| own == controller).then_some(path)
+        });
+        let limit = |group: &Path| std::fs::read_to_string(root.join(controller).join(group).join(file)).ok();
+        Path::new(own.unwrap_or_default()).ancestors().filter_map(|group| limit(group)?.trim().parse().ok()).min()
+    });
+    limits.into_iter().flatten().min()
 }
 
 /// The memory that this process holds now, where the system says.
@@ -225,6 +235,23 @@ impl Reservation {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_limit_of_a_nested_control_group_is_found() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, limit) in [
+            ("memory/memory.limit_in_bytes", "900\n"),
+            ("memory/a/memory.limit_in_bytes", "300\n"),
+            ("memory/a/b/memory.limit_in_bytes", "500\n"),
+            ("c/memory.max", "200\n"),
+            ("c/d/memory.max", "max\n"),
+        ] {
+            std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            std::fs::write(root.path().join(file), limit).unwrap();
+        }
+        let limits = ["5:cpu:/c\n4:cpuacct,memory:/a/b\n0::/", "0::/c/d", "4:memory:/elsewhere"];
+        assert_eq!(limits.map(|groups| group_limit(root.path(), groups)), [300, 200, 900].map(Some));
+    }
 
     #[test]
     fn many_cores_leave_a_small_limit_room_for_data() {
