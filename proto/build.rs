@@ -4,7 +4,8 @@ use prost::Message;
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     println!("cargo::rerun-if-changed=hornet");
-    let files = protox::compile(["hornet/v1/jobs.proto", "hornet/v1/workers.proto"], ["."])?;
+    let api = ["hornet/v1/jobs.proto", "hornet/v1/workers.proto", "hornet/operations/v1/operations.proto"];
+    let files = protox::compile(api, ["."])?;
     std::fs::write(std::path::Path::new(&std::env::var("OUT_DIR")?).join("descriptors.bin"), files.encode_to_vec())?;
     let serde = "#[derive(serde::Serialize, serde::Deserialize)]";
     tonic_prost_build::configure()

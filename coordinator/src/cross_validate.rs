@@ -40,6 +40,7 @@ pub(crate) async fn cross_validate(
     job: &Job<'_>,
     folds: usize,
     clock: Clock,
+    interrupt: &CancellationToken,
 ) -> Result<(serde_json::Value, Vec<String>)> {
     let job = &measured(job).await?;
     let Plan { dataset, holdouts, note } = folds::plan(job, folds).await?;
@@ -56,7 +57,11 @@ pub(crate) async fn cross_validate(
         let share = |limit: Duration| limit.saturating_sub(clock.elapsed()) / (holdouts.len() - index) as u32;
         fold.settings.time_limit = job.settings.time_limit.map(share);
         let clock = Clock::start(Duration::ZERO);
-        let learned = learn::learn(&fold, Checkpoint::default(), clock, &CancellationToken::new()).await;
+        let learned = learn::learn(&fold, Checkpoint::default(), clock, interrupt).await;
+        if interrupt.is_cancelled() {
+            notes.insert(format!("it was interrupted, so the scores are of {index} of the {} folds", holdouts.len()));
+            break;
+        }
         let learned = learned.map_err(|error| match note.as_ref().filter(|_| error.kind == ErrorKind::Input) {
             Some(note) => Error::input(format!("{}: {error} ({note})", observer.1)),
             None => error.at(&observer.1),
@@ -71,7 +76,7 @@ pub(crate) async fn cross_validate(
     if stopped > 0 {
         notes.insert(format!("--time-limit, which all folds share, cut the search short in {stopped} of them"));
     }
-    let last: Trial = last.ok_or_else(|| Error::internal("there are no folds"))?;
+    let last: Trial = last.ok_or_else(|| Error::new(ErrorKind::Cancelled, "interrupted in the first fold"))?;
     Ok((with(last.score(&pooled), "folds", scored.into())?, Vec::from_iter(notes)))
 }
 

@@ -4,9 +4,10 @@
 use std::time::Duration;
 
 use futures::future::BoxFuture;
-use hornet_data::{Choices, Location, Storage};
+use hornet_data::prepared::Layout;
+use hornet_data::{Choices, Location, Predictions, Storage};
 use hornet_logic::model::ModelFile;
-use hornet_logic::{Error, Result};
+use hornet_logic::{Error, ErrorKind, Result};
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult, JobSpec};
 use tokio_util::sync::CancellationToken;
@@ -17,7 +18,7 @@ use crate::job::{Cluster, Job, json};
 use crate::observer::{Checkpoint, Observer};
 use crate::{apply, cross_validate, discover, learn, mine, prepare};
 
-/// Runs a job to its end. After `interrupt`, learning and mining return the best that they have.
+/// Runs a job to its end. After `interrupt`, learning, mining and cross-validation return the best that they have.
 pub fn run<'a>(
     cluster: &'a Cluster,
     id: &'a str,
@@ -26,8 +27,23 @@ pub fn run<'a>(
     observer: &'a dyn Observer,
     interrupt: &'a CancellationToken,
 ) -> BoxFuture<'a, Result<JobResult>> {
+    let clock = Clock::start(Duration::from_secs_f64(resume.as_ref().map_or(0.0, |checkpoint| checkpoint.seconds)));
+    run_on_clock(cluster, id, spec, resume, observer, interrupt, clock)
+}
+
+/// The same for a job whose time so far is known.
+pub(crate) fn run_on_clock<'a>(
+    cluster: &'a Cluster,
+    id: &'a str,
+    spec: &'a JobSpec,
+    resume: Option<Checkpoint>,
+    observer: &'a dyn Observer,
+    interrupt: &'a CancellationToken,
+    clock: Clock,
+) -> BoxFuture<'a, Result<JobResult>> {
+    let resume = resume.filter(|checkpoint| checkpoint.search == Checkpoint::SEARCH);
     // Boxing here has the learners compiled once, with this crate, and not with each caller.
-    Box::pin(run_to_end(cluster, id, spec, resume, observer, interrupt))
+    Box::pin(run_to_end(cluster, id, spec, resume, observer, interrupt, clock))
 }
 
 async fn run_to_end(
@@ -37,8 +53,8 @@ async fn run_to_end(
     resume: Option<Checkpoint>,
     observer: &dyn Observer,
     interrupt: &CancellationToken,
+    clock: Clock,
 ) -> Result<JobResult> {
-    let clock = Clock::start(Duration::from_secs_f64(resume.as_ref().map_or(0.0, |checkpoint| checkpoint.seconds)));
     let job = Job::open(cluster, id, spec, observer).await?;
     if resume.as_ref().is_some_and(|checkpoint| checkpoint.fingerprint != job.fingerprint) {
         return Err(Error::input(format!(
@@ -46,7 +62,7 @@ async fn run_to_end(
             spec.task
         )));
     }
-    let result = match &spec.kind {
+    let mut result = match &spec.kind {
         None | Some(Kind::Learn(_)) => learn::learn(&job, resume.unwrap_or_default(), clock, interrupt).await?.into(),
         Some(Kind::Evaluate(request)) => apply::apply(&job, &request.model, Purpose::Evaluate).await?,
         Some(Kind::Predict(request)) => apply::apply(&job, &request.model, Purpose::Predict(request)).await?,
@@ -58,7 +74,8 @@ async fn run_to_end(
             JobResult { output: fitted.to_json(), ..JobResult::default() }
         }
         Some(Kind::CrossValidate(request)) => {
-            let (scores, notes) = cross_validate::cross_validate(&job, request.folds as usize, clock).await?;
+            let (scores, notes) =
+                cross_validate::cross_validate(&job, request.folds as usize, clock, interrupt).await?;
             JobResult { notes, ..json(&scores)? }
         }
         Some(Kind::Mine(request)) => {
@@ -71,8 +88,29 @@ async fn run_to_end(
             JobResult { notes: prepare::notes(&job.dataset), ..json(&serde_json::json!({ "task": task.to_string() }))? }
         }
     };
-    job.dataset.verify(&cluster.storage).await?;
+    match job.dataset.verify(&cluster.storage).await {
+        Err(error) if error.kind == ErrorKind::Unavailable => {
+            result.notes.push(format!("whether the files changed while the job ran could not be checked: {error}"));
+        }
+        outcome => outcome?,
+    }
     Ok(result)
+}
+
+/// Whether a job that is interrupted succeeds with what it has.
+pub(crate) fn is_interruptible(spec: &JobSpec) -> bool {
+    matches!(spec.kind, None | Some(Kind::Learn(_) | Kind::Mine(_) | Kind::CrossValidate(_)))
+}
+
+/// Refuses an output that would replace another task or its tables. On a cluster those may be someone else's.
+pub(crate) async fn check_output(spec: &JobSpec, storage: &Storage) -> Result<()> {
+    match &spec.kind {
+        Some(Kind::Predict(request)) => {
+            Predictions::check_replaceable(storage, &Location::parse(&request.output)?).await
+        }
+        Some(Kind::Prepare(request)) => Layout::check_replaceable(storage, &Location::parse(&request.output)?).await,
+        _ => Ok(()),
+    }
 }
 
 /// The word for what a job does.

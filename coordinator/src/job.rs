@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hornet_data::{Choices, Dataset, Settings, Storage, Task};
-use hornet_logic::hash::{mix, mix_text};
+use hornet_logic::hash::mix_text;
 use hornet_logic::query::{Answer, Operation};
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::{JobResult, JobSpec};
@@ -56,7 +56,7 @@ impl<'a> Job<'a> {
             pool: &cluster.pool,
             observer,
             job: id.to_owned(),
-            dataset_id: dataset_id(&dataset)?,
+            dataset_id: dataset.fingerprint(),
             dataset: Arc::new(dataset.clone()),
             threads: options.threads,
             memory_limit: options.memory_limit.map(|size| size.0),
@@ -67,7 +67,7 @@ impl<'a> Job<'a> {
     /// The same job on a variant of its data set.
     pub(crate) fn on(&self, dataset: Dataset) -> Result<Self> {
         let client =
-            Client { dataset_id: dataset_id(&dataset)?, dataset: Arc::new(dataset.clone()), ..self.client.clone() };
+            Client { dataset_id: dataset.fingerprint(), dataset: Arc::new(dataset.clone()), ..self.client.clone() };
         Ok(Self {
             task: self.task.clone(),
             dataset,
@@ -102,11 +102,6 @@ impl<'a> Job<'a> {
     pub(crate) fn counter(&self) -> &dyn Counter {
         &self.client
     }
-}
-
-/// A hash of all that a worker is sent of a data set.
-fn dataset_id(dataset: &Dataset) -> Result<u64> {
-    Ok(dataset.to_protobuf()?.into_iter().fold(0, |hash, byte| mix(hash, byte.into())))
 }
 
 /// A result that is some JSON.

@@ -35,6 +35,8 @@ pub use mine::Mined;
 pub use observer::{Checkpoint, Observer};
 pub use pool::{Pool, Timing};
 pub use service::{Config, serve};
+#[doc(hidden)]
+pub use service::{Policy, serve_with};
 pub use task::open_task;
 
 use hornet_logic::Result;

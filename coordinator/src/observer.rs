@@ -31,4 +31,12 @@ pub struct Checkpoint {
     pub(crate) fingerprint: u64,
     /// The time spent, against the time limit.
     pub(crate) seconds: f64,
+    /// The search that made it. A job whose checkpoint is of another starts again.
+    #[serde(default)]
+    pub(crate) search: u32,
+}
+
+impl Checkpoint {
+    /// The version of the search, and of how a fingerprint is made.
+    pub(crate) const SEARCH: u32 = 1;
 }

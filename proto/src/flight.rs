@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::Duration;
 
 use arrow_array::RecordBatch;
 use arrow_flight::Action;
@@ -12,6 +13,7 @@ use futures::TryStreamExt;
 use hornet_data::Dataset;
 use hornet_logic::query::{Answer, Operation};
 use hornet_logic::{Error, Result};
+use tonic::metadata::MetadataMap;
 
 use crate::{Authorized, decode_answer, from_status, released};
 
@@ -40,6 +42,33 @@ pub struct ShardRequest {
     pub operation: Operation,
 }
 
+/// What some answers took of their workers. It travels in a response's metadata.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Spent {
+    /// CPU time.
+    pub cpu: Duration,
+    /// Bytes fetched from files and object stores.
+    pub bytes_read: u64,
+}
+
+impl Spent {
+    const KEYS: [&str; 2] = ["hornet-cpu-microseconds", "hornet-bytes-read"];
+
+    /// Adds it to a response.
+    pub fn write(self, metadata: &mut MetadataMap) {
+        for (key, value) in Self::KEYS.into_iter().zip([self.cpu.as_micros() as u64, self.bytes_read]) {
+            metadata.insert(key, value.into());
+        }
+    }
+
+    fn read(metadata: &MetadataMap) -> Self {
+        let number = |key| metadata.get(key)?.to_str().ok()?.parse().ok();
+        let [cpu, bytes_read] = Self::KEYS.map(|key| number(key).unwrap_or(0));
+        Self { cpu: Duration::from_micros(cpu), bytes_read }
+    }
+}
+
 /// The way to a worker: over Flight, or a call within the process.
 #[async_trait::async_trait]
 pub trait Transport: Send + Sync {
@@ -52,10 +81,16 @@ pub trait Transport: Send + Sync {
 
     /// The answer. Dropping the future calls the work off.
     ///
-    /// The pool asks only this. Hornet's transports implement it, and any other gets it by way of `call`.
+    /// Hornet's transports implement it, and any other gets it by way of `call`.
     #[doc(hidden)]
     async fn ask(&self, request: &ShardRequest) -> Result<Answer> {
         released::ask_by_call(self, request).await
+    }
+
+    /// The same, and what it took if the worker says.
+    #[doc(hidden)]
+    async fn ask_metered(&self, request: &ShardRequest) -> Result<(Answer, Spent)> {
+        Ok((self.ask(request).await?, Spent::default()))
     }
 }
 
@@ -72,14 +107,19 @@ impl FlightTransport {
 #[async_trait::async_trait]
 impl Transport for FlightTransport {
     async fn ask(&self, request: &ShardRequest) -> Result<Answer> {
-        let stream = self.0.clone().do_get(request.to_ticket()?).await.map_err(from_status)?.into_inner();
+        Ok(self.ask_metered(request).await?.0)
+    }
+
+    async fn ask_metered(&self, request: &ShardRequest) -> Result<(Answer, Spent)> {
+        let response = self.0.clone().do_get(request.to_ticket()?).await.map_err(from_status)?;
+        let (spent, stream) = (Spent::read(response.metadata()), response.into_inner());
         let batches = FlightRecordBatchStream::new_from_flight_data(stream.map_err(FlightError::from));
         let batches: Vec<RecordBatch> = batches.try_collect().await.map_err(|cause| match cause {
             FlightError::Tonic(status) => from_status(*status),
             other => Error::internal(other),
         })?;
         // The server may be someone's own, built on `Transport::call`.
-        released::typed(decode_answer(&batches)?, &request.operation)
+        Ok((released::typed(decode_answer(&batches)?, &request.operation)?, spent))
     }
 
     #[expect(deprecated, reason = "released")]

@@ -2,21 +2,25 @@
 
 mod answer;
 mod flight;
+mod listen;
 mod released;
 mod security;
 mod status;
 mod ticket;
 
 pub use answer::{answer_schema, decode_answer, encode_answer};
-#[doc(hidden)]
-pub use flight::ShardRequest;
 pub use flight::{FlightTransport, MAX_FLIGHT_MESSAGE, RELEASE, Transport};
+#[doc(hidden)]
+pub use flight::{ShardRequest, Spent};
+#[doc(hidden)]
+pub use listen::Acceptor;
+pub use listen::bind;
 #[expect(deprecated, reason = "released")]
 pub use released::Request;
 #[cfg(feature = "metrics")]
 #[expect(deprecated, reason = "released")]
 pub use released::{Metric, serve_metrics};
-pub use security::{Authorized, Bearer, Guard, Tls, Token, bind, connect};
+pub use security::{Authorized, Bearer, Guard, Tls, Token, connect};
 pub use status::{from_status, to_status};
 pub use ticket::PROTOCOL;
 pub use v1::Usage;
@@ -28,6 +32,13 @@ pub mod v1 {
 
     /// The encoded descriptors, for reflection.
     pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+}
+
+/// The messages and the service of `hornet.operations.v1`. Its API is the `.proto` file, to which fields may be added.
+#[doc(hidden)]
+#[allow(missing_docs, clippy::all, reason = "generated")]
+pub mod operations {
+    tonic::include_proto!("hornet.operations.v1");
 }
 
 impl v1::JobState {

@@ -201,6 +201,30 @@ pub async fn serve_metrics(
     listener: Option<tonic::transport::server::TcpIncoming>,
     read: impl Fn() -> Vec<Metric> + Clone + Send + Sync + 'static,
 ) -> Result<()> {
-    let convert = |Metric { name, help, value }| hornet_metrics::Metric::new(name, help, value);
-    hornet_metrics::serve(listener, move || read().into_iter().map(convert).collect()).await
+    let page = move || {
+        let (mut page, mut last) = (String::new(), String::new());
+        for Metric { name, help, value } in read() {
+            let family = name.split('{').next().unwrap_or(&name);
+            if std::mem::replace(&mut last, family.to_owned()) != family {
+                let kind = if family.ends_with("_total") { "counter" } else { "gauge" };
+                page += &format!("# HELP hornet_{family} {help}\n# TYPE hornet_{family} {kind}\n");
+            }
+            page += &format!("hornet_{name} {value}\n");
+        }
+        page
+    };
+    hornet_metrics::serve_page(listener, "text/plain; version=0.0.4", page).await
+}
+
+impl crate::Tls {
+    /// A server that speaks TLS if this process has a certificate.
+    #[deprecated(note = "it never loads a renewed certificate; give tonic a `ServerTlsConfig` of your own")]
+    pub fn server(&self) -> Result<tonic::transport::Server> {
+        let server = crate::listen::builder();
+        let Some([certificate, key]) = &self.identity else { return Ok(server) };
+        let identity = tonic::transport::Identity::from_pem(certificate.latest(), key.latest());
+        server
+            .tls_config(tonic::transport::ServerTlsConfig::new().identity(identity))
+            .map_err(|cause| crate::security::unusable("--tls-cert and --tls-key", &cause))
+    }
 }

@@ -1,7 +1,6 @@
-//! Tokens, TLS, and the rule about where a server may listen.
+//! Tokens, certificates, and channels that use them.
 
-use std::net::SocketAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use hornet_logic::{Error, Result};
@@ -9,14 +8,13 @@ use subtle::ConstantTimeEq;
 use tonic::metadata::{Ascii, MetadataValue};
 use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
-use tonic::transport::server::TcpIncoming;
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity, Server, ServerTlsConfig};
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint};
 use tonic::{Request, Status};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// A link that does not answer a ping is closed, so no call waits for ever on a frozen peer.
-const PING_INTERVAL: Duration = Duration::from_secs(10);
-const PING_TIMEOUT: Duration = Duration::from_secs(20);
+pub(crate) const PING_INTERVAL: Duration = Duration::from_secs(10);
+pub(crate) const PING_TIMEOUT: Duration = Duration::from_secs(20);
 
 /// A shared secret. It cannot be printed.
 #[derive(Clone)]
@@ -36,9 +34,28 @@ pub type Authorized = InterceptedService<Channel, Bearer>;
 /// The certificates of one process, as PEM.
 #[derive(Clone, Default)]
 pub struct Tls {
-    identity: Option<Identity>,
-    authority: Option<Certificate>,
+    /// Its certificate and its key.
+    pub(crate) identity: Option<[Pem; 2]>,
+    authority: Option<Pem>,
     server_name: Option<String>,
+}
+
+/// A file that may be renewed.
+#[derive(Clone)]
+pub(crate) struct Pem {
+    path: PathBuf,
+    first: Vec<u8>,
+}
+
+impl Pem {
+    fn load(path: &Path) -> Result<Self> {
+        Ok(Self { path: path.to_owned(), first: read(path)? })
+    }
+
+    /// What the file holds now, or what it held at first if it cannot be read.
+    pub(crate) fn latest(&self) -> Vec<u8> {
+        std::fs::read(&self.path).unwrap_or_else(|_| self.first.clone())
+    }
 }
 
 impl Token {
@@ -64,14 +81,16 @@ impl Token {
         Ok(Self(header))
     }
 
-    fn matches(&self, header: &MetadataValue<Ascii>) -> bool {
-        self.0.as_bytes().ct_eq(header.as_bytes()).into()
+    /// Whether an `authorization` header has this token.
+    #[doc(hidden)]
+    pub fn matches(&self, header: &[u8]) -> bool {
+        self.0.as_bytes().ct_eq(header).into()
     }
 }
 
 impl PartialEq for Token {
     fn eq(&self, other: &Self) -> bool {
-        self.matches(&other.0)
+        self.matches(other.0.as_bytes())
     }
 }
 
@@ -88,14 +107,20 @@ impl Interceptor for Guard {
     fn call(&mut self, request: Request<()>) -> Result<Request<()>, Status> {
         match (&self.0, request.metadata().get("authorization")) {
             (None, _) => Ok(request),
-            (Some(token), Some(header)) if token.matches(header) => Ok(request),
-            (Some(_), Some(_)) => {
-                Err(Status::unauthenticated("the token is wrong; clients and workers each have their own"))
-            }
-            (Some(_), None) => Err(Status::unauthenticated(
-                "a token is needed: HORNET_TOKEN for a client, HORNET_WORKER_TOKEN for a worker",
-            )),
+            (Some(token), Some(header)) if token.matches(header.as_bytes()) => Ok(request),
+            (Some(_), header) => Err(Self::refusal(header.is_some())),
         }
+    }
+}
+
+impl Guard {
+    /// The answer to a call that has a wrong token, or none.
+    #[doc(hidden)]
+    pub fn refusal(has_token: bool) -> Status {
+        Status::unauthenticated(match has_token {
+            true => "the token is wrong; clients and workers each have their own",
+            false => "a token is needed: HORNET_TOKEN for a client, HORNET_WORKER_TOKEN for a worker",
+        })
     }
 }
 
@@ -108,24 +133,14 @@ impl Tls {
         server_name: Option<String>,
     ) -> Result<Self> {
         let identity = identity
-            .map(|(certificate, key)| Ok::<_, Error>(Identity::from_pem(read(certificate)?, read(key)?)))
+            .map(|(certificate, key)| Ok::<_, Error>([Pem::load(certificate)?, Pem::load(key)?]))
             .transpose()?;
-        Ok(Self { identity, authority: authority.map(read).transpose()?.map(Certificate::from_pem), server_name })
+        Ok(Self { identity, authority: authority.map(Pem::load).transpose()?, server_name })
     }
 
     /// The scheme of this process's own services.
     pub fn scheme(&self) -> &'static str {
         if self.identity.is_some() { "https" } else { "http" }
-    }
-
-    /// A server that speaks TLS if this process has a certificate.
-    pub fn server(&self) -> Result<Server> {
-        let server =
-            Server::builder().http2_keepalive_interval(Some(PING_INTERVAL)).http2_keepalive_timeout(Some(PING_TIMEOUT));
-        let Some(identity) = self.identity.clone() else { return Ok(server) };
-        server
-            .tls_config(ServerTlsConfig::new().identity(identity))
-            .map_err(|cause| unusable("--tls-cert and --tls-key", &cause))
     }
 }
 
@@ -145,9 +160,9 @@ pub fn connect(address: &str, tls: &Tls, token: Option<Token>) -> Result<Authori
         .keep_alive_timeout(PING_TIMEOUT);
     let endpoint = match endpoint.uri().scheme_str() {
         Some("https") => {
-            let config = tls.authority.clone().map_or_else(
+            let config = tls.authority.as_ref().map_or_else(
                 || ClientTlsConfig::new().with_native_roots(),
-                |ca| ClientTlsConfig::new().ca_certificate(ca),
+                |ca| ClientTlsConfig::new().ca_certificate(Certificate::from_pem(ca.latest())),
             );
             let config = tls.server_name.iter().fold(config, ClientTlsConfig::domain_name);
             endpoint.tls_config(config).map_err(|cause| unusable("--tls-ca", &cause))?
@@ -160,23 +175,10 @@ pub fn connect(address: &str, tls: &Tls, token: Option<Token>) -> Result<Authori
     Ok(InterceptedService::new(endpoint.connect_lazy(), Bearer(token)))
 }
 
-/// Listens on an address. Beyond loopback that needs `permitted`: tokens, or `--insecure`.
-pub fn bind(address: SocketAddr, permitted: bool) -> Result<(TcpIncoming, SocketAddr)> {
-    if !address.ip().is_loopback() && !permitted {
-        return Err(Error::input(format!(
-            "{address} can be reached from other machines, so it needs tokens (HORNET_TOKEN on the coordinator, \
-             HORNET_WORKER_TOKEN on it and the workers), or else --insecure"
-        )));
-    }
-    let listen = || TcpIncoming::bind(address).and_then(|incoming| Ok((incoming.local_addr()?, incoming)));
-    let (bound, incoming) = listen().map_err(|cause| Error::input(format!("cannot listen on {address}: {cause}")))?;
-    Ok((incoming.with_nodelay(Some(true)), bound))
-}
-
 fn read(file: &Path) -> Result<Vec<u8>> {
     std::fs::read(file).map_err(|cause| Error::input(format!("{}: {cause}", file.display())))
 }
 
-fn unusable(flags: &str, cause: &tonic::transport::Error) -> Error {
+pub(crate) fn unusable(flags: &str, cause: &tonic::transport::Error) -> Error {
     Error::input(format!("{flags} cannot be used: {}", std::error::Error::source(cause).unwrap_or(cause)))
 }

@@ -7,6 +7,7 @@ mod admission;
 mod columns;
 mod context;
 mod cores;
+mod cpu;
 mod discover;
 mod examples;
 mod exec;

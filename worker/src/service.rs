@@ -1,8 +1,8 @@
 //! A worker as a process: its Flight service, and its heartbeats to the coordinator.
 
-use std::net::SocketAddr;
+use std::net::{Ipv6Addr, SocketAddr};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use arrow_flight::encode::FlightDataEncoderBuilder;
 use arrow_flight::flight_service_server::{FlightService, FlightServiceServer};
@@ -13,7 +13,7 @@ use arrow_flight::{
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use hornet_logic::{Error, ErrorKind, Result};
-use hornet_metrics::Metric;
+use hornet_metrics::{Durations, Metric};
 use hornet_proto::v1::registry_client::RegistryClient;
 use hornet_proto::v1::{self, HeartbeatRequest};
 use hornet_proto::{
@@ -21,6 +21,7 @@ use hornet_proto::{
     to_status,
 };
 use tokio_util::sync::CancellationToken;
+use tonic::service::Routes;
 use tonic::service::interceptor::InterceptedService;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -59,25 +60,25 @@ pub async fn serve(worker: Worker, node: Node, drain: CancellationToken) -> Resu
         registry: RegistryClient::new(hornet_proto::connect(&node.coordinator, &node.tls, node.token.clone())?),
         worker: Arc::clone(&worker),
         id: hornet_proto::unique_id(),
-        url: node.advertise.unwrap_or_else(|| format!("{}://{address}", node.tls.scheme())),
+        url: node.advertise.map_or_else(|| format!("{}://{address}", node.tls.scheme()), |url| with_brackets(&url)),
     };
     tracing::info!(id = heartbeats.id, %address, metrics = metrics.as_ref().map(|(_, address)| address.to_string()), "worker listening");
 
-    let flight = FlightServiceServer::new(Flight { worker: Arc::clone(&worker), plans })
+    let durations = Durations::default();
+    let flight = FlightServiceServer::new(Flight { worker: Arc::clone(&worker), plans, durations: durations.clone() })
         .max_decoding_message_size(MAX_FLIGHT_MESSAGE);
     let (_, health) = tonic_health::server::health_reporter();
-    let server = node.tls.server()?.add_service(health).add_service(InterceptedService::new(flight, Guard(node.token)));
+    let routes = Routes::new(health).add_service(InterceptedService::new(flight, Guard(node.token)));
     let closed = CancellationToken::new();
-    let serving =
-        async { server.serve_with_incoming_shutdown(incoming, closed.cancelled()).await.map_err(Error::internal) };
+    let serving = node.tls.acceptor()?.serve(incoming, routes, closed.cancelled());
     tokio::select! {
         served = serving => served,
         refused = heartbeats.send_all(&drain, &closed) => refused.map_err(|error| error.at(format!("the coordinator at {}", node.coordinator))),
-        served = hornet_metrics::serve(metrics.map(|(listener, _)| listener), move || readings(&worker)) => served,
+        served = hornet_metrics::serve(metrics.map(|(listener, _)| listener), move || readings(&worker, &durations)) => served,
     }
 }
 
-fn readings(worker: &Worker) -> Vec<Metric> {
+fn readings(worker: &Worker, durations: &Durations) -> Vec<Metric> {
     let usage = worker.usage();
     vec![
         Metric::new("worker_jobs", "Jobs that the worker holds data for.", usage.jobs.into()),
@@ -86,7 +87,17 @@ fn readings(worker: &Worker) -> Vec<Metric> {
         Metric::new("worker_memory_limit_bytes", "The memory limit.", usage.memory_limit),
         Metric::new("worker_read_bytes_total", "Bytes fetched from storage.", usage.bytes_read),
         Metric::new("worker_requests_total", "Requests received.", usage.requests),
+        Metric::durations("worker_request_duration_seconds", "The time that answers took.", durations),
     ]
+}
+
+/// An IPv6 address and a port as a URL has them. Kubernetes can only write `$(POD_IP):7071`.
+fn with_brackets(url: &str) -> String {
+    let (scheme, address) = url.split_at(url.find("://").map_or(0, |at| at + "://".len()));
+    match address.rsplit_once(':') {
+        Some((host, port)) if host.parse::<Ipv6Addr>().is_ok() => format!("{scheme}[{host}]:{port}"),
+        _ => url.to_owned(),
+    }
 }
 
 /// Keeps a worker registered with its coordinator.
@@ -138,6 +149,7 @@ impl Heartbeats {
 struct Flight {
     worker: Arc<Worker>,
     plans: PlanRuntime,
+    durations: Durations,
 }
 
 type Reply<T> = Result<Response<T>, Status>;
@@ -159,11 +171,17 @@ impl FlightService for Flight {
 
     async fn do_get(&self, request: Request<Ticket>) -> Reply<Self::DoGetStream> {
         let request = ShardRequest::from_ticket(request.get_ref()).map_err(to_status)?;
-        let worker = Arc::clone(&self.worker);
-        let answering = async move { Ok(hornet_proto::encode_answer(&worker.ask(&request).await?)) };
-        let batches = self.plans.run(answering).await.map_err(to_status)?;
+        let (worker, start) = (Arc::clone(&self.worker), Instant::now());
+        let answering = async move {
+            let (answer, spent) = worker.ask_metered(&request).await?;
+            Ok((hornet_proto::encode_answer(&answer), spent))
+        };
+        let (batches, spent) = self.plans.run(answering).await.map_err(to_status)?;
+        self.durations.observe(start.elapsed());
         let encoder = FlightDataEncoderBuilder::new();
-        Ok(Response::new(encoder.build(stream::iter(batches).map(Ok)).map_err(Status::from).boxed()))
+        let mut response = Response::new(encoder.build(stream::iter(batches).map(Ok)).map_err(Status::from).boxed());
+        spent.write(response.metadata_mut());
+        Ok(response)
     }
 
     async fn do_action(&self, request: Request<Action>) -> Reply<Self::DoActionStream> {
@@ -204,5 +222,19 @@ impl FlightService for Flight {
 
     async fn list_actions(&self, _: Request<Empty>) -> Reply<Self::ListActionsStream> {
         unused()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_ipv6_address_gets_its_brackets() {
+        assert_eq!(with_brackets("fd00::1:7071"), "[fd00::1]:7071");
+        assert_eq!(with_brackets("https://fd00:1:2:3:4:5:6:7:7071"), "https://[fd00:1:2:3:4:5:6:7]:7071");
+        for url in ["10.0.0.1:7071", "http://[::1]:7071", "worker-0.hornet:7071"] {
+            assert_eq!(with_brackets(url), url);
+        }
     }
 }

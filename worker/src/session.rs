@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use datafusion::execution::memory_pool::MemoryPool;
 use hornet_data::{Dataset, Kind, Storage, from_datafusion};
@@ -26,6 +27,9 @@ type HeldExamples = (Range<u32>, Arc<Examples>);
 pub(crate) struct Session {
     pub(crate) dataset_id: u64,
     database: Arc<Database>,
+    storage: Storage,
+    /// Those of the bytes read that have been reported.
+    reported: AtomicU64,
     limits: Limits,
     pool: Arc<dyn MemoryPool>,
     /// By split.
@@ -57,9 +61,12 @@ impl Session {
         limits: Limits,
         pool: &Arc<dyn MemoryPool>,
     ) -> Result<Self> {
+        let storage = storage.metered();
         Ok(Self {
             dataset_id,
-            database: Arc::new(Database::new(dataset, storage)?),
+            database: Arc::new(Database::new(dataset, storage.clone())?),
+            storage,
+            reported: AtomicU64::new(0),
             limits,
             pool: Arc::new(JobPool::new(Arc::clone(pool), limits.budget())),
             boundaries: Default::default(),
@@ -69,6 +76,12 @@ impl Session {
             fits: Mutex::default(),
             features: Mutex::default(),
         })
+    }
+
+    /// The bytes that have been read since this was last asked.
+    pub(crate) fn take_bytes_read(&self) -> u64 {
+        let read = self.storage.bytes_read();
+        read.saturating_sub(self.reported.fetch_max(read, Ordering::Relaxed))
     }
 
     /// A context for one request.

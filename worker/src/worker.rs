@@ -11,12 +11,13 @@ use hornet_data::prepared::Layout;
 use hornet_data::{Location, Storage};
 use hornet_logic::query::{Answer, Operation, Rows, Work};
 use hornet_logic::{Error, ErrorKind, Result};
-use hornet_proto::{ShardRequest, Transport, Usage};
+use hornet_proto::{ShardRequest, Spent, Transport, Usage};
 use parking_lot::Mutex;
 
 use crate::admission::Admission;
 use crate::context::Context;
 use crate::cores::Cores;
+use crate::cpu::CpuMeter;
 use crate::discover::discover;
 use crate::features::Studying;
 use crate::measure::measure;
@@ -35,6 +36,7 @@ pub struct Worker {
     sessions: Mutex<HashMap<String, Arc<Session>>>,
     admission: Admission,
     requests: AtomicU64,
+    cpu: CpuMeter,
     /// The plans of the last request, if they are kept.
     plans: Option<Mutex<String>>,
 }
@@ -51,6 +53,7 @@ impl Worker {
             sessions: Mutex::default(),
             admission: Admission::default(),
             requests: AtomicU64::new(0),
+            cpu: CpuMeter::default(),
             plans: None,
         }
     }
@@ -165,6 +168,13 @@ impl Transport for Worker {
         self.requests.fetch_add(1, Ordering::Relaxed);
         request.operation.check()?;
         self.answer(request).await
+    }
+
+    async fn ask_metered(&self, request: &ShardRequest) -> Result<(Answer, Spent)> {
+        let metering = self.cpu.start();
+        let answer = self.ask(request).await?;
+        let bytes_read = self.sessions.lock().get(&request.job).map_or(0, |session| session.take_bytes_read());
+        Ok((answer, Spent { cpu: metering.elapsed(), bytes_read }))
     }
 
     #[expect(deprecated, reason = "released")]

@@ -193,7 +193,7 @@ async fn cover(
             };
             checkpoint.rules.push(rule.to_named_prolog(search.schema));
             checkpoint.theory.push(rule);
-            checkpoint.memory = search.memory();
+            (checkpoint.memory, checkpoint.search) = (search.memory(), Checkpoint::SEARCH);
             (checkpoint.fingerprint, checkpoint.seconds) = (search.job.fingerprint, clock.elapsed().as_secs_f64());
             search.job.observer.checkpoint(checkpoint.clone()).await?;
         };

@@ -1,20 +1,22 @@
 //! The live workers.
 
 mod round;
+mod standing;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use hornet_logic::Result;
-use hornet_metrics::Metric;
-use hornet_proto::{Transport, v1};
+use hornet_metrics::{Durations, Metric};
+use hornet_proto::{Spent, Transport, v1};
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 use tokio::time::Instant;
 
 pub(crate) use round::Client;
+use standing::{Standing, Trouble};
 
 const RELEASE_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -23,7 +25,10 @@ const RELEASE_TIMEOUT: Duration = Duration::from_secs(2);
 pub struct Pool {
     timing: Timing,
     members: Mutex<BTreeMap<String, Member>>,
+    /// What the workers have spent on each job that is metered.
+    meters: Mutex<HashMap<String, Spent>>,
     joined: Notify,
+    durations: Durations,
     rounds: AtomicU64,
     retries: AtomicU64,
     hedges: AtomicU64,
@@ -45,8 +50,7 @@ struct Member {
     /// None for a worker in this process, which cannot be lost.
     last_heard: Option<Instant>,
     draining: bool,
-    /// After failing or being overtaken it gets no shards until then, unless no other can take them.
-    set_aside_until: Instant,
+    standing: Arc<Mutex<Standing>>,
 }
 
 impl Pool {
@@ -55,7 +59,9 @@ impl Pool {
         Self {
             timing,
             members: Mutex::default(),
+            meters: Mutex::default(),
             joined: Notify::new(),
+            durations: Durations::default(),
             rounds: AtomicU64::new(0),
             retries: AtomicU64::new(0),
             hedges: AtomicU64::new(0),
@@ -66,8 +72,7 @@ impl Pool {
     pub fn embedded(worker: Arc<dyn Transport>) -> Self {
         let pool = Self::new(Timing { worker_timeout: Duration::MAX, worker_wait: Duration::ZERO });
         let info = v1::Worker { id: "embedded".to_owned(), ..v1::Worker::default() };
-        let member =
-            Member { info, transport: worker, last_heard: None, draining: false, set_aside_until: Instant::now() };
+        let member = Member { info, transport: worker, last_heard: None, draining: false, standing: Arc::default() };
         pool.members.lock().insert(member.info.id.clone(), member);
         pool
     }
@@ -89,20 +94,35 @@ impl Pool {
         tracing::info!(worker = info.id, url = info.url, "worker joined");
         // A process that has taken over an address is the end of the one before it.
         members.retain(|_, member| member.info.url != info.url);
-        members
-            .insert(info.id.clone(), Member { info, transport, last_heard: Some(now), draining, set_aside_until: now });
+        members.insert(
+            info.id.clone(),
+            Member { info, transport, last_heard: Some(now), draining, standing: Arc::default() },
+        );
         self.joined.notify_waiters();
         Ok(())
     }
 
     /// The workers that take work.
     pub fn workers(&self) -> Vec<v1::Worker> {
-        self.live().into_iter().filter(|member| !member.draining).map(|member| member.info).collect()
+        self.willing().into_iter().map(|member| member.info).collect()
+    }
+
+    /// Why each worker that is set aside is, by its id.
+    pub(crate) fn set_aside(&self) -> BTreeMap<String, String> {
+        let reason = |member: Member| Some((member.info.id, member.standing.lock().reason()?.to_owned()));
+        self.live().into_iter().filter_map(reason).collect()
+    }
+
+    /// What has been spent on a job since this was last asked. Counting begins with the first call.
+    pub(crate) fn take_spent(&self, job: &str) -> Spent {
+        self.meters.lock().insert(job.to_owned(), Spent::default()).unwrap_or_default()
     }
 
     /// Tells every worker to drop what it holds for a job.
     pub(crate) async fn release(&self, job: &str) {
         let members = self.live();
+        self.meters.lock().remove(job);
+        members.iter().for_each(|member| member.standing.lock().forget(job));
         let releases = futures::future::join_all(members.iter().map(|member| member.transport.release(job)));
         _ = tokio::time::timeout(RELEASE_TIMEOUT, releases).await;
     }
@@ -115,6 +135,8 @@ impl Pool {
         let read = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
         vec![
             Metric::new("workers", "Live workers.", self.workers().len() as u64),
+            Metric::new("workers_set_aside", "Those of them that new jobs do not use.", self.set_aside().len() as u64),
+            Metric::durations("round_duration_seconds", "The time that queries took.", &self.durations),
             Metric::new("rounds_total", "Queries answered.", read(&self.rounds)),
             Metric::new("retries_total", "Requests sent again after a failure.", read(&self.retries)),
             Metric::new(
@@ -138,21 +160,31 @@ impl Pool {
         members.values().cloned().collect()
     }
 
-    /// The workers to give shards to.
-    fn available(&self) -> Vec<Member> {
-        let mut members = self.live();
-        members.retain(|member| !member.draining);
-        let now = Instant::now();
-        if members.iter().any(|member| member.set_aside_until <= now) {
-            members.retain(|member| member.set_aside_until <= now);
-        }
-        members
+    /// The workers that are not leaving.
+    fn willing(&self) -> Vec<Member> {
+        self.live().into_iter().filter(|member| !member.draining).collect()
     }
 
-    fn set_aside(&self, id: &str, duration: Duration) {
-        if let Some(member) = self.members.lock().get_mut(id) {
-            member.set_aside_until = Instant::now() + duration;
+    /// The workers to give a job's shards to. Those that are set aside are used if there is no other.
+    fn available(&self, job: &str) -> Vec<Member> {
+        let (usable, others): (Vec<Member>, _) =
+            self.willing().into_iter().partition(|member| member.standing.lock().is_usable_for(job));
+        if usable.is_empty() { others } else { usable }
+    }
+
+    fn note_answer(&self, member: &Member, job: &str, spent: Spent) {
+        let mut meters = self.meters.lock();
+        let meter = meters.get_mut(job);
+        member.standing.lock().note_answer(meter.is_some().then_some(job));
+        if let Some(meter) = meter {
+            *meter = Spent { cpu: meter.cpu + spent.cpu, bytes_read: meter.bytes_read + spent.bytes_read };
         }
+    }
+
+    fn note_trouble(&self, member: &Member, job: &str, trouble: Trouble) {
+        let mut standing = member.standing.lock();
+        standing.note_trouble(job, trouble);
+        tracing::warn!(worker = member.info.id, url = member.info.url, reason = standing.reason(), "worker set aside");
     }
 
     /// Returns once this worker is dead.

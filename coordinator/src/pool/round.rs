@@ -15,7 +15,7 @@ use hornet_proto::ShardRequest;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
 
-use super::{Member, Pool};
+use super::{Member, Pool, Trouble};
 use crate::{Counter, Observer};
 
 /// A job fails once this many workers in a row have died on the same shards.
@@ -23,11 +23,13 @@ const MAX_DEATHS: usize = 4;
 /// A worker's own retries have failed by the time it reports that a store is unavailable.
 const MAX_OUTAGES: u32 = 5;
 /// A run is also sent to another worker once it has taken this many times as long as the time in
-/// which half of the runs ended, plus the worker timeout.
+/// which half of the runs ended, plus a little. Any further worker is asked only after the worker timeout.
 const SLOW_FACTOR: u32 = 4;
+const SLOW_MARGIN: Duration = Duration::from_millis(250);
+/// An error is the job's own once this many workers have given one, or all.
+const MAX_REFUSALS: usize = 3;
 /// With no run to compare with, a reply counts as lost after this long, and then twice as long.
 const LOST_REPLY: Duration = Duration::from_secs(600);
-const SET_ASIDE_WHEN_SLOW: Duration = Duration::from_secs(60);
 const FIRST_BACKOFF: Duration = Duration::from_millis(50);
 
 /// One job's way to the pool.
@@ -47,6 +49,8 @@ pub(crate) struct Client<'a> {
 struct Failures {
     /// The workers that were alive when they were asked, and never answered, and when each failed.
     deaths: Vec<(String, Instant)>,
+    /// The workers that answered with an error which may be their own.
+    refusals: Vec<(Member, Error)>,
     outages: u32,
     /// Since when every attempt has failed at once.
     since: Option<Instant>,
@@ -83,6 +87,7 @@ impl Client<'_> {
                 half_done.send_replace(Some(start.elapsed()));
             }
         }
+        self.pool.durations.observe(start.elapsed());
         self.pool.rounds.fetch_add(1, Ordering::Relaxed);
         Ok(sum)
     }
@@ -105,7 +110,7 @@ impl Client<'_> {
         let start = Instant::now();
         loop {
             let joined = self.pool.joined.notified();
-            let members = self.pool.available();
+            let members = self.pool.available(&self.job);
             if !members.is_empty() {
                 return Ok(members);
             }
@@ -126,64 +131,97 @@ impl Client<'_> {
         mut typical: watch::Receiver<Option<Duration>>,
     ) -> Result<Answer> {
         let may_hedge = first.last_heard.is_some() && request.operation.may_be_hedged();
-        let mut asked = vec![first.info.id.clone()];
+        let mut asked = vec![(first.clone(), Instant::now())];
         let mut failures = Failures::default();
         let mut attempts = FuturesUnordered::new();
         let mut sent = Instant::now();
         let mut hedges = 0;
         attempts.push(self.attempt(&request, first));
         loop {
-            let slow = typical
-                .borrow_and_update()
-                .map(|typical| (typical * SLOW_FACTOR).saturating_add(self.pool.timing.worker_timeout));
+            let margin = if hedges == 0 { SLOW_MARGIN } else { self.pool.timing.worker_timeout };
+            let slow = typical.borrow_and_update().map(|typical| (typical * SLOW_FACTOR).saturating_add(margin));
             let hedge_after = slow.unwrap_or(LOST_REPLY).min(LOST_REPLY * 1000) * (1 << hedges.min(10));
             tokio::select! {
                 biased;
                 Some((member, outcome)) = attempts.next() => {
-                    asked.retain(|id| *id != member.info.id);
+                    let place = asked.iter().position(|(own, _)| own.info.id == member.info.id).unwrap_or(0);
+                    let earlier = Vec::from_iter(asked[..place].iter().map(|(own, since)| (own.clone(), since.elapsed())));
+                    asked.remove(place);
                     let error = match outcome {
                         Ok(answer) => {
-                            asked.iter().for_each(|overtaken| self.pool.set_aside(overtaken, SET_ASIDE_WHEN_SLOW));
+                            let overtaken = earlier.into_iter().map(|(own, time)| (own, Trouble::Overtaken(time)));
+                            let failed = failures.refusals.into_iter().map(|(own, error)| (own, Trouble::Failed(error)));
+                            for (own, trouble) in overtaken.chain(failed).filter(|(own, _)| own.info.id != member.info.id) {
+                                self.pool.note_trouble(&own, &self.job, trouble);
+                            }
                             return Ok(answer);
                         }
                         Err(error) => error,
                     };
-                    self.note(&mut failures, &member, sent, error)?;
+                    let is_refusal = matches!(error.kind, ErrorKind::Input | ErrorKind::Memory | ErrorKind::Internal);
+                    if is_refusal {
+                        failures.refusals.push((member, error));
+                    } else {
+                        self.note(&mut failures, &member, sent, error)?;
+                    }
                     if !attempts.is_empty() {
                         continue;
                     }
-                    self.pool.retries.fetch_add(1, Ordering::Relaxed);
-                    sleep(failures.backoff).await;
+                    if !is_refusal {
+                        self.pool.retries.fetch_add(1, Ordering::Relaxed);
+                        sleep(failures.backoff).await;
+                    }
                 }
                 () = sleep_until(sent + hedge_after), if may_hedge => {
-                    tracing::warn!(job = self.job, workers = ?asked, "slow to answer; asking another worker too");
+                    let workers = Vec::from_iter(asked.iter().map(|(own, _)| &own.info.id));
+                    tracing::info!(job = self.job, ?workers, "slow to answer; asking another worker too");
                     self.pool.hedges.fetch_add(1, Ordering::Relaxed);
                     hedges += 1;
                 }
                 Ok(()) = typical.changed() => continue,
             }
-            let mut members = if attempts.is_empty() { self.workers().await? } else { self.pool.available() };
-            if members.iter().any(|member| !asked.contains(&member.info.id)) {
-                members.retain(|member| !asked.contains(&member.info.id));
+            let mut members = match failures.refusals.is_empty() {
+                true if attempts.is_empty() => self.workers().await?,
+                true => self.pool.available(&self.job),
+                false => Vec::from_iter(self.second_opinion(&failures.refusals)),
+            };
+            if members.is_empty() && attempts.is_empty() {
+                return Err(verdict(failures.refusals));
+            }
+            // Only a reply that is lost is asked for again from the same worker.
+            let is_new = |member: &Member| asked.iter().all(|(own, _)| own.info.id != member.info.id);
+            if members.iter().any(is_new) || hedges == 1 && slow.is_some() {
+                members.retain(is_new);
             }
             // Runs that fail together go to different workers, and each to another than last time.
             let choice = request.shards.start as usize * members.len() / SHARDS as usize
                 + (failures.outages + hedges) as usize
                 + failures.deaths.len();
             if let Some(member) = members.get(choice % members.len().max(1)) {
-                asked.push(member.info.id.clone());
+                asked.push((member.clone(), Instant::now()));
                 attempts.push(self.attempt(&request, member.clone()));
             }
             sent = Instant::now();
         }
     }
 
+    /// Of the workers that have not refused, the likeliest to be well.
+    fn second_opinion(&self, refusals: &[(Member, Error)]) -> Option<Member> {
+        let mut others = self.pool.willing();
+        others.retain(|other| refusals.iter().all(|(own, _)| own.info.id != other.info.id));
+        let health = |member: &Member| {
+            let standing = member.standing.lock();
+            (standing.is_usable_for(&self.job), standing.last_answer)
+        };
+        others.into_iter().max_by_key(health).filter(|_| refusals.len() < MAX_REFUSALS)
+    }
+
     async fn attempt(&self, request: &ShardRequest, member: Member) -> (Member, Result<Answer>) {
         let call = async {
-            match member.transport.ask(request).await {
+            match member.transport.ask_metered(request).await {
                 Err(error) if error.kind == ErrorKind::UnknownDataset => {
                     let request = ShardRequest { dataset: Some(Arc::clone(&self.dataset)), ..request.clone() };
-                    member.transport.ask(&request).await
+                    member.transport.ask_metered(&request).await
                 }
                 other => other,
             }
@@ -193,6 +231,10 @@ impl Client<'_> {
             outcome = call => outcome,
             () = self.pool.loss_of(&member.info.id) => Err(Error::new(ErrorKind::Disconnected, "no heartbeat")),
         };
+        let outcome = outcome.map(|(answer, spent)| {
+            self.pool.note_answer(&member, &self.job, spent);
+            answer
+        });
         (member, outcome)
     }
 
@@ -204,7 +246,7 @@ impl Client<'_> {
         match error.kind {
             ErrorKind::Unavailable if failures.outages < MAX_OUTAGES => failures.outages += 1,
             ErrorKind::Disconnected => {
-                self.pool.set_aside(id, timing.worker_timeout);
+                self.pool.note_trouble(member, &self.job, Trouble::Disconnected(error.clone(), timing.worker_timeout));
                 // A worker that has been heard from since was not killed, and one that was not heard
                 // from after the last death may have died with that one.
                 let live = self.pool.live();
@@ -243,4 +285,13 @@ impl Client<'_> {
         tracing::warn!(job = self.job, worker = id, %error, "request failed; sending its shards again");
         Ok(())
     }
+}
+
+/// The error of a run that every worker that was asked has refused. A worker is named unless several agree.
+fn verdict(mut refusals: Vec<(Member, Error)>) -> Error {
+    let Some((member, error)) = refusals.pop() else { return Error::cancelled() };
+    if member.last_heard.is_none() || refusals.iter().any(|(_, other)| *other == error) {
+        return error;
+    }
+    Error::new(error.kind, format!("{error} (on the worker at {})", member.info.url))
 }

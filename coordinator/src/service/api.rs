@@ -1,11 +1,15 @@
-//! The `Jobs` and `Registry` services of `hornet.v1`.
+//! The coordinator's gRPC services.
 
 use std::sync::Arc;
 
 use futures::stream::BoxStream;
 use futures::{StreamExt, stream};
 use hornet_logic::Error;
-use hornet_proto::v1::jobs_server::Jobs;
+use hornet_proto::operations::operations_server::Operations;
+use hornet_proto::operations::{
+    AccountsRequest, AccountsResponse, DeleteRequest, DeleteResponse, ListSetAsideRequest, ListSetAsideResponse,
+};
+use hornet_proto::v1::jobs_server;
 use hornet_proto::v1::registry_server::Registry;
 use hornet_proto::v1::{
     CancelRequest, HeartbeatRequest, HeartbeatResponse, Job, JobRequest, JobResult, JobState, ListRequest,
@@ -14,7 +18,9 @@ use hornet_proto::v1::{
 use hornet_proto::{FlightTransport, PROTOCOL, Tls, Token, Transport, to_status};
 use tonic::{Request, Response, Status};
 
-use super::scheduler::{Entry, Scheduler};
+use super::clients::Caller;
+use super::entry::Entry;
+use super::jobs::Jobs;
 
 const DEFAULT_PAGE: usize = 100;
 const MAX_PAGE: usize = 1000;
@@ -23,7 +29,7 @@ type Reply<T> = Result<Response<T>, Status>;
 
 #[derive(Clone)]
 pub(super) struct Api {
-    pub(super) scheduler: Arc<Scheduler>,
+    pub(super) jobs: Arc<Jobs>,
     /// For calls to the workers.
     pub(super) tls: Tls,
     pub(super) worker_token: Option<Token>,
@@ -31,7 +37,7 @@ pub(super) struct Api {
 
 impl Api {
     fn entry(&self, id: &str) -> Result<Arc<Entry>, Status> {
-        self.scheduler
+        self.jobs
             .find(id)
             .ok_or_else(|| Status::not_found(format!("there is no job `{id:.64}`; see `hornet job list`")))
     }
@@ -43,13 +49,13 @@ async fn uninterrupted<T: Send + 'static>(change: impl Future<Output = Result<T,
 }
 
 #[tonic::async_trait]
-impl Jobs for Api {
+impl jobs_server::Jobs for Api {
     type WatchStream = BoxStream<'static, Result<Job, Status>>;
 
     async fn submit(&self, request: Request<SubmitRequest>) -> Reply<Job> {
+        let (owner, jobs) = (Caller::of(&request)?.name, Arc::clone(&self.jobs));
         let SubmitRequest { request_id, spec } = request.into_inner();
-        let scheduler = Arc::clone(&self.scheduler);
-        uninterrupted(async move { Ok(scheduler.submit(&request_id, spec.unwrap_or_default()).await?.describe()) })
+        uninterrupted(async move { Ok(jobs.submit(&request_id, spec.unwrap_or_default(), &owner).await?.describe()) })
             .await
     }
 
@@ -58,7 +64,12 @@ impl Jobs for Api {
         let size = if page_size == 0 { DEFAULT_PAGE } else { MAX_PAGE.min(page_size as usize) };
         let from = if page_token.is_empty() { Ok(0) } else { page_token.parse() };
         let from: u64 = from.map_err(|_| Status::invalid_argument("the page token is not one that List returned"))?;
-        let mut rest = self.scheduler.list().into_iter().filter(|job| job.submitted_at >= from);
+        let mut rest = self
+            .jobs
+            .list()
+            .into_iter()
+            .filter(|entry| entry.status.borrow().submitted_at >= from)
+            .map(|entry| entry.describe());
         let jobs = rest.by_ref().take(size).collect();
         Ok(Response::new(ListResponse {
             jobs,
@@ -85,20 +96,47 @@ impl Jobs for Api {
 
     async fn cancel(&self, request: Request<CancelRequest>) -> Reply<Job> {
         let entry = self.entry(&request.get_ref().id)?;
-        let keep_rules = request.get_ref().keep_rules;
-        let scheduler = Arc::clone(&self.scheduler);
-        uninterrupted(async move { scheduler.cancel(&entry, keep_rules).await.map(|()| entry.describe()) }).await
+        Caller::of(&request)?.check_owns(&entry)?;
+        let (keep_rules, jobs) = (request.get_ref().keep_rules, Arc::clone(&self.jobs));
+        uninterrupted(async move {
+            jobs.cancel(&entry, keep_rules).await;
+            Ok(entry.describe())
+        })
+        .await
     }
 
     async fn result(&self, request: Request<JobRequest>) -> Reply<JobResult> {
-        let outcome = self.entry(&request.get_ref().id)?.outcome().await;
+        let outcome = self.jobs.outcome(&*self.entry(&request.get_ref().id)?).await;
         let outcome = outcome
             .ok_or_else(|| Status::failed_precondition("the job has not ended; follow it with `hornet job watch`"))?;
         outcome.map(Response::new).map_err(to_status)
     }
 
     async fn list_workers(&self, _: Request<ListWorkersRequest>) -> Reply<ListWorkersResponse> {
-        Ok(Response::new(ListWorkersResponse { workers: self.scheduler.cluster.pool.workers() }))
+        Ok(Response::new(ListWorkersResponse { workers: self.jobs.cluster.pool.workers() }))
+    }
+}
+
+#[tonic::async_trait]
+impl Operations for Api {
+    async fn delete(&self, request: Request<DeleteRequest>) -> Reply<DeleteResponse> {
+        let (entry, jobs) = (self.entry(&request.get_ref().id)?, Arc::clone(&self.jobs));
+        Caller::of(&request)?.check_owns(&entry)?;
+        if !entry.state().has_ended() {
+            return Err(Status::failed_precondition("the job has not ended; cancel it first"));
+        }
+        uninterrupted(async move { jobs.delete(&entry).await.map(|()| DeleteResponse {}) }).await
+    }
+
+    async fn get_accounts(&self, request: Request<AccountsRequest>) -> Reply<AccountsResponse> {
+        let account = |id: String| self.jobs.find(&id).map(|entry| (id, entry.account()));
+        Ok(Response::new(AccountsResponse {
+            accounts: request.into_inner().ids.into_iter().filter_map(account).collect(),
+        }))
+    }
+
+    async fn list_set_aside(&self, _: Request<ListSetAsideRequest>) -> Reply<ListSetAsideResponse> {
+        Ok(Response::new(ListSetAsideResponse { reasons: self.jobs.cluster.pool.set_aside() }))
     }
 }
 
@@ -121,11 +159,9 @@ impl Registry for Api {
             let channel = hornet_proto::connect(url, &self.tls, self.worker_token.clone())?;
             Ok(Arc::new(FlightTransport::new(channel)) as Arc<dyn Transport>)
         };
-        let pool = &self.scheduler.cluster.pool;
+        let pool = &self.jobs.cluster.pool;
         pool.heard(worker, draining, connect).map_err(to_status)?;
-        jobs.retain(|id| {
-            self.scheduler.find(id).is_none_or(|entry| entry.status.borrow().state() != JobState::Running)
-        });
+        jobs.retain(|id| self.jobs.find(id).is_none_or(|entry| entry.state() != JobState::Running));
         Ok(Response::new(HeartbeatResponse {
             ended_jobs: jobs,
             interval_ms: pool.heartbeat_interval().as_millis() as u32,

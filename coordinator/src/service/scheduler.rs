@@ -1,266 +1,171 @@
-//! The queue of jobs, and the life of each from submission to result.
+//! Runs the queued jobs, some at a time.
 
-use std::collections::HashMap;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use futures::FutureExt;
-use hornet_logic::hash::mix_text;
-use hornet_logic::{Error, ErrorKind, Result};
-use hornet_proto::v1::{self, JobResult, JobSpec, JobState};
-use parking_lot::Mutex;
-use tokio::sync::{mpsc, watch};
+use hornet_data::Location;
+use hornet_logic::{Error, Result};
+use hornet_metrics::{Durations, Metric};
+use hornet_proto::v1::{JobResult, JobState};
+use tokio::runtime::Handle;
 use tokio::task::JoinSet;
+use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
-use super::state::{Record, State};
-use crate::{Checkpoint, Cluster, Observer, dispatch};
+use super::entry::Entry;
+use super::jobs::{Jobs, Queue};
+use super::record::{Record, now};
+use crate::clock::Clock;
+use crate::{Checkpoint, Observer, dispatch};
 
-const STORE_RETRY: Duration = Duration::from_secs(1);
+/// How often a running job's time and account are brought up to date.
+const ACCOUNT_INTERVAL: Duration = Duration::from_secs(1);
+/// They are stored each time that the job's time has grown by this factor, so a restart forgets at most a fifth.
+const GROWTH: f64 = 1.25;
 
 pub(super) struct Scheduler {
-    pub(super) cluster: Cluster,
-    pub(super) state: State,
-    /// Cancelled when another coordinator has taken the state over.
-    pub(super) deposed: CancellationToken,
-    max_queued: usize,
-    jobs: Mutex<HashMap<String, Arc<Entry>>>,
-    /// Held through a submission, so that the queue's limit and idempotence are exact.
-    submitting: tokio::sync::Mutex<()>,
-    queue: mpsc::UnboundedSender<Arc<Entry>>,
+    jobs: Arc<Jobs>,
+    max_job_time: Option<Duration>,
+    waits: Durations,
+    runs: Durations,
 }
-
-/// One job.
-pub(super) struct Entry {
-    /// As it is stored. Held while the next record is written.
-    record: tokio::sync::Mutex<Record>,
-    /// As clients see it.
-    pub(super) status: watch::Sender<v1::Job>,
-    ended: CancellationToken,
-    interrupt: CancellationToken,
-}
-
-/// The jobs that have not started.
-pub(super) type Queue = mpsc::UnboundedReceiver<Arc<Entry>>;
 
 impl Scheduler {
-    /// A scheduler with the stored jobs, of which those that had not ended are queued again.
-    pub(super) fn new(
-        cluster: Cluster,
-        state: State,
-        mut records: Vec<Record>,
-        max_queued: usize,
-    ) -> (Arc<Self>, Queue) {
-        let (queue, receiver) = mpsc::unbounded_channel();
-        let scheduler = Arc::new(Self {
-            cluster,
-            state,
-            deposed: CancellationToken::new(),
-            max_queued,
-            jobs: Mutex::default(),
-            submitting: tokio::sync::Mutex::default(),
-            queue,
-        });
-        records.sort_by_key(|record| record.submitted_at);
-        records.into_iter().for_each(|record| _ = scheduler.admit(record));
-        (scheduler, receiver)
+    pub(super) fn new(jobs: Arc<Jobs>, max_job_time: Option<Duration>) -> Arc<Self> {
+        Arc::new(Self { jobs, max_job_time, waits: Durations::default(), runs: Durations::default() })
     }
 
-    fn admit(&self, record: Record) -> Arc<Entry> {
-        let id = record.id.clone();
-        let has_ended = record.state.has_ended();
-        let entry = Arc::new(Entry {
-            status: watch::Sender::new(describe(&record)),
-            record: record.into(),
-            ended: CancellationToken::new(),
-            interrupt: CancellationToken::new(),
-        });
-        self.jobs.lock().insert(id, Arc::clone(&entry));
-        if !has_ended {
-            _ = self.queue.send(Arc::clone(&entry));
-        }
-        entry
-    }
-
-    pub(super) async fn submit(&self, request_id: &str, spec: JobSpec) -> Result<Arc<Entry>> {
-        dispatch::check(&spec, &self.cluster.storage)?;
-        let id =
-            if request_id.is_empty() { hornet_proto::unique_id() } else { format!("{:016x}", mix_text(0, request_id)) };
-        let _submitting = self.submitting.lock().await;
-        if let Some(entry) = self.find(&id) {
-            let is_same = entry.record.lock().await.spec == spec;
-            return if is_same {
-                Ok(entry)
-            } else {
-                Err(Error::input(format!("the request id is that of job {id}, which is another job")))
-            };
-        }
-        let jobs = self.list();
-        if jobs.iter().filter(|job| job.state() == JobState::Queued).count() >= self.max_queued {
-            return Err(Error::new(
-                ErrorKind::Memory,
-                format!("the queue is full, at {} jobs; submit it again later", self.max_queued),
-            ));
-        }
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
-        // Each job is later than the last, so that the time is also the place in the list.
-        let record = Record::new(id, jobs.last().map_or(now, |last| now.max(last.submitted_at + 1)), spec);
-        self.store(&record).await?;
-        tracing::info!(
-            job = record.id,
-            kind = dispatch::kind_of(&record.spec),
-            task = record.spec.task,
-            "job submitted"
-        );
-        Ok(self.admit(record))
-    }
-
-    pub(super) fn find(&self, id: &str) -> Option<Arc<Entry>> {
-        self.jobs.lock().get(id).cloned()
-    }
-
-    /// Every job, the oldest first.
-    pub(super) fn list(&self) -> Vec<v1::Job> {
-        let mut jobs: Vec<v1::Job> = self.jobs.lock().values().map(|entry| entry.describe()).collect();
-        jobs.sort_by_key(|job| job.submitted_at);
-        jobs
-    }
-
-    pub(super) async fn cancel(&self, entry: &Entry, keep_rules: bool) -> Result<()> {
-        let job = entry.describe();
-        if keep_rules && job.state() == JobState::Running && ["learn", "mine"].contains(&job.kind.as_str()) {
-            entry.interrupt.cancel();
-            return Ok(());
-        }
-        self.update(entry, |record| record.state = JobState::Cancelled).await?;
-        entry.ended.cancel();
-        self.cluster.pool.release(&job.id).await;
-        Ok(())
-    }
-
-    /// Runs the queued jobs, some at a time. Dropping the future stops them where they are.
+    /// Dropping the future stops the jobs where they are.
     pub(super) async fn work(self: Arc<Self>, mut queue: Queue, max_running: usize) {
-        let mut running = JoinSet::new();
+        let (mut running, stopped) = (JoinSet::new(), CancellationToken::new());
+        let _stops = stopped.drop_guard_ref();
         loop {
             tokio::select! {
-                Some(entry) = queue.recv(), if running.len() < max_running => drop(running.spawn(Arc::clone(&self).run(entry))),
+                Some(entry) = queue.recv(), if running.len() < max_running => {
+                    let run = stopped.clone().run_until_cancelled_owned(Arc::clone(&self).run(entry));
+                    // Each job thinks on a thread of its own, and so holds up no heartbeat and no other job.
+                    running.spawn_blocking(move || Handle::current().block_on(run));
+                }
                 Some(_) = running.join_next() => {}
+                else => return,
             }
         }
+    }
+
+    pub(super) fn metrics(&self) -> [Metric; 2] {
+        [
+            Metric::durations("job_wait_seconds", "The time that jobs were queued.", &self.waits),
+            Metric::durations("job_duration_seconds", "The time that jobs ran.", &self.runs),
+        ]
     }
 
     async fn run(self: Arc<Self>, entry: Arc<Entry>) {
-        let record = entry.record.lock().await.clone();
-        if !entry.status.send_if_modified(|job| {
-            job.state() == JobState::Queued && {
-                job.set_state(JobState::Running);
-                true
+        let Some(record) = entry.record().filter(|record| !record.state.has_ended()) else { return };
+        if record.account.started_at == 0 {
+            entry.change(|record| record.account.started_at = now());
+            self.waits.observe(Duration::from_millis(now().saturating_sub(record.submitted_at)));
+        }
+        entry
+            .status
+            .send_modify(|job| job.set_state(if job.state().has_ended() { job.state() } else { JobState::Running }));
+        let (id, resumed_rules) = (&record.id, record.checkpoint.as_ref().map(|checkpoint| checkpoint.rules.len()));
+        tracing::info!(job = id, resumed_rules, "job started");
+        let clock = Clock::start(Duration::try_from_secs_f64(record.seconds).unwrap_or_default());
+        let run = Run { jobs: &self.jobs, entry: &entry, id, clock };
+        run.settle(|_| ());
+        let outcome = tokio::select! {
+            biased;
+            () = entry.ended.cancelled() => None,
+            outcome = AssertUnwindSafe(run.work(&record, self.max_job_time)).catch_unwind() => {
+                Some(outcome.unwrap_or_else(|_| Err(Error::internal("the job panicked"))))
             }
-        }) {
-            return;
-        }
-        tracing::info!(
-            job = record.id,
-            resumed_rules = record.checkpoint.as_ref().map(|checkpoint| checkpoint.rules.len()),
-            "job started"
-        );
-        let follower = Follower { scheduler: &self, entry: &entry };
-        let work =
-            dispatch::run(&self.cluster, &record.id, &record.spec, record.checkpoint, &follower, &entry.interrupt);
-        let outcome = entry.ended.run_until_cancelled(AssertUnwindSafe(work).catch_unwind()).await;
-        self.cluster.pool.release(&record.id).await;
+            () = run.keep_account() => None,
+        };
         if let Some(outcome) = outcome {
-            let outcome = outcome.unwrap_or_else(|_| Err(Error::internal("the job panicked")));
-            let state = if outcome.is_ok() { JobState::Succeeded } else { JobState::Failed };
-            _ = self
-                .insist(&entry, |record| {
-                    (record.state, record.result, record.error) = (state, outcome.clone().ok(), outcome.clone().err())
-                })
-                .await;
+            run.settle(|record| {
+                record.account.ended_at = now();
+                record.state = if outcome.is_ok() { JobState::Succeeded } else { JobState::Failed };
+                match outcome {
+                    Ok(result) => record.result = Some(result),
+                    Err(error) => record.error = Some(Error::new(error.kind, Location::hide_queries(&error.message))),
+                }
+            });
         }
+        self.runs.observe(clock.elapsed());
+        self.jobs.cluster.pool.release(id).await;
+        self.jobs.commit(&entry).await;
         let job = entry.describe();
         tracing::info!(job = job.id, state = job.state().word(), error = job.error, "job ended");
     }
+}
 
-    /// Stores a change, waiting out any fault of the store.
-    async fn insist(&self, entry: &Entry, change: impl Fn(&mut Record)) -> Result<()> {
-        while let Err(error) = self.update(entry, &change).await {
-            if self.deposed.is_cancelled() {
-                return Err(error);
+/// A job that is running.
+struct Run<'a> {
+    jobs: &'a Arc<Jobs>,
+    entry: &'a Arc<Entry>,
+    id: &'a str,
+    clock: Clock,
+}
+
+impl Run<'_> {
+    /// At the cap a search is interrupted, and has as long again to count what its rules cover. Any other job fails.
+    async fn work(&self, record: &Record, cap: Option<Duration>) -> Result<JobResult> {
+        let (cluster, interrupt) = (&self.jobs.cluster, self.entry.interrupt.child_token());
+        let work = async {
+            dispatch::check_output(&record.spec, &cluster.storage).await?;
+            let resume = record.checkpoint.clone();
+            dispatch::run_on_clock(cluster, self.id, &record.spec, resume, self, &interrupt, self.clock).await
+        };
+        let Some(cap) = cap else { return work.await };
+        let limit = format!("the {} that the operator allows with --max-job-time", humantime::format_duration(cap));
+        let capped = async {
+            sleep(cap.saturating_sub(self.clock.elapsed())).await;
+            if dispatch::is_interruptible(&record.spec) {
+                interrupt.cancel();
+                sleep(cap).await;
             }
-            tracing::warn!(%error, "cannot store a job's state; trying again");
-            tokio::time::sleep(STORE_RETRY).await;
+        };
+        let outcome = tokio::select! {
+            biased;
+            outcome = work => outcome,
+            () = capped => return Err(Error::input(format!("the job took longer than {limit}"))),
+        };
+        if !interrupt.is_cancelled() || self.entry.interrupt.is_cancelled() {
+            return outcome;
         }
-        Ok(())
+        let mut result = outcome.map_err(|error| error.at(format!("after {limit}")))?;
+        result.notes.push(format!("the job was interrupted after {limit}"));
+        Ok(result)
     }
 
-    /// Stores a change and then shows it. A job that has ended does not change.
-    async fn update(&self, entry: &Entry, change: impl FnOnce(&mut Record)) -> Result<()> {
-        let mut record = entry.record.lock().await;
-        if record.state.has_ended() {
-            return Ok(());
+    async fn keep_account(&self) {
+        let mut stored = self.clock.elapsed();
+        loop {
+            sleep(ACCOUNT_INTERVAL).await;
+            self.settle(|_| ());
+            if self.clock.elapsed() > stored.mul_f64(GROWTH) {
+                stored = self.clock.elapsed();
+                self.jobs.commit(self.entry).await;
+            }
         }
-        let mut next = record.next();
-        change(&mut next);
-        self.store(&next).await?;
-        *record = next;
-        entry.status.send_modify(|job| match record.state {
-            JobState::Queued => job.rules = describe(&record).rules,
-            _ => *job = describe(&record),
+    }
+
+    /// Makes a change to the record, with the time and the account as they now are.
+    fn settle(&self, change: impl FnOnce(&mut Record)) {
+        let spent = self.jobs.cluster.pool.take_spent(self.id);
+        self.entry.change(|record| {
+            record.seconds = self.clock.elapsed().as_secs_f64();
+            record.account.cpu_seconds += spent.cpu.as_secs_f64();
+            record.account.bytes_read += spent.bytes_read;
+            change(record);
         });
-        Ok(())
     }
-
-    async fn store(&self, record: &Record) -> Result<()> {
-        if self
-            .state
-            .write(record)
-            .await
-            .map_err(|error| Error::unavailable(format!("the job cannot be stored: {error}")))?
-        {
-            return Ok(());
-        }
-        self.deposed.cancel();
-        Err(Error::unavailable("another coordinator has taken over the state"))
-    }
-}
-
-impl Entry {
-    pub(super) fn describe(&self) -> v1::Job {
-        self.status.borrow().clone()
-    }
-
-    /// What the job produced or why it failed; nothing if it has not ended.
-    pub(super) async fn outcome(&self) -> Option<Result<JobResult>> {
-        let record = self.record.lock().await;
-        let failure =
-            || record.error.clone().unwrap_or_else(|| Error::new(ErrorKind::Cancelled, "the job was cancelled"));
-        record.state.has_ended().then(|| record.result.clone().ok_or_else(failure))
-    }
-}
-
-/// A job that is running is stored as queued, which is what it will be after a restart.
-fn describe(record: &Record) -> v1::Job {
-    v1::Job {
-        id: record.id.clone(),
-        kind: dispatch::kind_of(&record.spec).to_owned(),
-        task: record.spec.task.clone(),
-        state: record.state.into(),
-        submitted_at: record.submitted_at,
-        progress: String::new(),
-        rules: record.checkpoint.as_ref().map(|checkpoint| checkpoint.rules.clone()).unwrap_or_default(),
-        error: record.error.as_ref().map(ToString::to_string).unwrap_or_default(),
-    }
-}
-
-struct Follower<'a> {
-    scheduler: &'a Scheduler,
-    entry: &'a Entry,
 }
 
 #[async_trait::async_trait]
-impl Observer for Follower<'_> {
+impl Observer for Run<'_> {
     fn progress(&self, text: String) {
         self.entry.status.send_if_modified(|job| {
             !job.state().has_ended() && std::mem::replace(&mut job.progress, text) != job.progress
@@ -268,6 +173,8 @@ impl Observer for Follower<'_> {
     }
 
     async fn checkpoint(&self, checkpoint: Checkpoint) -> Result<()> {
-        self.scheduler.insist(self.entry, |record| record.checkpoint = Some(checkpoint.clone())).await
+        self.settle(|record| record.checkpoint = Some(checkpoint));
+        self.jobs.commit(self.entry).await;
+        Ok(())
     }
 }

@@ -1,38 +1,18 @@
 //! Jobs on disk or in an object store.
 //!
-//! Nothing is ever overwritten. A job is a run of numbered records, `jobs/ID/N.json`, of which the
-//! last counts, and each is created only if it does not exist. Two coordinators can therefore never
-//! both write a job's next record. Each coordinator also creates `epochs/N.json`, and steps down
-//! when it sees a later one.
+//! No record is ever overwritten. A job is a run of numbered records, `jobs/ID/N.json`, of which the
+//! last counts, and each is created only if it does not exist. Each coordinator also creates `epochs/N.json`, and
+//! steps down when it sees a later one.
 
 use std::collections::BTreeMap;
 
 use futures::{StreamExt, TryStreamExt, stream};
 use hornet_data::{Location, Storage};
 use hornet_logic::{Error, Result};
-use hornet_proto::v1::{JobResult, JobSpec, JobState};
-use serde::{Deserialize, Serialize};
 
-use crate::Checkpoint;
+use super::record::{Record, Unreadable};
 
-/// The format that this release writes.
-const FORMAT: u32 = 1;
 const CONCURRENCY: usize = 16;
-
-/// A job as it is stored.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Record {
-    format: u32,
-    /// The number of this record.
-    version: u64,
-    pub(super) id: String,
-    pub(super) submitted_at: u64,
-    pub(super) spec: JobSpec,
-    pub(super) state: JobState,
-    pub(super) checkpoint: Option<Checkpoint>,
-    pub(super) result: Option<JobResult>,
-    pub(super) error: Option<Error>,
-}
 
 /// With no folder, jobs last only as long as the process.
 pub(super) struct State {
@@ -41,87 +21,121 @@ pub(super) struct State {
     epoch: u64,
 }
 
-impl Record {
-    pub(super) fn new(id: String, submitted_at: u64, spec: JobSpec) -> Self {
-        Self {
-            format: FORMAT,
-            version: 0,
-            id,
-            submitted_at,
-            spec,
-            state: JobState::Queued,
-            checkpoint: None,
-            result: None,
-            error: None,
-        }
-    }
-
-    pub(super) fn next(&self) -> Self {
-        Self { format: FORMAT, version: self.version + 1, ..self.clone() }
-    }
-
-    fn from_json(bytes: &[u8]) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Version {
-            format: u32,
-        }
-        let invalid = |cause| Error::input(format!("not a job record: {cause}"));
-        match serde_json::from_slice::<Version>(bytes).map_err(invalid)?.format {
-            FORMAT => serde_json::from_slice(bytes).map_err(invalid),
-            other => Err(Error::input(format!(
-                "the job has format {other} and this Hornet reads format {FORMAT}; upgrade Hornet"
-            ))),
-        }
-    }
-}
+/// The numbers and places of a job's records, in order.
+type Run = Vec<(u64, Location)>;
 
 impl State {
-    /// Takes the state over from any other coordinator, and reads its jobs.
-    pub(super) async fn open(folder: Option<Location>) -> Result<(Self, Vec<Record>)> {
-        let mut state = Self { storage: Storage::default(), folder, epoch: 0 };
+    /// Takes the state over from any other coordinator, and returns what `keep` makes of each job as it is read.
+    pub(super) async fn open<T>(folder: Option<Location>, keep: impl Fn(Record) -> T) -> Result<(Self, Vec<T>)> {
+        let mut state = Self { storage: Storage::default().for_server(), folder, epoch: 0 };
         let Some(folder) = state.folder.clone() else { return Ok((state, Vec::new())) };
         // A coordinator that cannot read the jobs must not unseat one that can.
-        let mut records = BTreeMap::new();
-        state.read(&folder, &mut records).await?;
+        let mut jobs = BTreeMap::new();
+        state.update(&folder, &mut jobs, &keep).await?;
         state.epoch = state.storage.list(&folder.join("epochs")?).await?.len() as u64;
         while !state.storage.create(&numbered(&folder, "epochs", state.epoch)?, "{}\n").await? {
             state.epoch += 1;
         }
-        state.read(&folder, &mut records).await?;
-        Ok((state, records.into_values().collect()))
+        state.update(&folder, &mut jobs, &keep).await?;
+        Ok((state, jobs.into_values().filter_map(|(_, job)| job).collect()))
+    }
+
+    /// The folders that no job may touch.
+    pub(super) fn folders(&self) -> Result<Vec<Location>> {
+        self.folder.iter().flat_map(|folder| ["jobs", "epochs", "probe"].map(|name| folder.join(name))).collect()
+    }
+
+    pub(super) fn is_lasting(&self) -> bool {
+        self.folder.is_some()
     }
 
     /// Brings each job up to its last record.
-    async fn read(&self, folder: &Location, records: &mut BTreeMap<String, Record>) -> Result<()> {
-        let jobs = folder.join("jobs")?;
-        let mut last = BTreeMap::new();
-        for object in self.storage.list(&jobs).await? {
-            if let Some([id, name]) = object.location.below(&jobs).as_deref()
-                && let Some(version) = name.strip_suffix(".json").and_then(|number| number.parse::<u64>().ok())
-                && records.get(id).is_none_or(|known| known.version < version)
-            {
-                last.insert(id.clone(), object.location);
-            }
-        }
-        let read = |location: Location| async move {
-            Record::from_json(&self.storage.read(&location).await?).map_err(|error| error.at(&location))
+    async fn update<T>(
+        &self,
+        folder: &Location,
+        jobs: &mut BTreeMap<String, (Run, Option<T>)>,
+        keep: impl Fn(Record) -> T,
+    ) -> Result<()> {
+        let mut runs = self.runs(&folder.join("jobs")?, folder).await?;
+        jobs.retain(|id, (known, _)| runs.get(id) == Some(known));
+        runs.retain(|id, _| !jobs.contains_key(id));
+        let read = async |(id, run): (String, Run)| {
+            let job = self.last(&run).await?.map(&keep);
+            Ok::<_, Error>((id, (run, job)))
         };
-        let fresh: Vec<Record> =
-            stream::iter(last.into_values().map(read).collect::<Vec<_>>()).buffered(CONCURRENCY).try_collect().await?;
-        records.extend(fresh.into_iter().map(|record| (record.id.clone(), record)));
+        let reads = Vec::from_iter(runs.into_iter().map(read));
+        jobs.extend(stream::iter(reads).buffered(CONCURRENCY).try_collect::<Vec<_>>().await?);
         Ok(())
     }
 
-    /// Stores a record. Returns false if another coordinator has taken over.
-    pub(super) async fn write(&self, record: &Record) -> Result<bool> {
+    /// The records within a part of the state, by job.
+    async fn runs(&self, within: &Location, folder: &Location) -> Result<BTreeMap<String, Run>> {
+        let mut runs = BTreeMap::<String, Run>::new();
+        for object in self.storage.list(within).await? {
+            if let Some([_, id, name]) = object.location.below(folder).as_deref()
+                && let Some(version) = name.strip_suffix(".json").and_then(|number| number.parse().ok())
+            {
+                runs.entry(id.clone()).or_default().push((version, object.location));
+            }
+        }
+        Ok(runs)
+    }
+
+    async fn run(&self, id: &str) -> Result<Run> {
+        let Some(folder) = &self.folder else { return Ok(Run::new()) };
+        Ok(self.runs(&folder.join(&format!("jobs/{id}"))?, folder).await?.remove(id).unwrap_or_default())
+    }
+
+    /// The last record that is whole. A job whose end was lost so goes on from before it.
+    async fn last(&self, run: &Run) -> Result<Option<Record>> {
+        for (_, location) in run.iter().rev() {
+            match Record::from_json(&self.storage.read(location).await?) {
+                Ok(mut record) => {
+                    record.version = run[run.len() - 1].0;
+                    return Ok(Some(record));
+                }
+                Err(Unreadable::Later(error)) => return Err(error.at(location)),
+                Err(Unreadable::Damaged(cause)) => {
+                    tracing::warn!("{location} is damaged, and is passed over for any record before it: {cause}");
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    pub(super) async fn read(&self, id: &str) -> Result<Record> {
+        let record = self.last(&self.run(id).await?).await?.filter(|record| record.state.has_ended());
+        record.ok_or_else(|| Error::input(format!("the last record of job {id} is damaged or gone")))
+    }
+
+    /// Stores a record under its number or the next that is free. Returns false if another coordinator has taken over.
+    pub(super) async fn write(&self, record: &mut Record) -> Result<bool> {
         let Some(folder) = &self.folder else { return Ok(true) };
-        let location = numbered(folder, &format!("jobs/{}", record.id), record.version)?;
-        let bytes = serde_json::to_vec_pretty(record).map_err(Error::internal)?;
-        // A write that succeeded but seemed to fail is found again, as itself, when it is retried.
-        let is_ours = self.is_current().await?
-            && (self.storage.create(&location, bytes.clone()).await? || self.storage.read(&location).await? == bytes);
-        // If the successor was not there after the write, it reads the jobs after the write.
-        Ok(is_ours && self.is_current().await?)
+        while self.is_current().await? {
+            let location = numbered(folder, &format!("jobs/{}", record.id), record.version)?;
+            if self.storage.create(&location, serde_json::to_vec_pretty(record).map_err(Error::internal)?).await? {
+                // If the successor was not there after the write, it reads the jobs after the write.
+                return self.is_current().await;
+            }
+            // An earlier write succeeded, though it seemed to fail.
+            record.version += 1;
+        }
+        Ok(false)
+    }
+
+    /// The last record goes last, so that a job is never left as it was earlier.
+    pub(super) async fn delete(&self, id: &str) -> Result<()> {
+        for (_, location) in self.run(id).await? {
+            self.storage.delete(&location).await?;
+        }
+        Ok(())
+    }
+
+    /// Fails unless a file can be written.
+    pub(super) async fn probe(&self) -> Result<()> {
+        let Some(folder) = &self.folder else { return Ok(()) };
+        self.storage.write(&folder.join("probe")?, "{}\n").await?;
+        self.storage.delete(&folder.join("probe")?).await
     }
 
     /// Whether no other coordinator has started on this state since this one.
@@ -137,27 +151,35 @@ fn numbered(folder: &Location, within: &str, number: u64) -> Result<Location> {
 
 #[cfg(test)]
 mod tests {
+    use hornet_proto::v1::{JobSpec, JobState};
+
     use super::*;
+
+    async fn open(folder: &tempfile::TempDir) -> Result<(State, Vec<Record>)> {
+        State::open(Some(Location::from_path(folder.path())?), |record| record).await
+    }
 
     #[tokio::test]
     async fn a_second_coordinator_shuts_the_first_out() {
         let folder = tempfile::tempdir().unwrap();
-        let location = Some(Location::from_path(folder.path()).unwrap());
-        let record = Record::new("a".to_owned(), 1, JobSpec::default());
-        let (first, _) = State::open(location.clone()).await.unwrap();
-        assert!(first.write(&record).await.unwrap());
-        assert!(first.write(&record).await.unwrap(), "a retried write is the same write");
+        let mut record = Record::new("a".to_owned(), 1, JobSpec::default(), String::new());
+        let (first, _) = open(&folder).await.unwrap();
+        assert!(first.write(&mut record).await.unwrap());
 
-        let (second, records) = State::open(location.clone()).await.unwrap();
+        let (second, records) = open(&folder).await.unwrap();
         assert_eq!(records, std::slice::from_ref(&record));
-        assert!(!first.write(&Record { state: JobState::Failed, ..record.next() }).await.unwrap());
-        let done = Record { state: JobState::Succeeded, ..record.next() };
-        assert!(second.write(&done).await.unwrap());
-        assert_eq!(State::open(location).await.unwrap().1, [done]);
+        record.state = JobState::Failed;
+        assert!(!first.write(&mut record).await.unwrap());
+        record.state = JobState::Succeeded;
+        assert!(second.write(&mut record).await.unwrap());
+        assert_eq!((record.version, open(&folder).await.unwrap().1), (1, vec![record]));
     }
 
-    #[test]
-    fn a_later_format_is_refused() {
-        assert!(Record::from_json(br#"{"format": 2}"#).unwrap_err().message.contains("has format 2"));
+    #[tokio::test]
+    async fn a_later_format_is_refused() {
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::create_dir_all(folder.path().join("jobs/a")).unwrap();
+        std::fs::write(folder.path().join("jobs/a/0.json"), r#"{"format": 3}"#).unwrap();
+        assert!(open(&folder).await.err().unwrap().message.contains("has format 3"));
     }
 }
