@@ -1,15 +1,18 @@
 //! The client of the job service.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::Args;
 use hornet_coordinator::Observer;
 use hornet_logic::{Error, ErrorKind, Result};
+use hornet_proto::operations::operations_client::OperationsClient;
+use hornet_proto::operations::{Account, AccountsRequest, DeleteRequest, ListSetAsideRequest};
 use hornet_proto::v1::jobs_client::JobsClient;
 use hornet_proto::v1::{CancelRequest, Job, JobRequest, JobResult, JobSpec, SubmitRequest};
 use hornet_proto::{Authorized, Token, from_status};
-use tonic::{Response, Status};
+use tonic::{Code, Response, Status};
 
 use crate::flags::Trust;
 use crate::progress::Progress;
@@ -35,6 +38,7 @@ pub(crate) struct Connection {
 pub(crate) struct Client {
     address: String,
     jobs: JobsClient<Authorized>,
+    operations: OperationsClient<Authorized>,
 }
 
 impl Connection {
@@ -48,7 +52,11 @@ impl Connection {
             &self.trust.load()?,
             Token::load(self.token_file.as_deref(), "HORNET_TOKEN")?,
         )?;
-        Ok(Client { address, jobs: JobsClient::new(channel).max_decoding_message_size(usize::MAX) })
+        Ok(Client {
+            address,
+            operations: OperationsClient::new(channel.clone()),
+            jobs: JobsClient::new(channel).max_decoding_message_size(usize::MAX),
+        })
     }
 }
 
@@ -83,7 +91,7 @@ impl Client {
     }
 
     /// Calls `each` after every change to a job, until it ends, across restarts of the coordinator.
-    pub(crate) async fn watch(&self, id: &str, mut each: impl FnMut(&Job) -> Result<()>) -> Result<Job> {
+    pub(crate) async fn watch(&self, id: &str, mut each: impl AsyncFnMut(&Job) -> Result<()>) -> Result<Job> {
         let mut last_heard = None::<Instant>;
         loop {
             let watching = async {
@@ -94,7 +102,7 @@ impl Client {
                     let job = change
                         .and_then(|job| job.ok_or_else(|| Status::unavailable("it hung up")))
                         .map_err(|status| self.error(status))?;
-                    each(&job)?;
+                    each(&job).await?;
                     if job.state().has_ended() {
                         return Ok::<Job, Error>(job);
                     }
@@ -115,7 +123,7 @@ impl Client {
     /// Shows a job's progress until it ends.
     pub(crate) async fn follow(&self, id: &str) -> Result<Job> {
         let progress = Progress::new();
-        let show = |job: &Job| {
+        let show = async |job: &Job| {
             progress.progress(job.progress.clone());
             progress.rules(&job.rules);
             Ok(())
@@ -125,6 +133,34 @@ impl Client {
 
     pub(crate) async fn cancel(&self, id: &str, keep_rules: bool) -> Result<Job> {
         self.call(async |jobs| jobs.cancel(CancelRequest { id: id.to_owned(), keep_rules }).await).await
+    }
+
+    pub(crate) async fn delete(&self, id: &str) -> Result<()> {
+        let deleted = self.operations.clone().delete(DeleteRequest { id: id.to_owned() }).await;
+        deleted.map(drop).map_err(|status| match status.code() {
+            Code::Unimplemented => Error::input("the coordinator is of a release that cannot delete jobs"),
+            _ => self.error(status),
+        })
+    }
+
+    /// One for each job.
+    pub(crate) async fn accounts(&self, jobs: &[Job]) -> Result<Vec<Account>> {
+        let request = AccountsRequest { ids: jobs.iter().map(|job| job.id.clone()).collect() };
+        let mut accounts = self.if_offered(self.operations.clone().get_accounts(request).await)?.accounts;
+        Ok(jobs.iter().map(|job| accounts.remove(&job.id).unwrap_or_default()).collect())
+    }
+
+    /// Why each worker that is set aside is, by its id.
+    pub(crate) async fn set_aside(&self) -> Result<BTreeMap<String, String>> {
+        Ok(self.if_offered(self.operations.clone().list_set_aside(ListSetAsideRequest {}).await)?.reasons)
+    }
+
+    /// A coordinator of an earlier release has nothing to say.
+    fn if_offered<T: Default>(&self, reply: Result<Response<T>, Status>) -> Result<T> {
+        match reply {
+            Err(status) if status.code() == Code::Unimplemented => Ok(T::default()),
+            reply => reply.map(Response::into_inner).map_err(|status| self.error(status)),
+        }
     }
 
     pub(crate) async fn result(&self, id: &str) -> Result<JobResult> {

@@ -13,6 +13,7 @@ use tokio_util::sync::CancellationToken;
 use crate::client::Connection;
 use crate::output::say;
 use crate::progress::Progress;
+use crate::source::Opened;
 
 /// The exit status of a process that Ctrl-C ended.
 const INTERRUPTED: i32 = 130;
@@ -40,15 +41,37 @@ pub(crate) fn spec(task: &Location, choices: impl Into<Choices>, kind: Kind) -> 
     Ok(JobSpec { task: task.to_string(), settings: choices.to_flags(), kind: Some(kind) })
 }
 
-/// Runs a job, and shows its progress and then its notes.
-pub(crate) fn run(connection: &Connection, spec: &JobSpec) -> Result<JobResult> {
-    let result = run_to_end(connection, spec)?;
+/// A command's job, and where it is to run.
+pub(crate) struct Order<'a> {
+    pub(crate) connection: &'a Connection,
+    pub(crate) spec: JobSpec,
+    _opened: Opened,
+}
+
+impl<'a> Order<'a> {
+    pub(crate) fn new(
+        connection: &'a Connection,
+        opened: Opened,
+        choices: impl Into<Choices>,
+        kind: Kind,
+    ) -> Result<Self> {
+        Ok(Self { connection, spec: spec(&opened.task, choices, kind)?, _opened: opened })
+    }
+
+    /// Runs the job, and shows its progress and then its notes.
+    pub(crate) fn run(self) -> Result<JobResult> {
+        let result = run_to_end(self.connection, &self.spec)?;
+        say_notes(&result);
+        Ok(result)
+    }
+}
+
+pub(crate) fn say_notes(result: &JobResult) {
     result.notes.iter().for_each(|note| say(format_args!("note: {note}")));
-    Ok(result)
 }
 
 fn run_to_end(connection: &Connection, spec: &JobSpec) -> Result<JobResult> {
-    let keeps_rules = matches!(spec.kind, Some(Kind::Learn(_) | Kind::Mine(_)));
+    let keeps_rules = matches!(spec.kind, Some(Kind::Learn(_) | Kind::Mine(_) | Kind::CrossValidate(_)));
     if connection.coordinator.is_none() {
         return embedded(spec, async |cluster| {
             let interrupt = if keeps_rules { on_ctrl_c() } else { CancellationToken::new() };

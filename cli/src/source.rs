@@ -63,6 +63,12 @@ pub(crate) struct Opened {
     _folder: Option<TempDir>,
 }
 
+impl From<&Location> for Opened {
+    fn from(task: &Location) -> Self {
+        Self { task: task.clone(), _folder: None }
+    }
+}
+
 impl Source {
     /// Whether it says itself what is to be learned, as bare tables do not.
     pub(crate) fn is_task(&self) -> bool {
@@ -75,7 +81,7 @@ impl Source {
     pub(crate) fn open_for(&self, file: &mut ModelFile, connection: &Connection) -> Result<Opened> {
         if self.asked.predicted().is_none() && !self.is_task() && file.target_table().is_some() {
             file.database.csv.extend(self.asked.csv.dialect()?.to_settings());
-            return Ok(Opened { task: self.location.clone(), _folder: None });
+            return Ok(Opened::from(&self.location));
         }
         let opened = self.open_with(Some(&file.model.target), connection)?;
         if self.asked.predicted().is_some() {
@@ -109,7 +115,7 @@ impl Source {
                 return Err(Error::input("name what to learn, such as --target orders.status=late"));
             }
             (None, None) if !import::is_foreign(&self.location) => {
-                return Ok(Opened { task: self.location.clone(), _folder: None });
+                return Ok(Opened::from(&self.location));
             }
             (None, Some(folder)) if folder.join("task.toml").is_file() => {
                 return Ok(Opened { task: self.location.join("task.toml")?, _folder: None });

@@ -6,14 +6,15 @@ use hornet_data::Location;
 use hornet_logic::prolog::read_one;
 use hornet_logic::{Constant, Error, Result};
 use hornet_proto::v1::job_spec::Kind;
-use hornet_proto::v1::{self, JobResult};
+use hornet_proto::v1::{self};
 
 use super::learn::Destination;
 use crate::client::Connection;
 use crate::flags::Resources;
 use crate::output::{parsed, print, print_rows, say};
+use crate::runner::Order;
 use crate::source::Source;
-use crate::{Outcome, files, runner};
+use crate::{Outcome, files};
 
 /// The rules of a sum that `explain` prints.
 const SHOWN_WEIGHTS: usize = 8;
@@ -57,7 +58,7 @@ pub(crate) struct Predict {
 pub(crate) struct Explain {
     /// Print one JSON object
     #[arg(long)]
-    json: bool,
+    pub(super) json: bool,
     #[command(flatten)]
     applied: Applied,
     /// The example: its arguments, or the whole fact
@@ -70,7 +71,7 @@ pub(crate) struct Explain {
 pub(crate) struct Report {
     /// The page to write [default: stdout]
     #[arg(long, short, value_name = "FILE")]
-    output: Option<Location>,
+    pub(super) output: Option<Location>,
     /// Also draw each table's attribute hierarchy, and the lattice of sorts
     #[arg(long)]
     structure: bool,
@@ -85,17 +86,17 @@ pub(crate) struct Fit {
     #[arg(long)]
     naive_bayes: bool,
     #[command(flatten)]
-    destination: Destination,
+    pub(super) destination: Destination,
     #[command(flatten)]
     applied: Applied,
 }
 
 impl Applied {
-    /// Runs the job that `kind` makes of the model's text.
-    pub(super) fn run(&self, kind: impl FnOnce(String) -> Kind) -> Result<JobResult> {
+    /// The job that `kind` makes of the model's text.
+    pub(super) fn order(&self, kind: impl FnOnce(String) -> Kind) -> Result<Order<'_>> {
         let mut model = files::read_model(&self.model)?;
         let opened = self.source.open_for(&mut model, &self.connection)?;
-        runner::run(&self.connection, &runner::spec(&opened.task, self.resources.options(), kind(model.to_json()))?)
+        Order::new(&self.connection, opened, self.resources.options(), kind(model.to_json()))
     }
 
     fn check_output(&self, output: Option<&Location>) -> Result<()> {
@@ -104,12 +105,15 @@ impl Applied {
 }
 
 impl Predict {
-    pub(super) fn run(self) -> Result<()> {
+    pub(super) fn order(&self) -> Result<Order<'_>> {
         self.applied.check_output(self.output.as_ref())?;
         let [output, examples] =
             [&self.output, &self.examples].map(|place| place.as_ref().map(Location::to_string).unwrap_or_default());
-        let result = self.applied.run(|model| Kind::Predict(v1::Predict { model, output, examples, all: self.all }))?;
-        let Predicted { rows, positive, csv } = parsed(&result)?;
+        self.applied.order(|model| Kind::Predict(v1::Predict { model, output, examples, all: self.all }))
+    }
+
+    pub(super) fn run(self) -> Result<()> {
+        let Predicted { rows, positive, csv } = parsed(&self.order()?.run()?)?;
         match files::read_model(&self.applied.model)?.database.label.and_then(|label| label.predicts) {
             Some(_) => say(format_args!("{rows} rows are predicted")),
             None => say(format_args!("{positive} of {rows} examples are predicted positive")),
@@ -119,16 +123,20 @@ impl Predict {
 }
 
 impl Explain {
-    pub(super) fn run(self) -> Result<()> {
+    pub(super) fn order(&self) -> Result<Order<'_>> {
         let target = files::read_model(&self.applied.model)?.model.target;
         let fact = if let [text] = &self.example[..] { read_one(text).ok() } else { None };
         let example = match fact.as_ref().and_then(|fact| fact.call()) {
             Some((name, arguments)) if name == target && !arguments.is_empty() => {
                 arguments.iter().map(|argument| argument.text()).collect()
             }
-            _ => self.example,
+            _ => self.example.clone(),
         };
-        let result = self.applied.run(|model| Kind::Explain(v1::Explain { model, example }))?;
+        self.applied.order(|model| Kind::Explain(v1::Explain { model, example }))
+    }
+
+    pub(super) fn run(self) -> Result<()> {
+        let result = self.order()?.run()?;
         if self.json {
             return print(&result.output);
         }
@@ -194,17 +202,27 @@ fn print_reason(Reason { trace, effect, share, tests }: &Reason) -> Result<()> {
 }
 
 impl Report {
+    pub(super) fn order(&self) -> Result<Order<'_>> {
+        self.applied.order(|model| Kind::Report(v1::Report { model, structure: self.structure }))
+    }
+
     pub(super) fn run(self) -> Result<()> {
         self.applied.check_output(self.output.as_ref())?;
-        let result = self.applied.run(|model| Kind::Report(v1::Report { model, structure: self.structure }))?;
-        files::deliver(self.output.as_ref(), parsed::<serde_json::Value>(&result)?["html"].as_str().unwrap_or_default())
+        deliver_report(self.output.as_ref(), &self.order()?.run()?)
     }
 }
 
+pub(super) fn deliver_report(output: Option<&Location>, result: &v1::JobResult) -> Result<()> {
+    files::deliver(output, parsed::<serde_json::Value>(result)?["html"].as_str().unwrap_or_default())
+}
+
 impl Fit {
+    pub(super) fn order(&self) -> Result<Order<'_>> {
+        self.applied.order(|model| Kind::Fit(v1::Fit { model, naive_bayes: self.naive_bayes }))
+    }
+
     pub(super) fn run(self) -> Result<Outcome> {
         self.destination.check(&self.applied.source.location)?;
-        self.destination
-            .deliver(&self.applied.run(|model| Kind::Fit(v1::Fit { model, naive_bayes: self.naive_bayes }))?)
+        self.destination.deliver(&self.order()?.run()?)
     }
 }

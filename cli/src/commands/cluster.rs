@@ -4,12 +4,13 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
 use clap::Args;
-use hornet_coordinator::{Config, Timing};
+use hornet_coordinator::{Config, Policy, Timing};
 use hornet_data::{Location, Size, Span, Storage};
 use hornet_logic::Result;
 use hornet_proto::Token;
 use hornet_proto::v1::{self, ListWorkersRequest};
 use hornet_worker::{Limits, Node};
+use serde::Serialize;
 use tokio_util::sync::CancellationToken;
 
 use crate::client::Connection;
@@ -39,9 +40,21 @@ pub(crate) struct Coordinator {
     /// A job that has no worker for this long fails
     #[arg(long, value_name = "TIME", default_value = "5m")]
     worker_wait: Span,
-    /// A file with the clients' token [default: the variable HORNET_TOKEN]
+    /// Stop a job that has run for this long; a search keeps its rules [default: none]
+    #[arg(long, value_name = "TIME")]
+    max_job_time: Option<Span>,
+    /// Remove a job this long after it has ended, such as 30d [default: never]
+    #[arg(long, value_name = "TIME")]
+    keep_jobs: Option<Span>,
+    /// Serve a page of the jobs and the workers; alone, at 127.0.0.1:7080
+    #[arg(long, value_name = "ADDR", num_args = 0..=1, default_missing_value = "127.0.0.1:7080", value_parser = address)]
+    ui: Option<SocketAddr>,
+    /// A file with an administrator's client token [default: the variable HORNET_TOKEN]
     #[arg(long, value_name = "FILE", help_heading = "Security")]
     token_file: Option<PathBuf>,
+    /// A file of named client tokens, each line `NAME TOKEN` or `NAME TOKEN admin`
+    #[arg(long, value_name = "FILE", help_heading = "Security")]
+    client_tokens: Option<PathBuf>,
     #[command(flatten)]
     server: Server,
 }
@@ -108,10 +121,10 @@ impl Coordinator {
             max_running: self.max_running.into(),
             max_queued: self.max_queued as usize,
         };
-        // A thread beyond one for each job keeps heartbeats flowing while the jobs think.
-        runner::block_on(config.max_running.min(16) + 1, async {
-            hornet_coordinator::serve(config, on_termination()).await
-        })
+        let [keep_jobs, max_job_time] = [self.keep_jobs, self.max_job_time].map(|span| span.map(|span| span.0));
+        let policy = Policy { client_tokens: self.client_tokens, keep_jobs, max_job_time, ui: self.ui };
+        // These threads only serve; each job has one of its own.
+        runner::block_on(2, async { hornet_coordinator::serve_with(config, policy, on_termination()).await })
     }
 }
 
@@ -120,7 +133,7 @@ impl Worker {
         let options = self.resources.options();
         let server = self.server;
         let limits = Limits::new(options.threads, options.memory_limit);
-        let worker = hornet_worker::Worker::new(Storage::within(&server.data_root)?, limits);
+        let worker = hornet_worker::Worker::new(Storage::within(&server.data_root)?.for_server(), limits);
         let node = Node {
             coordinator: self.coordinator,
             listen: self.listen,
@@ -142,19 +155,31 @@ impl Server {
 
 impl Cluster {
     pub(super) fn run(self) -> Result<()> {
-        let list =
-            async { self.connection.open()?.call(async |jobs| jobs.list_workers(ListWorkersRequest {}).await).await };
-        let workers = runner::wait_for(list)?.workers;
+        let (workers, set_aside) = runner::wait_for(async {
+            let client = self.connection.open()?;
+            let workers = client.call(async |jobs| jobs.list_workers(ListWorkersRequest {}).await).await?.workers;
+            Ok((workers, client.set_aside().await?))
+        })?;
         if self.json {
-            return workers.iter().try_for_each(print_json);
+            #[derive(Serialize)]
+            struct Line<'a> {
+                #[serde(flatten)]
+                worker: &'a v1::Worker,
+                set_aside: Option<&'a String>,
+            }
+            return workers
+                .iter()
+                .try_for_each(|worker| print_json(&Line { worker, set_aside: set_aside.get(&worker.id) }));
         }
         let cells = |v1::Worker { id, url, usage }| {
             let usage: v1::Usage = usage.unwrap_or_default();
             let [held, limit, read] =
                 [usage.held_bytes, usage.memory_limit, usage.bytes_read].map(|bytes| Size(bytes).to_string());
-            [id, url, usage.threads.to_string(), usage.jobs.to_string(), held, limit, read]
+            let reason = set_aside.get(&id).cloned().unwrap_or_default();
+            [id, url, usage.threads.to_string(), usage.jobs.to_string(), held, limit, read, reason]
         };
-        print_table(["worker", "url", "threads", "jobs", "holds", "limit", "read"], workers.into_iter().map(cells))
+        let header = ["worker", "url", "threads", "jobs", "holds", "limit", "read", "set aside"];
+        print_table(header, workers.into_iter().map(cells))
     }
 }
 

@@ -7,10 +7,11 @@ use hornet_logic::{Error, Result, nearest};
 use hornet_proto::v1::{self, discover::What, job_spec::Kind};
 
 use crate::client::Connection;
+use crate::files;
 use crate::flags::Resources;
 use crate::output::{parsed, print, print_json, say};
+use crate::runner::Order;
 use crate::settings::DialectFlags;
-use crate::{files, runner};
 
 #[derive(Subcommand)]
 #[command(after_help = "Examples:
@@ -61,10 +62,10 @@ pub(crate) struct Common {
     columns: Vec<String>,
     /// Print one JSON object a line
     #[arg(long)]
-    json: bool,
+    pub(super) json: bool,
     /// Print a drawing in Graphviz's language
     #[arg(long, conflicts_with = "json")]
-    dot: bool,
+    pub(super) dot: bool,
     #[command(flatten)]
     resources: Resources,
     #[command(flatten)]
@@ -74,23 +75,33 @@ pub(crate) struct Common {
 }
 
 impl Discover {
-    pub(super) fn run(self) -> Result<()> {
-        let (what, distinct_nulls, gaps, add, common) = match self {
-            Self::Fds { distinct_nulls, common } => (What::Dependencies, distinct_nulls, 0, None, common),
-            Self::Intervals { gaps, adding, common } => (What::Intervals, false, gaps, adding.add, common),
-            Self::Sorts { adding, common } => (What::Sorts, false, 0, adding.add, common),
+    /// The findings to add to the task, if any are, and the flags that all kinds have.
+    pub(super) fn flags(&self) -> (Option<&[String]>, &Common) {
+        match self {
+            Self::Fds { common, .. } => (None, common),
+            Self::Intervals { adding, common, .. } | Self::Sorts { adding, common } => (adding.add.as_deref(), common),
+        }
+    }
+
+    pub(super) fn order(&self) -> Result<Order<'_>> {
+        let (what, distinct_nulls, gaps) = match *self {
+            Self::Fds { distinct_nulls, .. } => (What::Dependencies, distinct_nulls, 0),
+            Self::Intervals { gaps, .. } => (What::Intervals, false, gaps),
+            Self::Sorts { .. } => (What::Sorts, false, 0),
         };
+        let (_, common) = self.flags();
+        let csv = serde_json::to_string(&common.csv.dialect()?).map_err(Error::internal)?;
+        let request = v1::Discover { what: what.into(), columns: common.columns.clone(), distinct_nulls, gaps, csv };
+        Order::new(&common.connection, (&common.file).into(), common.resources.options(), Kind::Discover(request))
+    }
+
+    pub(super) fn run(self) -> Result<()> {
+        let (add, common) = self.flags();
         if add.is_some() && !common.file.name().ends_with(".toml") {
             return Err(Error::input(format!("{}: --add needs a task file", common.file)));
         }
-        let csv = serde_json::to_string(&common.csv.dialect()?).map_err(Error::internal)?;
-        let request = v1::Discover { what: what.into(), columns: common.columns, distinct_nulls, gaps, csv };
-        let result = runner::run(
-            &common.connection,
-            &runner::spec(&common.file, common.resources.options(), Kind::Discover(request))?,
-        )?;
-        let Discovery { findings, graphs } = parsed(&result)?;
-        add.map_or(Ok(()), |names| add_relations(&common.file, &findings, &names))?;
+        let Discovery { findings, graphs } = parsed(&self.order()?.run()?)?;
+        add.map_or(Ok(()), |names| add_relations(&common.file, &findings, names))?;
         if common.dot {
             return graphs.iter().try_for_each(print);
         }

@@ -15,7 +15,7 @@ use serde::Deserialize;
 use super::apply::Applied;
 use crate::client::Connection;
 use crate::output::{parsed, print, print_rows};
-use crate::runner;
+use crate::runner::Order;
 use crate::settings::SearchFlags;
 use crate::source::Source;
 
@@ -26,7 +26,7 @@ use crate::source::Source;
 pub(crate) struct Evaluate {
     /// Print one JSON object
     #[arg(long)]
-    json: bool,
+    pub(super) json: bool,
     #[command(flatten)]
     applied: Applied,
 }
@@ -45,7 +45,7 @@ pub(crate) struct CrossValidate {
     group: Option<String>,
     /// Print one JSON object
     #[arg(long)]
-    json: bool,
+    pub(super) json: bool,
     #[command(flatten)]
     source: Source,
     #[command(flatten)]
@@ -78,14 +78,18 @@ struct Fold {
 }
 
 impl Evaluate {
+    pub(super) fn order(&self) -> Result<Order<'_>> {
+        self.applied.order(|model| Kind::Evaluate(v1::Evaluate { model }))
+    }
+
     pub(super) fn run(self) -> Result<()> {
         let own = if self.applied.source.is_task() { "training" } else { "given" };
-        show_as(&self.applied.run(|model| Kind::Evaluate(v1::Evaluate { model }))?, self.json, own)
+        show_as(&self.order()?.run()?, self.json, own)
     }
 }
 
 impl CrossValidate {
-    pub(super) fn run(self) -> Result<()> {
+    pub(super) fn order(&self) -> Result<Order<'_>> {
         let opened = self.source.open(&self.connection)?;
         let kind = Kind::CrossValidate(v1::CrossValidate { folds: self.folds.unwrap_or(0) });
         let split = self.split.map(|way| match way {
@@ -93,8 +97,12 @@ impl CrossValidate {
             Way::Time => Folding::Time,
             Way::Groups => Folding::Groups,
         });
-        let choices = Choices { split, group: self.group, ..self.search.choices() };
-        let result = runner::run(&self.connection, &runner::spec(&opened.task, choices, kind)?)?;
+        let choices = Choices { split, group: self.group.clone(), ..self.search.choices() };
+        Order::new(&self.connection, opened, choices, kind)
+    }
+
+    pub(super) fn run(self) -> Result<()> {
+        let result = self.order()?.run()?;
         if !self.json {
             let mut rows = Vec::new();
             for (number, Fold { score, rules }) in (1..).zip(parsed::<Folds>(&result)?.folds) {

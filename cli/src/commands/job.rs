@@ -1,25 +1,27 @@
 //! `hornet job`.
 
-use clap::{Args, Subcommand};
-use hornet_data::Location;
-use hornet_logic::Result;
-use hornet_proto::v1::job_spec::Kind;
-use hornet_proto::v1::{self, JobRequest, JobState, ListRequest};
-use serde_json::json;
+use std::time::{Duration, UNIX_EPOCH};
 
-use super::evaluate;
+use clap::{Args, Subcommand};
+use hornet_data::Size;
+use hornet_logic::Result;
+use hornet_proto::operations::Account;
+use hornet_proto::v1::{self, JobRequest, JobState, ListRequest};
+use serde_json::{Value, json};
+
 use super::learn::Destination;
-use crate::client::Connection;
-use crate::output::{print, print_json, print_table};
-use crate::settings::SearchFlags;
-use crate::{Outcome, runner};
+use super::submit::Submit;
+use super::{apply, evaluate};
+use crate::client::{Client, Connection};
+use crate::output::{print, print_json, print_table, say};
+use crate::{Outcome, files, runner};
 
 #[derive(Subcommand)]
 #[command(
     after_help = "Example:\n  id=$(hornet job submit s3://bucket/task.toml)\n  hornet job watch $id && hornet job result $id -o model.json"
 )]
 pub(crate) enum Job {
-    /// Queue a task for learning, and print the job's id
+    /// Queue a task for learning, or any other command, and print the job's id
     Submit(Box<Submit>),
     /// List the jobs, the oldest first
     List(Common),
@@ -35,6 +37,8 @@ pub(crate) enum Job {
         #[arg(long, help_heading = None)]
         keep_rules: bool,
     },
+    /// Remove a job that has ended, with its result
+    Delete(One),
     /// Print, and save, what a job produced
     Result {
         /// The job's id
@@ -44,19 +48,6 @@ pub(crate) enum Job {
         #[command(flatten)]
         connection: Connection,
     },
-}
-
-#[derive(Args)]
-pub(crate) struct Submit {
-    /// The task file, where the cluster can read it
-    task: Location,
-    /// Submitting again with this id gives the same job
-    #[arg(long, value_name = "ID")]
-    request_id: Option<String>,
-    #[command(flatten)]
-    common: Common,
-    #[command(flatten)]
-    search: SearchFlags,
 }
 
 #[derive(Args)]
@@ -79,54 +70,61 @@ pub(crate) struct Common {
 impl Job {
     pub(super) fn run(self) -> Result<Outcome> {
         match self {
-            Self::Submit(submit) => runner::wait_for(submit.run()),
+            Self::Submit(submit) => submit.run(),
             Self::List(common) => runner::wait_for(common.list()),
             Self::Watch(one) => runner::wait_for(one.watch()),
-            Self::Status(One { id, common }) => common.show(&runner::wait_for(async {
-                common.connection.open()?.call(async |jobs| jobs.status(JobRequest { id }).await).await
-            })?),
-            Self::Cancel { one: One { id, common }, keep_rules } => {
-                common.show(&runner::wait_for(async { common.connection.open()?.cancel(&id, keep_rules).await })?)
+            Self::Status(One { id, common }) => runner::wait_for(async {
+                let client = common.connection.open()?;
+                show(&client, &client.call(async |jobs| jobs.status(JobRequest { id }).await).await?, common.json).await
+            }),
+            Self::Cancel { one: One { id, common }, keep_rules } => runner::wait_for(async {
+                let client = common.connection.open()?;
+                show(&client, &client.cancel(&id, keep_rules).await?, common.json).await
+            }),
+            Self::Delete(One { id, common }) => {
+                runner::wait_for(async { common.connection.open()?.delete(&id).await })?;
+                say(format_args!("deleted {id}"));
+                if common.json { print_json(&json!({ "id": id, "deleted": true })) } else { Ok(()) }
             }
-            Self::Result { id, destination, connection } => {
-                let (job, result) = runner::wait_for(async {
-                    let client = connection.open()?;
-                    Ok((
-                        client.call(async |jobs| jobs.status(JobRequest { id: id.clone() }).await).await?,
-                        client.result(&id).await?,
-                    ))
-                })?;
-                match job.kind.as_str() {
-                    "learn" | "fit" => return destination.deliver(&result),
-                    "evaluate" | "cv" => evaluate::show(&result, destination.json),
-                    _ => print(&result.output),
-                }
-            }
+            Self::Result { id, destination, connection } => return result(&id, &destination, &connection),
         }?;
         Ok(Outcome::Done)
     }
 }
 
-impl Submit {
-    async fn run(self) -> Result<()> {
-        let spec = runner::spec(&self.task, self.search.choices(), Kind::Learn(v1::Learn {}))?;
-        let job = self.common.connection.open()?.submit(spec, self.request_id).await?;
-        if self.common.json { self.common.show(&job) } else { print(job.id) }
-    }
+fn result(id: &str, destination: &Destination, connection: &Connection) -> Result<Outcome> {
+    let (job, result) = runner::wait_for(async {
+        let client = connection.open()?;
+        let job = client.call(async |jobs| jobs.status(JobRequest { id: id.to_owned() }).await).await?;
+        Ok((job, client.result(id).await?))
+    })?;
+    runner::say_notes(&result);
+    match (job.kind.as_str(), destination.output.as_ref()) {
+        ("learn" | "fit", _) => return destination.deliver(&result),
+        (_, None) => Ok(()),
+        ("report", output) => apply::deliver_report(output, &result),
+        (_, output) => files::deliver(output, &result.output),
+    }?;
+    match job.kind.as_str() {
+        "evaluate" | "cv" => evaluate::show(&result, destination.json),
+        "report" if destination.output.is_some() && !destination.json => Ok(()),
+        _ => print(&result.output),
+    }?;
+    Ok(Outcome::Done)
 }
 
 impl One {
     async fn watch(self) -> Result<()> {
         let client = self.common.connection.open()?;
         let job = if self.common.json {
-            client.watch(&self.id, |job| self.common.show(job)).await?
+            client.watch(&self.id, async |job| show(&client, job, true).await).await?
         } else {
             client.follow(&self.id).await?
         };
         if job.state() != JobState::Succeeded {
             client.result(&self.id).await?;
         }
-        if self.common.json { Ok(()) } else { self.common.show(&job) }
+        if self.common.json { Ok(()) } else { show(&client, &job, false).await }
     }
 }
 
@@ -137,41 +135,58 @@ impl Common {
         let mut page_token = String::new();
         loop {
             let page = client.call(async |jobs| jobs.list(ListRequest { page_size: 0, page_token }).await).await?;
-            all.extend(page.jobs);
+            let accounts = client.accounts(&page.jobs).await?;
+            all.extend(page.jobs.into_iter().zip(accounts));
             page_token = page.next_page_token;
             if page_token.is_empty() {
                 break;
             }
         }
         if self.json {
-            return all.iter().try_for_each(|job| self.show(job));
+            return all.iter().try_for_each(|(job, account)| print_json(&as_json(job, account)));
         }
-        let cells = |job: v1::Job| {
-            [job.id.clone(), job.state().word(), submitted(&job), job.kind, job.rules.len().to_string(), job.task]
+        let cells = |(job, account): (v1::Job, Account)| {
+            let (state, submitted, rules) =
+                (job.state().word(), instant(job.submitted_at), job.rules.len().to_string());
+            let (cpu, read) = (format!("{:.1}", account.cpu_seconds), Size(account.bytes_read).to_string());
+            [job.id, state, submitted.unwrap_or_default(), job.kind, rules, job.task, cpu, read, account.owner]
         };
-        print_table(["job", "state", "submitted", "kind", "rules", "task"], all.into_iter().map(cells))
-    }
-
-    fn show(&self, job: &v1::Job) -> Result<()> {
-        let v1::Job { id, kind, task, progress, rules, error, .. } = job;
-        let state = job.state().word();
-        let submitted = submitted(job);
-        if self.json {
-            return print_json(&json!({
-                "id": id, "kind": kind, "task": task, "state": state, "submitted": submitted,
-                "progress": progress, "rules": rules, "error": (!error.is_empty()).then_some(error),
-            }));
-        }
-        print(format_args!("{id}  {state}  {kind} {task}"))?;
-        rules
-            .iter()
-            .chain([progress, error])
-            .filter(|line| !line.is_empty())
-            .try_for_each(|line| print(format_args!("  {line}")))
+        let header = ["job", "state", "submitted", "kind", "rules", "task", "CPU s", "read", "owner"];
+        print_table(header, all.into_iter().map(cells))
     }
 }
 
-fn submitted(job: &v1::Job) -> String {
-    humantime::format_rfc3339_seconds(std::time::UNIX_EPOCH + std::time::Duration::from_millis(job.submitted_at))
-        .to_string()
+pub(super) async fn show(client: &Client, job: &v1::Job, json: bool) -> Result<()> {
+    let account = client.accounts(std::slice::from_ref(job)).await?.remove(0);
+    if json {
+        return print_json(&as_json(job, &account));
+    }
+    let v1::Job { id, kind, task, progress, rules, error, .. } = job;
+    print(format_args!("{id}  {}  {kind} {task}", job.state().word()))?;
+    let facts = [
+        (!account.owner.is_empty()).then(|| format!("owner {}", account.owner)),
+        instant(account.started_at).map(|time| format!("started {time}")),
+        instant(account.ended_at).map(|time| format!("ended {time}")),
+        (account.started_at > 0)
+            .then(|| format!("{:.1} CPU s, {} read", account.cpu_seconds, Size(account.bytes_read))),
+    ];
+    let facts = Vec::from_iter(facts.into_iter().flatten()).join(", ");
+    let mut lines = rules.iter().chain([progress, error, &facts]).filter(|line| !line.is_empty());
+    lines.try_for_each(|line| print(format_args!("  {line}")))
+}
+
+fn as_json(job: &v1::Job, account: &Account) -> Value {
+    let v1::Job { id, kind, task, progress, rules, error, .. } = job;
+    let Account { owner, started_at, ended_at, cpu_seconds, bytes_read } = account;
+    json!({
+        "id": id, "kind": kind, "task": task, "state": job.state().word(), "submitted": instant(job.submitted_at),
+        "progress": progress, "rules": rules, "error": (!error.is_empty()).then_some(error),
+        "owner": (!owner.is_empty()).then_some(owner), "started": instant(*started_at), "ended": instant(*ended_at),
+        "cpu_seconds": cpu_seconds, "bytes_read": bytes_read,
+    })
+}
+
+fn instant(milliseconds: u64) -> Option<String> {
+    (milliseconds > 0)
+        .then(|| humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(milliseconds)).to_string())
 }

@@ -12,6 +12,7 @@ use hornet_proto::v1::{self, JobResult};
 
 use crate::client::Connection;
 use crate::output::{print, print_json, say};
+use crate::runner::Order;
 use crate::settings::SearchFlags;
 use crate::source::Source;
 use crate::{Outcome, files, runner};
@@ -30,7 +31,7 @@ const EXAMPLES: &str = "Examples:
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Learn {
     #[command(flatten)]
-    destination: Destination,
+    pub(super) destination: Destination,
     #[command(flatten)]
     source: Source,
     #[command(flatten)]
@@ -44,7 +45,7 @@ pub(crate) struct Learn {
 pub(crate) struct Destination {
     /// Save the model here
     #[arg(long, short, value_name = "MODEL")]
-    output: Option<Location>,
+    pub(super) output: Option<Location>,
     /// Print JSON
     #[arg(long)]
     pub(super) json: bool,
@@ -53,12 +54,12 @@ pub(crate) struct Destination {
 impl Learn {
     pub(super) fn run(self) -> Result<Outcome> {
         self.destination.check(&self.source.location)?;
+        self.destination.deliver(&self.order()?.run()?)
+    }
+
+    pub(super) fn order(&self) -> Result<Order<'_>> {
         let opened = self.source.open(&self.connection)?;
-        let result = runner::run(
-            &self.connection,
-            &runner::spec(&opened.task, self.search.choices(), Kind::Learn(v1::Learn {}))?,
-        )?;
-        self.destination.deliver(&result)
+        Order::new(&self.connection, opened, self.search.choices(), Kind::Learn(v1::Learn {}))
     }
 }
 

@@ -11,8 +11,9 @@ use crate::client::Connection;
 use crate::files::CONFIDENCE;
 use crate::flags::Resources;
 use crate::output::{parsed, print, print_json, say};
+use crate::runner::Order;
 use crate::source::Source;
-use crate::{Outcome, files, runner};
+use crate::{Outcome, files};
 
 #[derive(Args)]
 #[command(after_help = "Examples:
@@ -55,7 +56,7 @@ pub(crate) struct Mine {
     time_limit: Option<Span>,
     /// Print one JSON object a line
     #[arg(long)]
-    json: bool,
+    pub(super) json: bool,
     #[command(flatten)]
     source: Source,
     #[command(flatten)]
@@ -65,8 +66,7 @@ pub(crate) struct Mine {
 }
 
 impl Mine {
-    pub(super) fn run(self) -> Result<Outcome> {
-        let Self { criterion, conclusions, predicates, gaps, all_levels, max_hypotheses, .. } = self;
+    pub(super) fn order(&self) -> Result<Order<'_>> {
         let schemata = match &self.schemata {
             Some(file) => files::read_text(file)
                 .and_then(|text| parse_schemata(&text).map(|_| text).map_err(|error| error.at(file)))?,
@@ -74,19 +74,22 @@ impl Mine {
         };
         let request = v1::Mine {
             schemata,
-            criterion,
+            criterion: self.criterion.clone(),
             mapping: self.mapping.unwrap_or(0),
-            conclusions,
-            predicates,
-            gaps,
-            all_levels,
-            max_hypotheses,
+            conclusions: self.conclusions.clone(),
+            predicates: self.predicates.clone(),
+            gaps: self.gaps,
+            all_levels: self.all_levels,
+            max_hypotheses: self.max_hypotheses,
         };
         let opened = self.source.open(&self.connection)?;
         let options =
             Options { max_bindings: self.max_bindings, time_limit: self.time_limit, ..self.resources.options() };
-        let result = runner::run(&self.connection, &runner::spec(&opened.task, options, Kind::Mine(request))?)?;
-        let rules: Vec<Measured> = parsed(&result)?;
+        Order::new(&self.connection, opened, options, Kind::Mine(request))
+    }
+
+    pub(super) fn run(self) -> Result<Outcome> {
+        let rules: Vec<Measured> = parsed(&self.order()?.run()?)?;
         for measured in &rules {
             let Mined { rule, evidence: Evidence { pos, neg, concl, negconcl }, confidence } = &measured.mined;
             let pca = measured.pca_confidence.map(|pca| format!("; PCA confidence {pca:.3}")).unwrap_or_default();
@@ -98,7 +101,10 @@ impl Mine {
             }
         }
         if rules.is_empty() {
-            say("no rule was accepted; try a weaker --criterion, other schemata or another --mapping");
+            let time = if self.time_limit.is_some() { "a longer --time-limit, " } else { "" };
+            say(format_args!(
+                "no rule was accepted; try {time}a weaker --criterion, other schemata or another --mapping"
+            ));
         }
         Ok(if rules.is_empty() { Outcome::NoRule } else { Outcome::Done })
     }

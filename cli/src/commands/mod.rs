@@ -13,6 +13,7 @@ pub(crate) mod job;
 pub(crate) mod learn;
 pub(crate) mod mine;
 pub(crate) mod prepare;
+mod submit;
 
 use clap::CommandFactory;
 use hornet_logic::Result;

@@ -8,7 +8,7 @@ use hornet_proto::v1::{self, job_spec::Kind};
 use crate::client::Connection;
 use crate::flags::Resources;
 use crate::output::say;
-use crate::runner;
+use crate::runner::Order;
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  hornet prepare task.toml -o s3://bucket/prepared")]
@@ -25,9 +25,13 @@ pub(crate) struct Prepare {
 }
 
 impl Prepare {
-    pub(super) fn run(self) -> Result<()> {
+    pub(super) fn order(&self) -> Result<Order<'_>> {
         let kind = Kind::Prepare(v1::Prepare { output: self.output.to_string() });
-        runner::run(&self.connection, &runner::spec(&self.task, self.resources.options(), kind)?)?;
+        Order::new(&self.connection, (&self.task).into(), self.resources.options(), kind)
+    }
+
+    pub(super) fn run(self) -> Result<()> {
+        self.order()?.run()?;
         say(format_args!("wrote {}", self.output.join("task.toml")?));
         Ok(())
     }
