@@ -178,3 +178,38 @@ async fn a_job_that_keeps_killing_workers_is_failed() {
         assert!(error.message.starts_with("the job keeps killing workers"), "{error}");
     }
 }
+
+/// A worker that takes the same time for each request.
+struct Steady(Arc<Oracle>, Duration);
+
+#[async_trait::async_trait]
+impl Transport for Steady {
+    async fn call(&self, request: &Request) -> Result<Vec<RecordBatch>> {
+        let reply = self.0.answer(request).await;
+        sleep(self.1).await;
+        reply
+    }
+
+    async fn release(&self, _: &str) {}
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_worker_at_a_fiftieth_of_the_speed_costs_little() {
+    let oracle = Arc::new(Oracle { worker: worker(), answers: Default::default() });
+    let simulated_time = async |milliseconds: [u64; 3]| {
+        let pool = Arc::new(Pool::new(TIMING));
+        for (id, time) in (0..).zip(milliseconds) {
+            let info = v1::Worker { id: format!("{id}"), url: format!("{id}"), usage: None };
+            pool.heard(info, false, |_| Ok(Arc::new(Steady(Arc::clone(&oracle), Duration::from_millis(time)))))
+                .unwrap();
+        }
+        let start = tokio::time::Instant::now();
+        learn(pool).await.unwrap();
+        start.elapsed()
+    };
+    let usual = simulated_time([20; 3]).await;
+    for times in [[20, 20, 1000], [1000, 20, 20]] {
+        let time = simulated_time(times).await;
+        assert!(time < usual + Duration::from_secs(1), "{time:?} for {times:?}, and usually {usual:?}");
+    }
+}

@@ -26,6 +26,8 @@ pub(crate) fn signal(child: &Child, name: &str) {
 pub(crate) struct Server {
     pub(crate) child: Child,
     pub(crate) address: String,
+    /// Where its page of jobs is, if it has one.
+    pub(crate) ui: String,
     metrics: String,
     log: std::path::PathBuf,
 }
@@ -36,7 +38,7 @@ impl Server {
         let log = scratch.path(&format!("server-{}.log", LOGS.fetch_add(1, Ordering::Relaxed)));
         let mut command = scratch.command(&format!("{line} --log-format json --metrics 127.0.0.1:0"));
         let child = command.stdout(Stdio::null()).stderr(std::fs::File::create(&log).unwrap()).spawn().unwrap();
-        let mut server = Self { child, address: String::new(), metrics: String::new(), log };
+        let mut server = Self { child, address: String::new(), ui: String::new(), metrics: String::new(), log };
         let listening = until("a server to listen", || {
             let listening = server
                 .log()
@@ -52,6 +54,7 @@ impl Server {
         });
         (server.address, server.metrics) =
             (listening["address"].as_str().unwrap().to_owned(), listening["metrics"].as_str().unwrap().to_owned());
+        server.ui = listening["ui"].as_str().unwrap_or_default().to_owned();
         server
     }
 
@@ -60,14 +63,25 @@ impl Server {
     }
 
     pub(crate) fn metric(&self, name: &str) -> u64 {
-        let mut stream = std::net::TcpStream::connect(&self.metrics).unwrap();
-        let mut page = String::new();
-        stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
-        stream.read_to_string(&mut page).unwrap();
+        let page = get(&self.metrics, "/metrics", "");
         page.lines()
             .find_map(|line| line.strip_prefix(&format!("hornet_{name} "))?.parse().ok())
             .unwrap_or_else(|| panic!("no {name} in {page}"))
     }
+}
+
+/// A whole HTTP response. Each of the headers ends in a line break.
+pub(crate) fn get(address: &str, path: &str, headers: &str) -> String {
+    let (mut stream, mut response) = (std::net::TcpStream::connect(address).unwrap(), String::new());
+    stream.write_all(format!("GET {path} HTTP/1.0\r\n{headers}\r\n").as_bytes()).unwrap();
+    stream.read_to_string(&mut response).unwrap();
+    response
+}
+
+pub(crate) fn family() -> Scratch {
+    let scratch = Scratch::new();
+    scratch.copy("examples/family");
+    scratch
 }
 
 impl Drop for Server {

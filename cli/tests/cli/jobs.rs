@@ -6,14 +6,10 @@ use hornet_proto::{Tls, connect};
 use serde_json::json;
 use tonic::Code;
 
-use crate::cluster::{Server, coordinator, model_of, searching, signal, status, submit, two_rule_task, workers};
+use crate::cluster::{
+    Server, coordinator, family, model_of, searching, signal, status, submit, two_rule_task, workers,
+};
 use crate::support::{Scratch, until};
-
-fn family() -> Scratch {
-    let scratch = Scratch::new();
-    scratch.copy("examples/family");
-    scratch
-}
 
 #[test]
 fn submitting_twice_is_one_job_and_the_queue_is_bounded() {

@@ -1,7 +1,7 @@
 //! A real S3 server on loopback, which can be made to misbehave.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use hyper::body::Incoming;
 use hyper::service::{Service, service_fn};
@@ -24,6 +24,8 @@ pub(crate) struct S3 {
 pub(crate) struct Faults {
     /// Of every this many requests, one is throttled and one has its connection cut. 0 is none.
     pub(crate) period: AtomicU64,
+    /// While it is set, every request is throttled.
+    pub(crate) is_down: AtomicBool,
     pub(crate) struck: AtomicU64,
     requests: AtomicU64,
 }
@@ -41,7 +43,6 @@ impl S3 {
         let endpoint = format!("http://{}", listener.local_addr().unwrap());
         let settings = [
             ("ENDPOINT", endpoint.as_str()),
-            ("ALLOW_HTTP", "true"),
             ("REGION", "us-east-1"),
             ("ACCESS_KEY_ID", "test"),
             ("SECRET_ACCESS_KEY", SECRET),
@@ -55,6 +56,7 @@ impl S3 {
             async move {
                 let turn =
                     faults.requests.fetch_add(1, Ordering::Relaxed).checked_rem(faults.period.load(Ordering::Relaxed));
+                let turn = if faults.is_down.load(Ordering::Relaxed) { Some(0) } else { turn };
                 faults.struck.fetch_add(u64::from(matches!(turn, Some(0 | 3))), Ordering::Relaxed);
                 match turn {
                     Some(0) => Ok(Response::builder()

@@ -2,6 +2,8 @@
 
 use arrow_flight::flight_service_client::FlightServiceClient;
 use arrow_flight::{Action, Empty, Ticket};
+use hornet_proto::operations::operations_client::OperationsClient;
+use hornet_proto::operations::{AccountsRequest, DeleteRequest, ListSetAsideRequest};
 use hornet_proto::v1::jobs_client::JobsClient;
 use hornet_proto::v1::registry_client::RegistryClient;
 use hornet_proto::v1::{CancelRequest, HeartbeatRequest, JobRequest, ListRequest, ListWorkersRequest, SubmitRequest};
@@ -41,6 +43,7 @@ fn every_rpc_but_health_needs_its_own_token() {
                 |address: &str| connect(address, &Tls::default(), token.map(|text| Token::new(text).unwrap())).unwrap();
             let refused = |code: Option<Code>| code == Some(Code::Unauthenticated);
             let mut jobs = JobsClient::new(channel(&coordinator.address));
+            let mut operations = OperationsClient::new(channel(&coordinator.address));
             let services = ServerReflectionRequest {
                 host: String::new(),
                 message_request: Some(MessageRequest::ListServices(String::new())),
@@ -56,11 +59,14 @@ fn every_rpc_but_health_needs_its_own_token() {
                 jobs.cancel(CancelRequest::default()).await.err(),
                 jobs.result(JobRequest::default()).await.err(),
                 jobs.list_workers(ListWorkersRequest {}).await.err(),
+                operations.delete(DeleteRequest::default()).await.err(),
+                operations.get_accounts(AccountsRequest::default()).await.err(),
+                operations.list_set_aside(ListSetAsideRequest {}).await.err(),
                 reflected.as_ref().err().cloned(),
             ];
             assert_eq!(
                 for_clients.map(|status| refused(status.map(|status| status.code()))),
-                [token != Some(CLIENT); 8],
+                [token != Some(CLIENT); 11],
                 "{token:?}"
             );
             if let Ok(mut replies) = reflected {
@@ -108,7 +114,7 @@ fn an_open_address_needs_tokens_and_roots() {
 }
 
 #[test]
-fn every_link_can_use_tls() {
+fn every_link_can_use_tls_and_a_renewed_certificate_is_loaded() {
     let mut scratch = guarded();
     for name in ["hornet", "other"] {
         let issued = rcgen::generate_simple_self_signed(["hornet".to_owned()]).unwrap();
@@ -126,6 +132,10 @@ fn every_link_can_use_tls() {
     assert!(scratch.ok("cluster --json").json()["url"].as_str().unwrap().starts_with("https://"));
     scratch.ok("learn family/task.toml");
     scratch.fails("cluster --tls-ca other.crt", &["certificate"]);
+    scratch.write("hornet.key", scratch.read("other.key"));
+    scratch.ok("cluster");
+    scratch.write("hornet.crt", scratch.read("other.crt"));
+    scratch.ok("cluster --tls-ca other.crt");
     scratch.env = plain;
     scratch.fails(&format!("cluster --coordinator http://{}", coordinator.address), &["cannot reach the coordinator"]);
 }

@@ -5,7 +5,61 @@ use std::sync::atomic::Ordering;
 use crate::cluster::{TWO_RULES, coordinator, model_of, submit, workers};
 use crate::faults::UNDISTURBED;
 use crate::s3_server::{S3, SECRET};
-use crate::support::{Scratch, rows, rows_of};
+use crate::support::{Scratch, rows, rows_of, until};
+
+/// A task whose one relation is in the bucket.
+fn with_one_table_in_s3() -> (Scratch, S3) {
+    let mut scratch = Scratch::new();
+    let s3 = S3::start(&mut scratch);
+    scratch.task(&[("t:id", rows("1")), ("-", rows("2")), ("r:id", Vec::new())]);
+    scratch.write("task.toml", scratch.read("task.toml").replace("'r.csv'", "'s3://bucket/r.csv'"));
+    scratch.write("s3/bucket/r.csv", "id\n1\n");
+    (scratch, s3)
+}
+
+#[test]
+fn an_outage_is_waited_out_past_the_clients_usual_ten_retries() {
+    let (scratch, s3) = with_one_table_in_s3();
+    s3.faults.is_down.store(true, Ordering::Relaxed);
+    std::thread::scope(|scope| {
+        let learning = scope.spawn(|| scratch.ok("learn task.toml"));
+        // A question about a file and one about a folder are repeated side by side.
+        until("many retries", || {
+            (s3.faults.struck.load(Ordering::Relaxed) > 24 || learning.is_finished()).then_some(())
+        });
+        s3.faults.is_down.store(false, Ordering::Relaxed);
+        assert!(learning.join().unwrap().stdout.contains(":- r("));
+    });
+}
+
+#[test]
+fn settings_are_trimmed_or_refused_by_name_and_may_be_in_a_profile() {
+    let (mut scratch, _s3) = with_one_table_in_s3();
+    let usual = scratch.env.clone();
+    let mut with = |name: &str, value: &str| {
+        scratch.env = [usual.clone(), vec![(name.to_owned(), value.to_owned())]].concat();
+        scratch.run("check task.toml")
+    };
+    assert_eq!(with("AWS_ACCESS_KEY_ID", "test\n").status, 0);
+    for (name, value) in [("AWS_ENDPOINT", "127.0.0.1:9"), ("AWS_SESSION_TOKEN", "a\nb"), ("AWS_REGION", "us east")] {
+        let ran = with(name, value);
+        assert_eq!(ran.status, 2, "{}", ran.stderr);
+        ran.says(&[name]);
+    }
+    with("AWS_ALLOW_HTTP", "false").says(&["AWS_ENDPOINT is not https"]);
+
+    let endpoint = usual[0].1.clone();
+    scratch.write(".aws/config", format!("[profile p]\nendpoint_url = {endpoint}\n"));
+    scratch.write(".aws/credentials", format!("[p]\naws_access_key_id = test\naws_secret_access_key = {SECRET}\n"));
+    // Were the profile ignored, the keys would be sought at this endpoint and not at a cloud's.
+    let env = [
+        ("HOME", scratch.path("").display().to_string()),
+        ("AWS_PROFILE", "p".to_owned()),
+        ("AWS_METADATA_ENDPOINT", endpoint),
+    ];
+    scratch.env = env.map(|(name, value)| (name.to_owned(), value)).into();
+    scratch.ok("check task.toml");
+}
 
 #[test]
 fn a_cluster_learns_from_s3_through_throttling_and_cut_connections() {
