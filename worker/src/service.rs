@@ -51,7 +51,7 @@ pub struct Node {
 
 /// Serves until `drain` is cancelled, and then finishes the requests that it has.
 pub async fn serve(worker: Worker, node: Node, drain: CancellationToken) -> Result<()> {
-    let plans = PlanRuntime::new(worker.threads())?;
+    let plans = PlanRuntime::new(worker.threads());
     let worker = Arc::new(worker);
     let permitted = node.token.is_some() || node.insecure;
     let (incoming, address) = hornet_proto::bind(node.listen, permitted)?;
