@@ -133,7 +133,7 @@ impl Worker {
         let options = self.resources.options();
         let server = self.server;
         let limits = Limits::new(options.threads, options.memory_limit);
-        let worker = hornet_worker::Worker::new(Storage::within(&server.data_root)?.for_server(), limits);
+        let worker = hornet_worker::Worker::new(Storage::within(&server.data_root)?, limits);
         let node = Node {
             coordinator: self.coordinator,
             listen: self.listen,

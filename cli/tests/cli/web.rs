@@ -52,3 +52,14 @@ fn a_transfer_that_keeps_breaking_off_goes_on_from_where_it_was() {
     });
     assert_eq!(task(&format!("{address}/r.csv")).covered("t(A) :- r(A)."), [3, 0]);
 }
+
+#[test]
+fn a_whole_file_that_breaks_off_is_fetched_again() {
+    let requests = std::sync::atomic::AtomicUsize::new(0);
+    let address = serve(move |_| {
+        let (table, is_first) = (table(), requests.fetch_add(1, std::sync::atomic::Ordering::Relaxed) == 0);
+        let sent = if is_first { &table[..9] } else { &table };
+        format!("HTTP/1.0 200 OK\r\ncontent-length: {}\r\n\r\n{sent}", table.len())
+    });
+    assert_eq!(task(&format!("{address}/r.csv")).covered("t(A) :- r(A)."), [3, 0]);
+}

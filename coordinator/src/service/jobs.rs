@@ -18,6 +18,8 @@ use crate::{Cluster, dispatch};
 
 /// A change is shown once it is stored, or after this long. It is then stored as soon as that can be done.
 const STORE_WAIT: Duration = Duration::from_secs(5);
+/// A job that has not been stored after this long is refused.
+const SUBMIT_WAIT: Duration = Duration::from_secs(10);
 
 pub(super) struct Jobs {
     pub(super) cluster: Cluster,
@@ -72,6 +74,11 @@ impl Jobs {
             (_, "") => format!("{:016x}", mix_text(0, request_id)),
             _ => format!("{:016x}", mix_text(mix_text(0, request_id), owner)),
         };
+        let refused = |_| Error::unavailable("the job cannot be stored: the store of --state does not answer");
+        tokio::time::timeout(SUBMIT_WAIT, self.add(id, spec, owner)).await.map_err(refused)?
+    }
+
+    async fn add(&self, id: String, spec: JobSpec, owner: &str) -> Result<Arc<Entry>> {
         let _submitting = self.submitting.lock().await;
         if let Some(entry) = self.find(&id) {
             return match entry.is_of(&spec) {
@@ -144,9 +151,13 @@ impl Jobs {
     /// Removes a job that has ended.
     pub(super) async fn delete(&self, entry: &Entry) -> Result<()> {
         let (id, _storing) = (entry.describe().id, entry.storing.lock().await);
+        // It may have been removed meanwhile, and its id be another job's.
+        if !self.find(&id).is_some_and(|own| std::ptr::eq(&*own, entry)) {
+            return Ok(());
+        }
         self.state.delete(&id).await?;
         entry.forget();
-        self.entries.lock().retain(|_, own| !std::ptr::eq(&**own, entry));
+        self.entries.lock().remove(&id);
         tracing::info!(job = id, "job deleted");
         Ok(())
     }
@@ -155,9 +166,7 @@ impl Jobs {
     pub(super) async fn commit(self: &Arc<Self>, entry: &Arc<Entry>) {
         let (jobs, own) = (Arc::clone(self), Arc::clone(entry));
         let storing = tokio::spawn(async move { jobs.store(&own).await });
-        if tokio::time::timeout(STORE_WAIT, storing).await.is_err() {
-            self.note_fault(Some("the store does not answer".to_owned()));
-        }
+        _ = tokio::time::timeout(STORE_WAIT, storing).await;
         entry.publish();
     }
 
@@ -180,7 +189,7 @@ impl Jobs {
     }
 
     async fn write(&self, record: &mut Record) -> Result<()> {
-        match self.state.write(record).await {
+        match self.watched(self.state.write(record)).await {
             Ok(true) => Ok(()),
             Ok(false) => {
                 self.deposed.cancel();
@@ -190,6 +199,25 @@ impl Jobs {
                 self.note_fault(Some(error.message.clone()));
                 Err(Error::unavailable(format!("the job cannot be stored: {error}")))
             }
+        }
+    }
+
+    /// Waits for the state, and notes a fault if that takes long.
+    pub(super) async fn watched<T>(&self, request: impl Future<Output = T>) -> T {
+        let mut request = std::pin::pin!(request);
+        if let Ok(outcome) = tokio::time::timeout(STORE_WAIT, &mut request).await {
+            return outcome;
+        }
+        self.note_fault(Some("the store does not answer".to_owned()));
+        request.await
+    }
+
+    /// Tries once more to store what has not been, and says if that fails.
+    pub(super) async fn close(&self) {
+        let is_faulty = self.fault.borrow().is_some();
+        if is_faulty && tokio::time::timeout(STORE_WAIT, self.recover()).await != Ok(Ok(())) {
+            let ids = self.list().into_iter().filter_map(|entry| Some(entry.unstored()?.0.id));
+            tracing::error!(jobs = ?Vec::from_iter(ids), "stopping with changes not stored; these jobs will run again");
         }
     }
 

@@ -90,7 +90,7 @@ pub async fn serve_with(config: Config, policy: Policy, shutdown: CancellationTo
     let (metrics, metrics_address) = config.metrics.map(bind).transpose()?.unzip();
     let (pages, ui_address) = policy.ui.map(bind).transpose()?.unzip();
     let acceptor = config.tls.acceptor()?;
-    let storage = Storage::within(&config.data_roots)?.for_server();
+    let storage = Storage::within(&config.data_roots)?.patient();
     if config.state.is_none() {
         tracing::warn!("without --state, jobs last only as long as this process");
     }
@@ -112,15 +112,18 @@ pub async fn serve_with(config: Config, policy: Policy, shutdown: CancellationTo
 
     let observed = (Arc::clone(&jobs), Arc::clone(&scheduler));
     tokio::select! {
-        served = acceptor.clone().serve(incoming, routes, std::future::pending()) => served,
-        served = hornet_metrics::serve(metrics, move || readings(&observed.0, &observed.1)) => served,
-        served = ui => served,
-        () = scheduler.work(queue, config.max_running) => Ok(()),
-        () = upkeep::watch_state(&jobs, reporter) => Ok(()),
-        () = upkeep::expire(&jobs, policy.keep_jobs) => Ok(()),
-        () = upkeep::await_successor(&jobs) => Err(Error::input("another coordinator has started on the same --state, so this one stops")),
-        () = shutdown.cancelled() => Ok(()),
+            served = acceptor.clone().serve(incoming, routes, std::future::pending()) => served,
+            served = hornet_metrics::serve(metrics, move || readings(&observed.0, &observed.1)) => served,
+            served = ui => served,
+            () = scheduler.work(queue, config.max_running) => Ok(()),
+            () = upkeep::watch_state(&jobs, reporter) => Ok(()),
+            () = upkeep::expire(&jobs, policy.keep_jobs) => Ok(()),
+            () = upkeep::await_successor(&jobs) => Err(Error::input("another coordinator has started on the same --state, so this one stops")),
+            () = shutdown.cancelled() => {
+     jobs.close().await;
+     Ok(())
     }
+        }
 }
 
 fn check_guards(config: &Config, policy: &Policy, clients: &Clients) -> Result<()> {

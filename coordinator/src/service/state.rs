@@ -27,7 +27,7 @@ type Run = Vec<(u64, Location)>;
 impl State {
     /// Takes the state over from any other coordinator, and returns what `keep` makes of each job as it is read.
     pub(super) async fn open<T>(folder: Option<Location>, keep: impl Fn(Record) -> T) -> Result<(Self, Vec<T>)> {
-        let mut state = Self { storage: Storage::default().for_server(), folder, epoch: 0 };
+        let mut state = Self { storage: Storage::default().patient(), folder, epoch: 0 };
         let Some(folder) = state.folder.clone() else { return Ok((state, Vec::new())) };
         // A coordinator that cannot read the jobs must not unseat one that can.
         let mut jobs = BTreeMap::new();

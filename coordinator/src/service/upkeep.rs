@@ -14,7 +14,7 @@ const INTERVAL: Duration = Duration::from_secs(2);
 /// Returns once another coordinator has taken the state over.
 pub(super) async fn await_successor(jobs: &Jobs) {
     let watching = async {
-        while jobs.state.is_current().await != Ok(false) {
+        while jobs.watched(jobs.state.is_current()).await != Ok(false) {
             sleep(INTERVAL).await;
         }
     };

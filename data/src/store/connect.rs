@@ -44,11 +44,11 @@ pub(super) fn connect(location: &Location, connector: Connector) -> Result<Arc<d
     }
 }
 
-/// A client for plain requests to a web server.
-pub(super) fn web_client(location: &Location, connector: Connector) -> Result<HttpClient> {
+/// A client for plain requests to a web server, whose address any user may have mistyped.
+pub(super) fn web_client(location: &Location) -> Result<HttpClient> {
     install_cryptography();
     let options = retry::options().with_allow_http(location.scheme() == "http");
-    connector.connect(&options).map_err(|cause| not_set_up(location, &cause))
+    Connector { awaits_first_answer: false }.connect(&options).map_err(|cause| not_set_up(location, &cause))
 }
 
 fn not_set_up(location: &Location, cause: &object_store::Error) -> Error {

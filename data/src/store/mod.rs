@@ -46,7 +46,7 @@ pub struct Storage {
     roots: Arc<[Location]>,
     /// Folders that are refused even within the roots.
     reserved: Arc<[Location]>,
-    is_of_server: bool,
+    is_patient: bool,
     bytes_read: Arc<AtomicU64>,
     /// The count of the storage that this one is a part of.
     all_bytes_read: Option<Arc<AtomicU64>>,
@@ -69,11 +69,11 @@ impl Storage {
         Ok(Self { roots: roots.iter().map(Location::real).collect::<Result<_>>()?, ..Self::default() })
     }
 
-    /// The same for a server, which waits out an outage even of a store that it has not reached before.
+    /// The same, waiting out an outage even of a cloud's store that it has not reached before.
     #[doc(hidden)]
     #[must_use]
-    pub fn for_server(self) -> Self {
-        Self { is_of_server: true, ..self }
+    pub fn patient(self) -> Self {
+        Self { is_patient: true, ..self }
     }
 
     /// The same, refusing the folders in which the coordinator keeps its jobs.
@@ -286,7 +286,10 @@ impl Storage {
         }
         let mut clients = self.clients.lock();
         if !clients.contains_key(location.origin()) {
-            clients.insert(location.origin().to_owned(), connect::connect(location, self.connector())?);
+            clients.insert(
+                location.origin().to_owned(),
+                connect::connect(location, Connector { awaits_first_answer: self.is_patient })?,
+            );
         }
         Ok((Arc::clone(&clients[location.origin()]), location.key()?))
     }
@@ -295,14 +298,10 @@ impl Storage {
         self.check(location)?;
         let mut servers = self.web_servers.lock();
         if !servers.contains_key(location.origin()) {
-            let server = web::Server::new(connect::web_client(location, self.connector())?);
+            let server = web::Server::new(connect::web_client(location)?);
             servers.insert(location.origin().to_owned(), Arc::new(server));
         }
         Ok(Arc::clone(&servers[location.origin()]))
-    }
-
-    fn connector(&self) -> Connector {
-        Connector { awaits_first_answer: self.is_of_server }
     }
 }
 

@@ -48,7 +48,7 @@ impl Backoff {
 /// Makes HTTP clients that log an outage.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Connector {
-    /// Whether to wait for an address that has never answered. For a person at a terminal it is more likely a mistake.
+    /// Whether to wait for an address that has never answered. That is more likely a mistake than an outage.
     pub(super) awaits_first_answer: bool,
 }
 

@@ -1,5 +1,5 @@
-//! Files on a web server, of which nothing is asked but `GET`. If it serves no ranges, a file is copied once and read
-//! from the copy.
+//! Files on a web server, of which nothing is asked but `GET`. If it serves no ranges, a file is copied to learn its
+//! version, and read from the copy.
 
 use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hasher};
@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use bytes::Bytes;
 use futures::{StreamExt, TryStreamExt, stream};
-use hornet_logic::{Error, Result};
+use hornet_logic::{Error, ErrorKind, Result};
 use http::header::{CONTENT_RANGE, ETAG, LAST_MODIFIED, RANGE};
 use object_store::client::{HttpClient, HttpError, HttpErrorKind, HttpRequestBody, HttpResponse};
 use tokio::sync::Mutex;
@@ -22,11 +22,13 @@ const MAX_COPIES: usize = 64;
 /// How the version of a file begins if it is a hash of its bytes.
 const HASHED: &str = "bytes:";
 
+type Copies = VecDeque<(Object, std::fs::File)>;
+
 #[derive(Debug)]
 pub(super) struct Server {
     client: HttpClient,
     /// The latest first. It is held while one is made, so that readers of one file wait for each other.
-    copies: Mutex<VecDeque<(Object, std::fs::File)>>,
+    copies: Mutex<Copies>,
 }
 
 impl Server {
@@ -39,7 +41,7 @@ impl Server {
         match response.status().as_u16() {
             206 => version(location, &response).map(Some),
             416 => Ok(Some(Object { location: location.clone(), size: 0, e_tag: None, modified: 0 })),
-            _ => copy(location, response, &mut *self.copies.lock().await).await.map(Some),
+            _ => self.download(location, response, &mut *self.copies.lock().await).await.map(Some),
         }
     }
 
@@ -60,13 +62,26 @@ impl Server {
         }
         let mut copies = self.copies.lock().await;
         if copies.iter().all(|(own, _)| own != object) {
-            copy(location, get().await?, &mut copies).await?;
+            self.download(location, get().await?, &mut copies).await?;
         }
         let (_, file) = copies.iter_mut().find(|(own, _)| own == object).ok_or_else(|| changed(location))?;
         let mut bytes = Vec::new();
         let read = file.seek(SeekFrom::Start(range.start));
         read.and_then(|_| file.take(range.end - range.start).read_to_end(&mut bytes)).map_err(no_room(location))?;
         Ok((object.clone(), stream::iter([Ok(Bytes::from(bytes))]).boxed()))
+    }
+
+    /// Copies a whole file, from the start again each time that the transfer breaks off.
+    async fn download(&self, location: &Location, mut response: HttpResponse, copies: &mut Copies) -> Result<Object> {
+        let mut backoff = Backoff::default();
+        while response.status() == 200 {
+            match copy(location, response, copies).await {
+                Err(error) if error.kind == ErrorKind::Unavailable && backoff.wait().await => {}
+                outcome => return outcome,
+            }
+            response = self.get(location, 0..1).await?.ok_or_else(|| changed(location))?;
+        }
+        Err(Error::input(format!("{location}: the server says {}, and sends no whole file", response.status())))
     }
 
     /// None if there is no such file.
@@ -104,11 +119,7 @@ fn version(location: &Location, response: &HttpResponse) -> Result<Object> {
 }
 
 /// Copies a whole response to a temporary file, in the place of any earlier copy.
-async fn copy(
-    location: &Location,
-    response: HttpResponse,
-    copies: &mut VecDeque<(Object, std::fs::File)>,
-) -> Result<Object> {
+async fn copy(location: &Location, response: HttpResponse, copies: &mut Copies) -> Result<Object> {
     let (mut file, mut hash, mut size) = (tempfile::tempfile().map_err(no_room(location))?, DefaultHasher::new(), 0);
     let mut body = response.into_body().bytes_stream();
     while let Some(bytes) = body.try_next().await.map_err(|cause| failed(location, &cause))? {
