@@ -213,3 +213,28 @@ async fn a_worker_at_a_fiftieth_of_the_speed_costs_little() {
         assert!(time < usual + Duration::from_secs(1), "{time:?} for {times:?}, and usually {usual:?}");
     }
 }
+
+struct Refusing;
+
+#[async_trait::async_trait]
+impl Transport for Refusing {
+    async fn call(&self, _: &Request) -> Result<Vec<RecordBatch>> {
+        Err(Error::input("no such file"))
+    }
+
+    async fn release(&self, _: &str) {}
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_bad_worker_that_registers_first_fails_no_job() {
+    let oracle = Arc::new(Oracle { worker: worker(), answers: Default::default() });
+    let pool = Arc::new(Pool::new(TIMING));
+    let info = |id: &str| v1::Worker { id: id.to_owned(), url: id.to_owned(), usage: None };
+    pool.heard(info("bad"), false, |_| Ok(Arc::new(Refusing))).unwrap();
+    let joining = async {
+        sleep(Duration::from_secs(1)).await;
+        pool.heard(info("good"), false, |_| Ok(Arc::new(Steady(oracle, Duration::ZERO)))).unwrap();
+    };
+    let (model, ()) = tokio::join!(learn(Arc::clone(&pool)), joining);
+    assert!(model.unwrap().contains("grandmother("));
+}

@@ -102,3 +102,34 @@ fn a_missing_or_denied_object_is_named() {
     scratch.env.push(("AWS_SECRET_ACCESS_KEY".to_owned(), "wrong".to_owned()));
     scratch.fails("learn task.toml", &["s3://bucket/r.csv", "access denied"]);
 }
+
+#[test]
+fn a_worker_that_cannot_reach_the_store_is_set_aside() {
+    let (mut scratch, _s3) = with_one_table_in_s3();
+    scratch.rules("");
+    let coordinator = coordinator(&mut scratch, "");
+    // Nothing listens there, and no other test can take the port while this holds it.
+    let closed = tokio::net::TcpSocket::new_v4().unwrap();
+    closed.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    scratch.env.push(("AWS_ENDPOINT".to_owned(), format!("http://{}", closed.local_addr().unwrap())));
+    let [bad] = workers(&scratch, "");
+    scratch.env.pop();
+    let id = submit(&scratch, "task.toml");
+    until("it to fail", || (coordinator.metric("retries_total") > 0).then_some(()));
+    let _good = workers::<1>(&scratch, "");
+    assert_eq!(model_of(&scratch, &id), scratch.read("model.json"));
+    let listed = scratch.ok("cluster").stdout;
+    assert!(listed.lines().any(|line| line.contains(&bad.address) && line.contains("s3://bucket/r.csv")));
+}
+
+#[test]
+fn a_job_is_refused_while_the_store_of_the_state_is_down() {
+    let (mut scratch, s3) = with_one_table_in_s3();
+    let coordinator = coordinator(&mut scratch, "--state s3://bucket/state");
+    s3.faults.is_down.store(true, Ordering::Relaxed);
+    scratch.fails("job submit task.toml", &["cannot be stored"]);
+    assert_eq!(coordinator.metric("state_failing"), 1);
+    s3.faults.is_down.store(false, Ordering::Relaxed);
+    until("the state to be back", || (coordinator.metric("state_failing") == 0).then_some(()));
+    assert_eq!(scratch.ok("job list --json").stdout, "");
+}

@@ -24,6 +24,7 @@ const RELEASE_TIMEOUT: Duration = Duration::from_secs(2);
 /// those that are there.
 pub struct Pool {
     timing: Timing,
+    started: Instant,
     members: Mutex<BTreeMap<String, Member>>,
     /// What the workers have spent on each job that is metered.
     meters: Mutex<HashMap<String, Spent>>,
@@ -58,6 +59,7 @@ impl Pool {
     pub fn new(timing: Timing) -> Self {
         Self {
             timing,
+            started: Instant::now(),
             members: Mutex::default(),
             meters: Mutex::default(),
             joined: Notify::new(),

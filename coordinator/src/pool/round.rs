@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
-use hornet_data::Dataset;
+use hornet_data::{Dataset, Location};
 use hornet_logic::query::{Answer, Operation, Query, SHARDS};
 use hornet_logic::{Error, ErrorKind, Result};
 use hornet_proto::ShardRequest;
@@ -20,8 +20,10 @@ use crate::{Counter, Observer};
 
 /// A job fails once this many workers in a row have died on the same shards.
 const MAX_DEATHS: usize = 4;
-/// A worker's own retries have failed by the time it reports that a store is unavailable.
-const MAX_OUTAGES: u32 = 5;
+/// A store that workers report as unavailable is tried so often, and for at least so long. A worker that has never
+/// reached it gives up in seconds, since the fault may be its own.
+const MAX_OUTAGES: usize = 5;
+const OUTAGE: Duration = Duration::from_secs(150);
 /// A run is also sent to another worker once it has taken this many times as long as the time in
 /// which half of the runs ended, plus a little. Any further worker is asked only after the worker timeout.
 const SLOW_FACTOR: u32 = 4;
@@ -51,7 +53,8 @@ struct Failures {
     deaths: Vec<(String, Instant)>,
     /// The workers that answered with an error which may be their own.
     refusals: Vec<(Member, Error)>,
-    outages: u32,
+    /// The workers that could not reach a store, and when each said so.
+    outages: Vec<(Member, Error, Instant)>,
     /// Since when every attempt has failed at once.
     since: Option<Instant>,
     backoff: Duration,
@@ -135,7 +138,7 @@ impl Client<'_> {
         let mut failures = Failures::default();
         let mut attempts = FuturesUnordered::new();
         let mut sent = Instant::now();
-        let mut hedges = 0;
+        let mut hedges = 0_u32;
         attempts.push(self.attempt(&request, first));
         loop {
             let margin = if hedges == 0 { SLOW_MARGIN } else { self.pool.timing.worker_timeout };
@@ -149,8 +152,11 @@ impl Client<'_> {
                     asked.remove(place);
                     let error = match outcome {
                         Ok(answer) => {
+                            // If this worker had failed too, the store itself was down.
+                            let is_theirs = failures.outages.iter().all(|(own, ..)| own.info.id != member.info.id);
+                            let outages = failures.outages.into_iter().filter(|_| is_theirs).map(|(own, error, _)| (own, error));
                             let overtaken = earlier.into_iter().map(|(own, time)| (own, Trouble::Overtaken(time)));
-                            let failed = failures.refusals.into_iter().map(|(own, error)| (own, Trouble::Failed(error)));
+                            let failed = outages.chain(failures.refusals).map(|(own, error)| (own, Trouble::Failed(error)));
                             for (own, trouble) in overtaken.chain(failed).filter(|(own, _)| own.info.id != member.info.id) {
                                 self.pool.note_trouble(&own, &self.job, trouble);
                             }
@@ -183,7 +189,7 @@ impl Client<'_> {
             let mut members = match failures.refusals.is_empty() {
                 true if attempts.is_empty() => self.workers().await?,
                 true => self.pool.available(&self.job),
-                false => Vec::from_iter(self.second_opinion(&failures.refusals)),
+                false => Vec::from_iter(self.second_opinion(&failures.refusals).await),
             };
             if members.is_empty() && attempts.is_empty() {
                 return Err(verdict(failures.refusals));
@@ -195,7 +201,8 @@ impl Client<'_> {
             }
             // Runs that fail together go to different workers, and each to another than last time.
             let choice = request.shards.start as usize * members.len() / SHARDS as usize
-                + (failures.outages + hedges) as usize
+                + failures.outages.len()
+                + hedges as usize
                 + failures.deaths.len();
             if let Some(member) = members.get(choice % members.len().max(1)) {
                 asked.push((member.clone(), Instant::now()));
@@ -205,15 +212,27 @@ impl Client<'_> {
         }
     }
 
-    /// Of the workers that have not refused, the likeliest to be well.
-    fn second_opinion(&self, refusals: &[(Member, Error)]) -> Option<Member> {
-        let mut others = self.pool.willing();
-        others.retain(|other| refusals.iter().all(|(own, _)| own.info.id != other.info.id));
+    /// Of the workers that have not refused, the likeliest to be well. One is waited for a little if the pool is so
+    /// new that some may not have registered, or if only workers that are set aside have refused.
+    async fn second_opinion(&self, refusals: &[(Member, Error)]) -> Option<Member> {
+        let is_embedded = refusals.iter().any(|(own, _)| own.last_heard.is_none());
+        if is_embedded || refusals.len() >= MAX_REFUSALS {
+            return None;
+        }
+        let are_suspect = refusals.iter().all(|(own, _)| own.standing.lock().reason().is_some());
+        let since = if are_suspect { Instant::now() } else { self.pool.started };
         let health = |member: &Member| {
             let standing = member.standing.lock();
             (standing.is_usable_for(&self.job), standing.last_answer)
         };
-        others.into_iter().max_by_key(health).filter(|_| refusals.len() < MAX_REFUSALS)
+        loop {
+            let (joined, mut others) = (self.pool.joined.notified(), self.pool.willing());
+            others.retain(|other| refusals.iter().all(|(own, _)| own.info.id != other.info.id));
+            if let Some(other) = others.into_iter().max_by_key(health) {
+                return Some(other);
+            }
+            timeout((self.pool.timing.worker_timeout / 2).saturating_sub(since.elapsed()), joined).await.ok()?;
+        }
     }
 
     async fn attempt(&self, request: &ShardRequest, member: Member) -> (Member, Result<Answer>) {
@@ -244,7 +263,11 @@ impl Client<'_> {
         let timing = self.pool.timing;
         failures.backoff = (failures.backoff * 2).clamp(FIRST_BACKOFF, Duration::from_secs(2));
         match error.kind {
-            ErrorKind::Unavailable if failures.outages < MAX_OUTAGES => failures.outages += 1,
+            ErrorKind::Unavailable
+                if failures.outages.len() < MAX_OUTAGES || failures.outages[0].2.elapsed() < OUTAGE =>
+            {
+                failures.outages.push((member.clone(), error.clone(), Instant::now()));
+            }
             ErrorKind::Disconnected => {
                 self.pool.note_trouble(member, &self.job, Trouble::Disconnected(error.clone(), timing.worker_timeout));
                 // A worker that has been heard from since was not killed, and one that was not heard
@@ -282,7 +305,8 @@ impl Client<'_> {
             }
             _ => return Err(error),
         }
-        tracing::warn!(job = self.job, worker = id, %error, "request failed; sending its shards again");
+        let error = Location::hide_queries(&error.message);
+        tracing::warn!(job = self.job, worker = id, error, "request failed; sending its shards again");
         Ok(())
     }
 }
