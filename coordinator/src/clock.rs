@@ -17,6 +17,11 @@ impl Clock {
         Self { started: Instant::now(), before }
     }
 
+    /// For work that has no checkpoints, and so begins anew after a restart.
+    pub(crate) fn since_restart(self) -> Self {
+        Self { before: Duration::ZERO, ..self }
+    }
+
     pub(crate) fn elapsed(self) -> Duration {
         self.before + self.started.elapsed()
     }

@@ -75,11 +75,11 @@ async fn run_to_end(
         }
         Some(Kind::CrossValidate(request)) => {
             let (scores, notes) =
-                cross_validate::cross_validate(&job, request.folds as usize, clock, interrupt).await?;
+                cross_validate::cross_validate(&job, request.folds as usize, clock.since_restart(), interrupt).await?;
             JobResult { notes, ..json(&scores)? }
         }
         Some(Kind::Mine(request)) => {
-            let (rules, notes) = mine::mine(&job, request, clock, interrupt).await?;
+            let (rules, notes) = mine::mine(&job, request, clock.since_restart(), interrupt).await?;
             JobResult { notes, ..json(&rules)? }
         }
         Some(Kind::Discover(request)) => json(&discover::discover(&job, request).await?)?,

@@ -50,9 +50,7 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: Option<&Findings>,
     }
     let Some(findings) = findings else {
         notes.extend(
-            model
-                .rules
-                .is_empty()
+            (model.rules.is_empty() && !model.partial)
                 .then(|| "no feature of the examples predicts them better than chance would".to_owned()),
         );
         return notes;

@@ -116,6 +116,7 @@ pub(crate) async fn learn(
     let search =
         (!is_labelled && job.choices.ensemble.is_none()).then(|| Search::new(job, &census, checkpoint.memory.clone()));
     let learner = search.as_ref().map(learner);
+    let clock = if search.is_some() { clock } else { clock.since_restart() };
     let (mut loaded, mut found) = (None, Found::default());
     let searching = async {
         let Some((search, learner)) = search.as_ref().zip(learner.as_deref()) else {

@@ -88,7 +88,10 @@ impl Scheduler {
                 record.account.ended_at = now();
                 record.state = if outcome.is_ok() { JobState::Succeeded } else { JobState::Failed };
                 match outcome {
-                    Ok(result) => record.result = Some(result),
+                    Ok(result) => {
+                        let notes = result.notes.iter().map(|note| Location::hide_queries(note)).collect();
+                        record.result = Some(JobResult { notes, ..result });
+                    }
                     Err(error) => record.error = Some(Error::new(error.kind, Location::hide_queries(&error.message))),
                 }
             });

@@ -19,7 +19,7 @@ use base64::prelude::BASE64_STANDARD;
 use hornet_logic::model::ModelFile;
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::job_spec::Kind;
-use hornet_proto::v1::{self, JobSpec};
+use hornet_proto::v1::{self, JobSpec, JobState};
 use maud::Markup;
 use tonic::service::Routes;
 
@@ -104,7 +104,12 @@ async fn submit_report(jobs: &Jobs, entry: &Entry, caller: &Caller) -> Result<St
     let (request_id, task) = (format!("report of {} at {}", record.id, record.submitted_at), record.spec.task.clone());
     let model = ModelFile::from_json(record.outcome()?.output.as_bytes())?.to_json();
     let spec = JobSpec { task, kind: Some(Kind::Report(v1::Report { model, structure: false })), ..JobSpec::default() };
-    Ok(jobs.submit(&request_id, spec, &caller.name).await?.describe().id)
+    let mut report = jobs.submit(&request_id, spec.clone(), &caller.name).await?;
+    if matches!(report.state(), JobState::Failed | JobState::Cancelled) {
+        jobs.delete(&report).await?;
+        report = jobs.submit(&request_id, spec, &caller.name).await?;
+    }
+    Ok(report.describe().id)
 }
 
 fn page(markup: Markup) -> Response {
