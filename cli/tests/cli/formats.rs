@@ -9,6 +9,20 @@ fn format_1() -> Scratch {
     scratch
 }
 
+/// Has the copy of a state name the task where it is here.
+fn move_tasks(scratch: &Scratch, fixture: &str) {
+    let task = scratch.path("v1/task.toml");
+    let folder = scratch.path(&format!("{fixture}/state/jobs"));
+    for record in std::fs::read_dir(&folder).unwrap().flat_map(|job| std::fs::read_dir(job.unwrap().path()).unwrap()) {
+        let path = record.unwrap().path();
+        std::fs::write(
+            &path,
+            std::fs::read_to_string(&path).unwrap().replace("/data/task.toml", task.to_str().unwrap()),
+        )
+        .unwrap();
+    }
+}
+
 #[test]
 fn a_task_its_prepared_data_and_its_models() {
     let scratch = format_1();
@@ -25,16 +39,7 @@ fn a_task_its_prepared_data_and_its_models() {
 #[test]
 fn a_finished_job_gives_its_result_and_a_queued_one_runs() {
     let mut scratch = format_1();
-    let task = scratch.path("v1/task.toml");
-    let folder = scratch.path("v1/state/jobs");
-    for record in std::fs::read_dir(&folder).unwrap().flat_map(|job| std::fs::read_dir(job.unwrap().path()).unwrap()) {
-        let path = record.unwrap().path();
-        std::fs::write(
-            &path,
-            std::fs::read_to_string(&path).unwrap().replace("/data/task.toml", task.to_str().unwrap()),
-        )
-        .unwrap();
-    }
+    move_tasks(&scratch, "v1");
     let _coordinator = coordinator(&mut scratch, "--state v1/state");
     let jobs = scratch.ok("job list --json").json_lines();
     let [finished, queued] = [0, 1].map(|index| jobs[index]["id"].as_str().unwrap());
@@ -81,4 +86,20 @@ fn models_with_aggregates_weights_and_labels() {
         assert_eq!(predictions, scratch.read(&format!("v4/{model}.csv")), "{model}");
     }
     assert_eq!(scratch.ok("evaluate v4/classes.json v4/task.toml --json").json()["accuracy"], 1.0);
+}
+
+#[test]
+fn jobs_with_owners_accounts_and_a_wish_to_keep_rules() {
+    let mut scratch = format_1();
+    scratch.copy("cli/tests/fixtures/v5");
+    move_tasks(&scratch, "v5");
+    let _coordinator = coordinator(&mut scratch, "--state v5/state");
+    let jobs = scratch.ok("job list --json").json_lines();
+    assert!(jobs.iter().all(|job| job["owner"] == "ann") && jobs[0]["bytes_read"].as_u64() > Some(0));
+    let [finished, interrupted] = [0, 1].map(|index| jobs[index]["id"].as_str().unwrap());
+    model_of(&scratch, finished);
+    let _workers = workers::<1>(&scratch, "");
+    assert_eq!(scratch.ok("evaluate job.json v1/task.toml --json").json()["f1"], 1.0);
+    scratch.ok(&format!("job watch {interrupted}"));
+    assert_eq!(scratch.run(&format!("job result {interrupted} --json")).json()["stop"], "interrupted");
 }
