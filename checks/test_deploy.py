@@ -58,7 +58,7 @@ def cluster(hornet, root):
     def at(address):
         def local(text):
             text = re.sub(r"^/(data|state|spill)$", lambda match: f"{hornet.folder}{match[0]}", text)
-            return re.sub(r"0\.0\.0\.0|127\.0\.0\.1", address, text).replace("hornet-coordinator:", "127.0.70.1:")
+            return re.sub(r"\[::\]|127\.0\.0\.1", address, text).replace("hornet-coordinator:", "127.0.70.1:")
 
         return local
 
@@ -80,3 +80,10 @@ def test_the_python_client_of_the_docs(hornet, root, cluster):
     task = hornet.folder / "data/family/task.toml"
     output = subprocess.check_output([sys.executable, "-c", client, task], cwd=hornet.folder, env=cluster, text=True)
     assert output.splitlines()[-1] == hornet.rules(task)[0]
+
+
+def test_compose_builds_one_image_and_lets_workers_write(root):
+    services = yaml.safe_load((root / "deploy/compose.yaml").read_text())["services"]
+    assert [name for name, service in services.items() if "build" in service] == ["coordinator"]
+    assert services["worker"]["image"] == services["coordinator"]["image"]
+    assert services["worker"]["volumes"][0].endswith(":/data")

@@ -32,7 +32,7 @@ spec:
       containers:
         - name: hornet
           image: hornet
-          args: [coordinator, --listen=0.0.0.0:7070, --metrics=0.0.0.0:9090]
+          args: [coordinator, "--listen=[::]:7070", "--metrics=[::]:9090", "--ui=[::]:7080"]
           envFrom:
             - configMapRef:
                 name: hornet-settings
@@ -45,14 +45,16 @@ spec:
                 secretKeyRef: { name: hornet-tokens, key: worker }
           ports:
             - { name: grpc, containerPort: 7070 }
+            - { name: ui, containerPort: 7080 }
             - { name: metrics, containerPort: 9090 }
           # No probe depends on a worker: workers could not register with a coordinator that waited for them.
           startupProbe:
             httpGet: { path: /metrics, port: metrics }
             periodSeconds: 2
             failureThreshold: 150
+          # Nor on the state: with that failing, jobs must still be reached to be cancelled.
           readinessProbe:
-            grpc: { port: 7070 }
+            grpc: { port: 7070, service: hornet.v1.Registry }
           livenessProbe:
             httpGet: { path: /metrics, port: metrics }
             timeoutSeconds: 10

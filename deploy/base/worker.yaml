@@ -32,9 +32,9 @@ spec:
           image: hornet
           args:
             - worker
-            - --listen=0.0.0.0:7071
+            - --listen=[::]:7071
             - --advertise=$(POD_IP):7071
-            - --metrics=0.0.0.0:9090
+            - --metrics=[::]:9090
             - --threads=$(CPU_LIMIT)
             - --memory-limit=$(MEMORY_LIMIT)
           envFrom:
