@@ -32,7 +32,10 @@ class Server:
         return (int(fields[13]) + int(fields[14])) / os.sysconf("SC_CLK_TCK")
 
     def peak_bytes(self) -> int:
-        return 1024 * int(Path(f"/proc/{self.process.pid}/status").read_text().split("VmHWM:")[1].split()[0])
+        return self.memory("VmHWM")
+
+    def memory(self, field: str = "VmRSS") -> int:
+        return 1024 * int(Path(f"/proc/{self.process.pid}/status").read_text().split(f"{field}:")[1].split()[0])
 
 
 @dataclass(frozen=True)
