@@ -106,9 +106,10 @@ fn ctrl_c_keeps_the_rule_that_has_been_shown() {
     scratch.ok("generate bongard --pictures 2000 --theory th3 -o .");
     for algorithm in ["hornet", "noisy-or"] {
         let log = std::fs::File::create(scratch.path("log")).unwrap();
-        let mut command = scratch.command(&format!("learn task.toml --json --algorithm {algorithm}"));
+        let mut command = scratch.command(&format!("learn task.toml --json --verbose --algorithm {algorithm}"));
         let child = command.stdout(std::process::Stdio::piped()).stderr(log).spawn().unwrap();
-        crate::support::until("a rule to be shown", || scratch.read("log").contains("rule 1: ").then_some(()));
+        // Each step of the beam logs two clauses, and then shows the best.
+        crate::support::until("a rule to be shown", || scratch.read("log").matches("objective=").nth(2).map(drop));
         crate::cluster::signal(&child, "INT");
         let ran = crate::support::Ran::from(child.wait_with_output().unwrap());
         assert_eq!((ran.status, ran.rules().is_empty()), (0, false), "{algorithm}");
