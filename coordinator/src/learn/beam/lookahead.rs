@@ -84,6 +84,8 @@ impl Refinements {
         let mut level = vec![(0, 0)];
         // The work is for so many bridges, however many examples they are counted on.
         let scale = (counted.pos + counted.neg + ROW_WORK) / (2.0 * SAMPLE + ROW_WORK);
+        // A recursive rule takes its arguments apart and puts a result together, so it needs bridges on both sides.
+        let scale = if search.settings.recursion { 2.0 * scale } else { scale };
         let mut budget = effort.near * scale;
         for depth in 1.. {
             let mut offers: Vec<(&Clause, &Counted)> = Vec::new();
