@@ -9,7 +9,7 @@ use super::context::{Node, SearchContext};
 use super::grow::OBJECTIVES;
 use super::lookahead::{Effort, Refinements};
 use super::variants;
-use crate::learn::constants::{PATIENCE, RACE, SHORTLIST};
+use crate::learn::constants::{EXACTNESS, PATIENCE, RACE, SHORTLIST};
 use crate::learn::founded::is_no_circle;
 use crate::learn::search::Search;
 
@@ -19,6 +19,11 @@ pub(super) async fn improved(judge: Judge<'_>, mut best: Choice, of_rules_met: C
     // A handful of mistakes among many examples are wrong labels, and rules for them would be a list of exceptions.
     let mistakes = (judge.all.pos - best.covers.pos + best.covers.neg) as f64;
     let is_finished = mistakes < RACE && mistakes * RACE * RACE <= judge.all.pos as f64;
+    // The credit for making no mistake is for examples so few that mistakes cannot tell. Against a theory that pays
+    // with many, it would buy a list of exceptions.
+    if best.saving > 0.0 && mistakes >= 2.0 * RACE {
+        best.saving += EXACTNESS;
+    }
     let mut is_near = best.covers.neg == 0 && !best.rules.is_empty();
     let (start, mut shortest) = (search.budget.spent(), f64::INFINITY);
     best = better(best, of_rules_met, is_finished);
