@@ -142,3 +142,20 @@ fn in_prepared_data_a_constant_in_the_head_reaches_the_rows_of_another_example()
     let counts = scratch.ok(r#"candidates prepared/task.toml --clause "t(A,B) :- orders(_,A)" --json"#).json_lines();
     assert_eq!(counts.iter().find(|row| row["literal"] == "items(B,_)").unwrap()["examples_pos"], 10);
 }
+
+#[test]
+fn a_lookahead_names_the_relations_whose_widest_literals_it_cannot_afford() {
+    let scratch = Scratch::new();
+    let ids = |passes: fn(u64) -> bool| rows_of(0..60, |n| passes(n).then(|| n.to_string()));
+    let triples = |stream: u64| {
+        rows_of(0..60_000, |n| Some(format!("{},{},{}", n % 60, random(stream, n, 60), random(stream + 1, n, 60))))
+    };
+    scratch.task(&[
+        ("t:id", ids(|n| n % 2 == 0)),
+        ("-", ids(|n| n % 2 == 1)),
+        ("even:id", ids(|n| n % 2 == 0)),
+        ("booked:id,room,hour", triples(1)),
+        ("used:id,room,hour", triples(3)),
+    ]);
+    scratch.ok("learn task.toml").says(&["too wide for every combination of columns", "`used`"]);
+}

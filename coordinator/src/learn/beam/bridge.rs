@@ -215,7 +215,9 @@ pub(super) async fn affordable(
         if cost <= *budget {
             *budget -= if is_main_way { cost / RACE } else { cost };
         } else if is_main_way {
-            batch.candidates.retain(|candidate| work.scanned(candidate).is_none());
+            let wide = batch.candidates.extract_if(.., |candidate| work.scanned(candidate).is_some());
+            let relations = wide.filter_map(|candidate| Some(candidate.atom()?.relation));
+            context.search.note(|findings| findings.narrowed.extend(relations));
         } else {
             continue;
         }
