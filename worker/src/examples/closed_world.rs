@@ -1,7 +1,6 @@
 //! Negative examples for a task that lists none: the tuples over the target's domains that are not
 //! examples already. If the test examples list none either, each such tuple belongs to just one of the two splits.
 
-use hashbrown::HashSet;
 use hornet_data::Values;
 use hornet_logic::hash::mix;
 use hornet_logic::query::Split;
@@ -11,7 +10,7 @@ use super::{Interval, read};
 use crate::columns::for_each_batch;
 use crate::context::Context;
 use crate::memory::Reservation;
-use crate::slice::{Dictionary, Id, NULL};
+use crate::slice::{Dictionary, Id, NULL, Rows, TupleSet};
 
 /// A world of up to this many tuples is enumerated. From a larger one, this many are drawn, or
 /// [`DRAWS_PER_POSITIVE`] for each positive if that is more.
@@ -46,20 +45,22 @@ pub(super) async fn negatives(
         domains.push(Domain::read(context, column, seen, reservation).await?);
     }
 
-    let (mut taken, mut positives, mut counts) = (HashSet::new(), Vec::new(), [0.0; 2]);
+    let mut taken = TupleSet::new(domains.len(), reservation.new_empty());
+    let (mut positives, mut counts, mut tuple) = (Vec::new(), [0.0; 2], vec![0; domains.len()]);
     for (positives_of, columns) in &examples {
+        reservation.try_grow_for::<Id>(columns[0].rows() * (domains.len() + 1))?;
         let ranks: Vec<Vec<Id>> = domains.iter().zip(columns).map(|(domain, values)| domain.ranks(values)).collect();
-        reservation.try_grow_for::<u8>(2 * ranks[0].len() * (48 + 4 * ranks.len()))?;
-        let tuples = (0..ranks[0].len()).map(|row| ranks.iter().map(|column| column[row]).collect::<Vec<Id>>());
-        let tuples = tuples.filter(|tuple| !tuple.contains(&Id::MAX));
-        if *positives_of == Some(split) {
-            positives.extend(tuples.clone());
+        let before = taken.count();
+        for row in 0..ranks[0].len() {
+            tuple.iter_mut().zip(&ranks).for_each(|(rank, column)| *rank = column[row]);
+            if !tuple.contains(&Id::MAX) {
+                let number = taken.insert(&tuple).map_err(|error| error.at("the examples"))?;
+                positives.extend((*positives_of == Some(split)).then_some(number));
+            }
         }
-        let before = taken.len();
-        taken.extend(tuples);
-        positives_of.iter().for_each(|&of| counts[of as usize] = (taken.len() - before) as f64);
+        positives_of.iter().for_each(|&of| counts[of as usize] = (taken.count() - before) as f64);
     }
-    positives.sort_unstable();
+    positives.sort_unstable_by_key(|&number| taken.row(number as usize));
     positives.dedup();
 
     let sizes: Vec<u64> = domains.iter().map(|domain| domain.sorted.len() as u64).collect();
@@ -67,8 +68,6 @@ pub(super) async fn negatives(
     let draws = SMALL_WORLD.max(DRAWS_PER_POSITIVE * positives.len() as u64);
     let enumerated = world <= draws || sizes.len() == 1;
     let seed = mix(dataset.seed, split as u64);
-    let tuples = (0..if enumerated { world } else { draws })
-        .map(|n| if enumerated { nth(n, &sizes) } else { draw(mix(seed, n), &sizes, &positives) });
     reservation.try_grow_for::<u64>(world.min(draws) as usize * sizes.len())?;
     // Each split gets its share of the positives. The seed has no say, since `evaluate` does not know that of `learn`.
     let [train, test] = counts;
@@ -77,36 +76,43 @@ pub(super) async fn negatives(
         let hash = || tuple.iter().fold(0, |hash, &rank| mix(hash, rank.into()));
         !is_shared || ((hash() as f64) < test / (test + train) * u64::MAX as f64) == (split == Split::Test)
     };
-    let ranks: Vec<Id> = tuples.filter(|tuple| is_own(tuple) && !taken.contains(tuple)).flatten().collect();
+    let mut ranks: Vec<Id> = Vec::new();
+    for n in 0..if enumerated { world } else { draws } {
+        if enumerated {
+            nth(n, &sizes, &mut tuple);
+        } else {
+            draw(mix(seed, n), &sizes, &taken, &positives, &mut tuple);
+        }
+        if is_own(&tuple) && !taken.contains(&tuple) {
+            ranks.extend(&tuple);
+        }
+    }
     let column = |(index, domain): (usize, &Domain)| {
         domain.dictionary.values(ranks.chunks_exact(sizes.len()).map(|tuple| domain.sorted[tuple[index] as usize]))
     };
     Ok((domains.iter().enumerate().map(column).collect(), if enumerated { "enumerated" } else { "sampled" }))
 }
 
-fn nth(mut n: u64, sizes: &[u64]) -> Vec<Id> {
-    let digit = |&size: &u64| {
-        let rank = n % size;
-        n /= size;
-        rank as Id
-    };
-    sizes.iter().map(digit).collect()
+/// The tuples come in order, which spares most of the work of sorting them.
+fn nth(mut n: u64, sizes: &[u64], tuple: &mut [Id]) {
+    for (rank, size) in tuple.iter_mut().zip(sizes).rev() {
+        (*rank, n) = ((n % size) as Id, n / size);
+    }
 }
 
 /// A third of the draws are uniform. The rest are near misses: a positive with one argument
 /// changed, to any value or to the one that another positive has there.
-fn draw(seed: u64, sizes: &[u64], positives: &[Vec<Id>]) -> Vec<Id> {
+fn draw(seed: u64, sizes: &[u64], examples: &TupleSet, positives: &[u32], tuple: &mut [Id]) {
     let pick = |stream: u64, bound: u64| mix(seed, stream) % bound;
     let uniform = |column: usize| pick(4 + column as u64, sizes[column]) as Id;
-    let positive = |stream: u64| &positives[pick(stream, positives.len() as u64) as usize];
+    let positive = |stream: u64| examples.row(positives[pick(stream, positives.len() as u64) as usize] as usize);
     let way = pick(0, 3);
     if way == 0 || positives.is_empty() {
-        return (0..sizes.len()).map(uniform).collect();
+        return tuple.iter_mut().enumerate().for_each(|(column, rank)| *rank = uniform(column));
     }
-    let mut tuple = positive(1).clone();
+    tuple.copy_from_slice(positive(1));
     let column = pick(2, sizes.len() as u64) as usize;
     tuple[column] = if way == 1 { uniform(column) } else { positive(3)[column] };
-    tuple
 }
 
 impl Domain {

@@ -1,19 +1,15 @@
 //! The least model of recursive rules, by semi-naive evaluation. There are finitely many tuples,
 //! so it ends, on cycles too. A tuple with a NULL in it names nothing, and is not derived.
 
-use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
-use hornet_logic::{Atom, Clause, Error, ErrorKind, Literal, RelationId, Result, Term};
+use hornet_logic::{Atom, Clause, Error, Literal, RelationId, Result, Term};
 
 use super::View;
 use super::plan::{Planner, Projection, Vars, solve};
 use super::step::Binding;
 use crate::cores::yield_core;
-use crate::memory::Reservation;
-use crate::slice::{Id, NULL, Rows, Table};
+use crate::slice::{Id, NULL, Rows, Table, TupleSet};
 
 /// Which positive training examples are taken as facts.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,7 +30,7 @@ pub(super) fn derive(view: &View, rules: &[Clause], assumed: Assumed) -> Result<
 
 /// The derived tuples, row by row, each after those that it was derived from.
 pub(super) fn derivation_order(view: &View, rules: &[Clause]) -> Result<Vec<Id>> {
-    least_model(view, rules, Assumed::None).map(|facts| facts.cells)
+    least_model(view, rules, Assumed::None).map(|facts| facts.tuples.into_cells())
 }
 
 fn least_model<'a>(view: &'a View, rules: &[Clause], assumed: Assumed) -> Result<Facts<'a>> {
@@ -50,8 +46,8 @@ fn least_model<'a>(view: &'a View, rules: &[Clause], assumed: Assumed) -> Result
     }
     let mut done = 0;
     let mut current = view.clone();
-    while done < facts.count() {
-        let news = done..facts.count();
+    while done < facts.tuples.count() {
+        let news = done..facts.tuples.count();
         done = news.end;
         // Only a rule with two recursive literals looks anything up among the facts so far.
         if rules.iter().any(|rule| rule.relations().filter(|&relation| relation == RelationId::TARGET).count() > 1) {
@@ -77,20 +73,14 @@ fn least_model<'a>(view: &'a View, rules: &[Clause], assumed: Assumed) -> Result
 
 struct Facts<'a> {
     view: &'a View,
-    arity: usize,
-    /// In the order in which they were derived, row by row.
-    cells: Vec<Id>,
-    /// The number of each row.
-    known: HashTable<u32>,
-    hasher: RandomState,
-    reservation: Reservation,
+    /// In the order in which they were derived.
+    tuples: TupleSet,
 }
 
 impl<'a> Facts<'a> {
     fn new(view: &'a View) -> Self {
         let arity = view.slice.schema().target().columns.len();
-        let reservation = view.slice.reservation.new_empty();
-        Self { view, arity, cells: Vec::new(), known: HashTable::new(), hasher: RandomState::default(), reservation }
+        Self { view, tuples: TupleSet::new(arity, view.slice.reservation.new_empty()) }
     }
 
     fn assume_unexplained(&mut self, rules: &[Clause]) -> Result<()> {
@@ -108,59 +98,14 @@ impl<'a> Facts<'a> {
         unexplained.iter().try_for_each(|tuple| self.insert(tuple))
     }
 
-    fn row(&self, row: usize) -> &[Id] {
-        &self.cells[row * self.arity..][..self.arity]
-    }
-
-    fn contains(&self, tuple: &[Id]) -> bool {
-        self.known.find(self.hasher.hash_one(tuple), |&row| self.row(row as usize) == tuple).is_some()
-    }
-
     fn insert(&mut self, tuple: &[Id]) -> Result<()> {
-        if self.contains(tuple) {
-            return Ok(());
-        }
-        if self.known.len() == self.known.capacity() {
-            self.grow().map_err(|error| error.at("the facts that the recursive rules derive"))?;
-        }
-        self.known
-            .insert_unique(self.hasher.hash_one(tuple), self.known.len() as u32, |_| unreachable!("there is room"));
-        self.cells.extend(tuple);
-        Ok(())
-    }
-
-    /// Doubles the room. The old hash table goes before the new one is made.
-    #[cold]
-    fn grow(&mut self) -> Result<()> {
-        let rows = (2 * self.known.capacity()).max(7 << 7);
-        if u32::try_from(rows).is_err() {
-            return Err(Error::new(ErrorKind::Memory, "there are more than 2^31"));
-        }
-        // A hash table takes five bytes for each slot, and fills seven slots of eight.
-        self.reservation.try_resize(rows * (6 + self.arity * size_of::<Id>()))?;
-        self.known = HashTable::new();
-        self.cells.reserve_exact(rows * self.arity - self.cells.len());
-        self.known = HashTable::with_capacity(rows);
-        for (row, tuple) in (0..).zip(self.cells.chunks_exact(self.arity)) {
-            self.known.insert_unique(self.hasher.hash_one(tuple), row, |_| unreachable!("there is room"));
-        }
-        Ok(())
+        self.tuples.insert(tuple).map(drop).map_err(|error| error.at("the facts that the recursive rules derive"))
     }
 
     fn table(&self) -> Result<Table> {
         let slice = &self.view.slice;
         let sizes = slice.schema().target().columns.iter().map(|column| slice.dictionary(column.ty).size());
-        Table::new(self, 0, sizes.collect(), &self.reservation)
-    }
-}
-
-impl Rows for Facts<'_> {
-    fn count(&self) -> usize {
-        self.cells.len() / self.arity
-    }
-
-    fn for_each_block(&self, mut visit: impl FnMut(&[Id])) {
-        visit(&self.cells);
+        Table::new(&self.tuples, 0, sizes.collect(), &slice.reservation)
     }
 }
 
@@ -188,12 +133,12 @@ impl<'a> Derivation<'a> {
         let mut outcome = Ok(());
         let facts = std::cell::RefCell::new(facts);
         for row in news {
-            if self.trigger.is_some_and(|atom| !self.unify(atom, facts.borrow().row(row), &mut binding)) {
+            if self.trigger.is_some_and(|atom| !self.unify(atom, facts.borrow().tuples.row(row), &mut binding)) {
                 continue;
             }
             let is_new = |binding: &Binding| {
                 yield_core();
-                !binding.0[..self.arity].contains(&NULL) && !facts.borrow().contains(&binding.0[..self.arity])
+                !binding.0[..self.arity].contains(&NULL) && !facts.borrow().tuples.contains(&binding.0[..self.arity])
             };
             let keep = |binding: &Binding| {
                 outcome = facts.borrow_mut().insert(&binding.0[..self.arity]);

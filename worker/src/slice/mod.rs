@@ -11,6 +11,7 @@ mod reach;
 mod semi_joins;
 mod table;
 mod texts;
+mod tuples;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -29,6 +30,7 @@ pub(crate) use index::{Index, Rows};
 pub(crate) use masks::{PairMasks, Pattern, ValueMasks, pair_patterns, value_patterns};
 pub(crate) use reach::{Reach, mentioned};
 pub(crate) use table::{Chunks, Table};
+pub(crate) use tuples::TupleSet;
 
 use crate::context::Context;
 use crate::examples::Examples;
