@@ -316,7 +316,8 @@ impl Grouping<'_> {
         if is_threshold && !self.multiplicity {
             probe.extremes_of = candidate.variables().next();
         }
-        probe.stops_at_first = !self.multiplicity && candidate.atom().is_none() && !candidate.has_hole();
+        probe.ignores_further_rows = !self.multiplicity && !candidate.has_hole();
+        probe.stops_at_first = probe.ignores_further_rows && candidate.atom().is_none();
         if let Literal::Atom(atom) = candidate {
             let old = self.old_variables(atom);
             if let ([(var, _)], None, false) = (&old[..], atom.cutoff(), atom.relation == RelationId::TARGET) {

@@ -28,6 +28,8 @@ pub(super) struct Probe {
     pub(super) gates: Vec<(usize, usize)>,
     /// Whether one covered binding is all that has to be found.
     pub(super) stops_at_first: bool,
+    /// Whether one row is all that has to be found for a binding.
+    pub(super) ignores_further_rows: bool,
     /// The variable of a threshold, if only each example's least and greatest value have to be found.
     pub(super) extremes_of: Option<Var>,
     /// The one variable that it depends on. Examples may share its values.
@@ -80,6 +82,7 @@ impl Probe {
             holes,
             gates: Vec::new(),
             stops_at_first: false,
+            ignores_further_rows: false,
             extremes_of: None,
             depends_on: None,
             remembered: HashMap::new(),
@@ -168,7 +171,7 @@ impl Probe {
 
     #[inline]
     fn test(&mut self, binding: &mut Binding, weight: u64) {
-        let Self { step, holes, entries, places, touched, clock, remembered, .. } = self;
+        let Self { step, holes, entries, places, touched, clock, remembered, ignores_further_rows, .. } = self;
         *clock += 1;
         let value = self.depends_on.map(|var| binding[var]);
         if !remembered.is_empty()
@@ -192,7 +195,7 @@ impl Probe {
                 touched.push(index);
             }
             rows += 1;
-            false
+            *ignores_further_rows
         });
         if let (Some(value), true) = (value, fillings < rows / REMEMBERED_ROWS) {
             self.remember(value);
