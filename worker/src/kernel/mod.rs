@@ -71,7 +71,10 @@ impl View {
 
     /// This view with the target holding of what is assumed and of what `rules` derive.
     pub(crate) fn deriving(&self, rules: &[Clause], assumed: Assumed) -> Result<Self> {
-        let target = self.slice.memo.target(rules, assumed, || fixpoint::derive(self, rules, assumed))?;
+        let target = match (rules, assumed) {
+            ([], Assumed::All) => Arc::clone(self.slice.table(RelationId::TARGET)),
+            _ => self.slice.memo.target(rules, assumed, || fixpoint::derive(self, rules, assumed))?,
+        };
         Ok(Self { target: Some(target), ..self.clone() })
     }
 
