@@ -117,6 +117,20 @@ fn ctrl_c_keeps_the_rule_that_has_been_shown() {
 }
 
 #[test]
+fn ctrl_c_ends_all_folds_with_what_they_have() {
+    let scratch = Scratch::new();
+    scratch.ok("generate bongard --pictures 2000 --theory th3 -o .");
+    let log = std::fs::File::create(scratch.path("log")).unwrap();
+    let mut command = scratch.command("cv task.toml --folds 4 --json --verbose");
+    let child = command.stdout(std::process::Stdio::piped()).stderr(log).spawn().unwrap();
+    crate::support::until("a search", || scratch.read("log").contains("objective=").then_some(()));
+    crate::cluster::signal(&child, "INT");
+    let ran = crate::support::Ran::from(child.wait_with_output().unwrap());
+    assert_eq!((ran.status, ran.json()["folds"].as_array().unwrap().len()), (0, 4));
+    assert!(scratch.read("log").contains("cut the search short"), "{}", scratch.read("log"));
+}
+
+#[test]
 fn the_time_limit_covers_all_folds_and_mining() {
     let scratch = task(64, |n| n & 3 == 3, bits(64));
     scratch.ok("cv task.toml --folds 4 --time-limit 0s").says(&["cut the search short in 4 of them"]);

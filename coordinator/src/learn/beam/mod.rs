@@ -63,6 +63,7 @@ impl Learner for Beam<'_> {
     async fn has_exact_program(&self, theory: &[Clause]) -> Result<bool> {
         let search = self.0;
         if search.met.lock().is_empty() {
+            search.job.observer.progress("seeking a base case and its recursion".to_owned());
             recursion::meet_base_cases(search).await?;
             exact::meet_first_rules(search).await?;
             if !choose(search, theory).await?.is_exact {
