@@ -26,6 +26,11 @@ pub(crate) struct Faults {
     pub(crate) period: AtomicU64,
     /// While it is set, every request is throttled.
     pub(crate) is_down: AtomicBool,
+    /// The questions about a file so far, and the number of the one with which the server goes down. 0 is none.
+    pub(crate) heads: AtomicU64,
+    pub(crate) last_head: AtomicU64,
+    /// Whether it is down with a status after which no client tries again, so that it gives up at once.
+    pub(crate) is_hopeless: AtomicBool,
     pub(crate) struck: AtomicU64,
     requests: AtomicU64,
 }
@@ -56,11 +61,16 @@ impl S3 {
             async move {
                 let turn =
                     faults.requests.fetch_add(1, Ordering::Relaxed).checked_rem(faults.period.load(Ordering::Relaxed));
+                if request.method() == hyper::Method::HEAD
+                    && faults.heads.fetch_add(1, Ordering::Relaxed) + 1 == faults.last_head.load(Ordering::Relaxed)
+                {
+                    faults.is_down.store(true, Ordering::Relaxed);
+                }
                 let turn = if faults.is_down.load(Ordering::Relaxed) { Some(0) } else { turn };
                 faults.struck.fetch_add(u64::from(matches!(turn, Some(0 | 3))), Ordering::Relaxed);
                 match turn {
                     Some(0) => Ok(Response::builder()
-                        .status(503)
+                        .status(if faults.is_hopeless.load(Ordering::Relaxed) { 421 } else { 503 })
                         .body("<Error><Code>SlowDown</Code></Error>".to_owned().into())
                         .unwrap()),
                     Some(3) => Err("cut".to_owned()),

@@ -17,19 +17,39 @@ fn with_one_table_in_s3() -> (Scratch, S3) {
     (scratch, s3)
 }
 
-#[test]
-fn an_outage_is_waited_out_past_the_clients_usual_ten_retries() {
-    let (scratch, s3) = with_one_table_in_s3();
-    s3.faults.is_down.store(true, Ordering::Relaxed);
+/// Learns while the server is or goes down, and brings it back after many retries.
+fn learn_through_an_outage(scratch: &Scratch, s3: &S3) {
     std::thread::scope(|scope| {
         let learning = scope.spawn(|| scratch.ok("learn task.toml"));
         // A question about a file and one about a folder are repeated side by side.
         until("many retries", || {
             (s3.faults.struck.load(Ordering::Relaxed) > 24 || learning.is_finished()).then_some(())
         });
-        s3.faults.is_down.store(false, Ordering::Relaxed);
+        assert!(s3.faults.is_down.swap(false, Ordering::Relaxed));
         assert!(learning.join().unwrap().stdout.contains(":- r("));
     });
+}
+
+#[test]
+fn an_outage_is_waited_out_past_the_clients_usual_ten_retries() {
+    let (scratch, s3) = with_one_table_in_s3();
+    s3.faults.is_down.store(true, Ordering::Relaxed);
+    learn_through_an_outage(&scratch, &s3);
+}
+
+#[test]
+fn an_outage_at_the_closing_check_loses_no_rules() {
+    let (scratch, s3) = with_one_table_in_s3();
+    scratch.ok("learn task.toml");
+    // The closing check asks a run's last question about the file.
+    s3.faults.last_head.store(s3.faults.heads.swap(0, Ordering::Relaxed), Ordering::Relaxed);
+    learn_through_an_outage(&scratch, &s3);
+
+    s3.faults.heads.store(0, Ordering::Relaxed);
+    s3.faults.is_hopeless.store(true, Ordering::Relaxed);
+    let ran = scratch.ok("learn task.toml");
+    ran.says(&["whether the files changed while the job ran could not be checked"]);
+    assert!(ran.stdout.contains(":- r("));
 }
 
 #[test]
