@@ -66,3 +66,17 @@ fn a_copy_of_a_file_is_the_same_file() {
     let _workers = workers::<1>(&scratch, "");
     assert!(model_of(&scratch, &id).contains("grandmother("));
 }
+
+#[test]
+fn many_relations_over_many_files_fit_in_a_request() {
+    let mut scratch = Scratch::new();
+    (0..2000).for_each(|n| scratch.write(&format!("r/part-{n}.csv"), format!("id\n{n}\n")));
+    scratch.write("t.csv", "id\n1\n");
+    scratch.write("not.csv", "id\n-1\n");
+    let relation = |n: u32| format!("[relations.r{n}]\npath = 'r'\ntypes = ['id']\n");
+    let target = "[target]\nname = 't'\ntypes = ['id']\npositive = 't.csv'\nnegative = 'not.csv'\n";
+    scratch.write("task.toml", target.to_owned() + &String::from_iter((0..120).map(relation)));
+    let _coordinator = coordinator(&mut scratch, "");
+    let _workers = workers::<1>(&scratch, "");
+    assert_eq!(scratch.covered("t(A) :- r119(A)."), [1, 0]);
+}
