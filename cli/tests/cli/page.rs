@@ -28,6 +28,24 @@ fn the_page_has_jobs_workers_rules_and_reports_as_text() {
 }
 
 #[test]
+fn a_report_that_failed_is_made_again() {
+    let mut scratch = family();
+    let coordinator = coordinator(&mut scratch, "--ui 127.0.0.1:0");
+    let _workers = workers::<1>(&scratch, "");
+    let id = submit(&scratch, "family/task.toml");
+    model_of(&scratch, &id);
+    let report_with = |text: &str| {
+        let redirect = get(&coordinator.ui, &format!("/jobs/{id}/report"), LOCAL);
+        let report = redirect.lines().find_map(|line| line.strip_prefix("location: ")).unwrap();
+        until(text, || get(&coordinator.ui, report, LOCAL).contains(text).then_some(()));
+    };
+    std::fs::rename(scratch.path("family"), scratch.path("away")).unwrap();
+    report_with("no such file");
+    std::fs::rename(scratch.path("away"), scratch.path("family")).unwrap();
+    report_with("<h1>Rules for grandmother");
+}
+
+#[test]
 fn the_page_is_guarded_like_the_api() {
     let mut scratch = family();
     scratch.fails("coordinator --listen 127.0.0.1:0 --ui 0.0.0.0:0", &["needs tokens"]);

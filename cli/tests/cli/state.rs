@@ -23,6 +23,15 @@ fn restart(scratch: &mut Scratch, old: Server) -> Server {
     coordinator(scratch, &format!("--state state --listen {address}"))
 }
 
+/// Submits a task of two rules, and freezes its one worker once the first is found.
+fn frozen_after_a_rule(scratch: &Scratch) -> (Server, String) {
+    let [worker] = workers(scratch, "");
+    let id = submit(scratch, "task.toml");
+    until("a rule", || status(scratch, &id)["rules"].get(0).map(drop));
+    signal(&worker.child, "STOP");
+    (worker, id)
+}
+
 #[test]
 fn a_damaged_record_is_passed_over() {
     let mut scratch = family();
@@ -67,10 +76,7 @@ fn a_job_is_cancelled_while_nothing_can_be_stored_and_health_says_so() {
 fn a_wish_to_keep_the_rules_outlives_a_restart() {
     let mut scratch = two_rule_task();
     let first = coordinator(&mut scratch, "--state state");
-    let [worker] = workers(&scratch, "");
-    let id = submit(&scratch, "task.toml");
-    until("a rule", || status(&scratch, &id)["rules"].get(0).map(drop));
-    signal(&worker.child, "STOP");
+    let (worker, id) = frozen_after_a_rule(&scratch);
     scratch.ok(&format!("job cancel {id} --keep-rules"));
     let _second = restart(&mut scratch, first);
     signal(&worker.child, "CONT");
@@ -90,13 +96,32 @@ fn the_time_of_a_job_that_has_no_rule_yet_outlives_a_restart() {
 }
 
 #[test]
+fn a_search_that_starts_again_after_a_restart_has_all_of_its_time_again() {
+    let mut scratch = family();
+    let first = coordinator(&mut scratch, "--state state");
+    let ids = ["hornet", "tree"]
+        .map(|algorithm| submit(&scratch, &format!("family/task.toml --time-limit 1h --algorithm {algorithm}")));
+    let address = first.address.clone();
+    drop(first);
+    for last in ids.iter().filter_map(|id| records(&scratch, id).pop()) {
+        let mut record: serde_json::Value = serde_json::from_str(&scratch.read(&last)).unwrap();
+        record["seconds"] = 7200.into();
+        scratch.write(&last, record.to_string());
+    }
+    let _second = coordinator(&mut scratch, &format!("--state state --listen {address}"));
+    let _workers = workers::<1>(&scratch, "");
+    let is_partial = ids.map(|id| {
+        scratch.ok(&format!("job watch {id}"));
+        scratch.run(&format!("job result {id} --json")).json()["partial"] == true
+    });
+    assert_eq!(is_partial, [true, false]);
+}
+
+#[test]
 fn a_job_is_not_resumed_on_other_modes() {
     let mut scratch = two_rule_task();
     let first = coordinator(&mut scratch, "--state state");
-    let [worker] = workers(&scratch, "");
-    let id = submit(&scratch, "task.toml");
-    until("a rule", || status(&scratch, &id)["rules"].get(0).map(drop));
-    signal(&worker.child, "STOP");
+    let (_worker, id) = frozen_after_a_rule(&scratch);
     let task = scratch.read("task.toml").replace("[relations.inside]\n", "[relations.inside]\nmodes = ['++']\n");
     scratch.write("task.toml", task);
     let _second = restart(&mut scratch, first);
