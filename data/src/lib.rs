@@ -42,6 +42,8 @@ pub use scan::{Bounds, Piece, Scanner, Values};
 pub use settings::{Algorithm, Options, Settings, Size, Span};
 pub use store::{Location, Storage};
 #[doc(hidden)]
+pub use store::{OUTAGE, cryptography};
+#[doc(hidden)]
 pub use table::{Table, TableColumn};
 pub use task::Task;
 pub use write::TableWriter;

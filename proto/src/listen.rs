@@ -5,10 +5,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::StreamExt;
+use hornet_data::cryptography;
 use hornet_logic::{Error, Result};
 use parking_lot::Mutex;
 use rustls::ServerConfig;
-use rustls::crypto::CryptoProvider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{ClientHello, ResolvesServerCert};
@@ -125,9 +125,4 @@ impl std::fmt::Debug for Renewing {
 fn certified([chain, key]: &Pair) -> Result<Arc<CertifiedKey>, Box<dyn std::error::Error>> {
     let chain = CertificateDer::pem_slice_iter(chain).collect::<Result<_, _>>()?;
     Ok(Arc::new(CertifiedKey::from_der(chain, PrivateKeyDer::from_pem_slice(key)?, &cryptography())?))
-}
-
-#[expect(deprecated, reason = "ring lacks post-quantum key exchange, which docs/operations.md says")]
-fn cryptography() -> CryptoProvider {
-    rustls::crypto::ring::default_provider()
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
-use hornet_data::{Dataset, Location};
+use hornet_data::{Dataset, Location, OUTAGE};
 use hornet_logic::query::{Answer, Operation, Query, SHARDS};
 use hornet_logic::{Error, ErrorKind, Result};
 use hornet_proto::ShardRequest;
@@ -20,10 +20,9 @@ use crate::{Counter, Observer};
 
 /// A job fails once this many workers in a row have died on the same shards.
 const MAX_DEATHS: usize = 4;
-/// A store that workers report as unavailable is tried so often, and for at least so long. A worker that has never
-/// reached it gives up in seconds, since the fault may be its own.
+/// A store that workers report as unavailable is tried so often, and for at least [`OUTAGE`]. A worker that has
+/// never reached it gives up in seconds, since the fault may be its own.
 const MAX_OUTAGES: usize = 5;
-const OUTAGE: Duration = Duration::from_secs(150);
 /// A run is also sent to another worker once it has taken this many times as long as the time in
 /// which half of the runs ended, plus a little. Any further worker is asked only after the worker timeout.
 const SLOW_FACTOR: u32 = 4;
@@ -58,6 +57,16 @@ struct Failures {
     /// Since when every attempt has failed at once.
     since: Option<Instant>,
     backoff: Duration,
+}
+
+impl Failures {
+    /// The failures that were the workers' own, now that one has answered.
+    fn blame(self, answerer: &Member) -> impl Iterator<Item = (Member, Trouble)> + use<> {
+        // If that worker had failed too, the store itself was down.
+        let is_theirs = self.outages.iter().all(|(own, ..)| own.info.id != answerer.info.id);
+        let outages = self.outages.into_iter().filter(move |_| is_theirs).map(|(own, error, _)| (own, error));
+        outages.chain(self.refusals).map(|(own, error)| (own, Trouble::Failed(error)))
+    }
 }
 
 #[async_trait::async_trait]
@@ -152,12 +161,9 @@ impl Client<'_> {
                     asked.remove(place);
                     let error = match outcome {
                         Ok(answer) => {
-                            // If this worker had failed too, the store itself was down.
-                            let is_theirs = failures.outages.iter().all(|(own, ..)| own.info.id != member.info.id);
-                            let outages = failures.outages.into_iter().filter(|_| is_theirs).map(|(own, error, _)| (own, error));
                             let overtaken = earlier.into_iter().map(|(own, time)| (own, Trouble::Overtaken(time)));
-                            let failed = outages.chain(failures.refusals).map(|(own, error)| (own, Trouble::Failed(error)));
-                            for (own, trouble) in overtaken.chain(failed).filter(|(own, _)| own.info.id != member.info.id) {
+                            let troubles = overtaken.chain(failures.blame(&member));
+                            for (own, trouble) in troubles.filter(|(own, _)| own.info.id != member.info.id) {
                                 self.pool.note_trouble(&own, &self.job, trouble);
                             }
                             return Ok(answer);

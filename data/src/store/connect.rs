@@ -60,7 +60,8 @@ fn install_cryptography() {
     _ = cryptography().install_default();
 }
 
+/// What every TLS connection uses.
 #[expect(deprecated, reason = "ring lacks post-quantum key exchange, which docs/operations.md says")]
-pub(super) fn cryptography() -> CryptoProvider {
+pub fn cryptography() -> CryptoProvider {
     rustls::crypto::ring::default_provider()
 }

@@ -24,11 +24,13 @@ use object_store::{GetOptions, ObjectMeta, ObjectStore, ObjectStoreExt, PutMode}
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+pub use connect::cryptography;
 pub(crate) use database::{Session, failed};
 use errors::not_found;
 pub(crate) use errors::{changed, describe};
 pub use location::Location;
 pub(crate) use reader::BlockingReader;
+pub use retry::OUTAGE;
 use retry::{Backoff, Connector};
 
 /// A question about a file that takes longer than this may be one about a folder, which some S3 servers answer with an

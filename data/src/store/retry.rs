@@ -10,7 +10,7 @@ use object_store::{BackoffConfig, ClientOptions, RetryConfig};
 use parking_lot::Mutex;
 
 /// An outage of two minutes must pass. A signed request is good for five.
-const OUTAGE: Duration = Duration::from_secs(150);
+pub const OUTAGE: Duration = Duration::from_secs(150);
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_secs(5);
 /// An outage is logged once it has lasted this long.
