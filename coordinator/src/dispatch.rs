@@ -28,25 +28,12 @@ pub fn run<'a>(
     interrupt: &'a CancellationToken,
 ) -> BoxFuture<'a, Result<JobResult>> {
     let clock = Clock::start(Duration::from_secs_f64(resume.as_ref().map_or(0.0, |checkpoint| checkpoint.seconds)));
-    run_on_clock(cluster, id, spec, resume, observer, interrupt, clock)
+    // Boxing here has the learners compiled once, with this crate, and not with each caller.
+    Box::pin(run_on_clock(cluster, id, spec, resume, observer, interrupt, clock))
 }
 
 /// The same for a job whose time so far is known.
-pub(crate) fn run_on_clock<'a>(
-    cluster: &'a Cluster,
-    id: &'a str,
-    spec: &'a JobSpec,
-    resume: Option<Checkpoint>,
-    observer: &'a dyn Observer,
-    interrupt: &'a CancellationToken,
-    clock: Clock,
-) -> BoxFuture<'a, Result<JobResult>> {
-    let resume = resume.filter(|checkpoint| checkpoint.search == Checkpoint::SEARCH);
-    // Boxing here has the learners compiled once, with this crate, and not with each caller.
-    Box::pin(run_to_end(cluster, id, spec, resume, observer, interrupt, clock))
-}
-
-async fn run_to_end(
+pub(crate) async fn run_on_clock(
     cluster: &Cluster,
     id: &str,
     spec: &JobSpec,
@@ -55,6 +42,7 @@ async fn run_to_end(
     interrupt: &CancellationToken,
     clock: Clock,
 ) -> Result<JobResult> {
+    let resume = resume.filter(|checkpoint| checkpoint.search == Checkpoint::SEARCH);
     let job = Job::open(cluster, id, spec, observer).await?;
     if resume.as_ref().is_some_and(|checkpoint| checkpoint.fingerprint != job.fingerprint) {
         return Err(Error::input(format!(

@@ -48,15 +48,14 @@ impl<'a> Job<'a> {
         let options = &choices.options;
         let settings = options.settings()?;
         let dataset = Dataset::resolve(&cluster.storage, &task, settings.seed).await?;
-        let fingerprint = choices
-            .to_flags()
-            .iter()
-            .fold(dataset.fingerprint(), |hash, (name, value)| mix_text(mix_text(hash, name), value));
+        let dataset_id = dataset.fingerprint();
+        let fingerprint =
+            choices.to_flags().iter().fold(dataset_id, |hash, (name, value)| mix_text(mix_text(hash, name), value));
         let client = Client {
             pool: &cluster.pool,
             observer,
             job: id.to_owned(),
-            dataset_id: dataset.fingerprint(),
+            dataset_id,
             dataset: Arc::new(dataset.clone()),
             threads: options.threads,
             memory_limit: options.memory_limit.map(|size| size.0),

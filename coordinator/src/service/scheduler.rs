@@ -119,7 +119,7 @@ impl Run<'_> {
         let work = async {
             dispatch::check_output(&record.spec, &cluster.storage).await?;
             let resume = record.checkpoint.clone();
-            dispatch::run_on_clock(cluster, self.id, &record.spec, resume, self, &interrupt, self.clock).await
+            Box::pin(dispatch::run_on_clock(cluster, self.id, &record.spec, resume, self, &interrupt, self.clock)).await
         };
         let Some(cap) = cap else { return work.await };
         let limit = format!("the {} that the operator allows with --max-job-time", humantime::format_duration(cap));
