@@ -40,6 +40,8 @@ pub use errors::to_datafusion;
 pub use predictions::{Prediction, Predictions};
 pub use scan::{Bounds, Piece, Scanner, Values};
 pub use settings::{Algorithm, Options, Settings, Size, Span};
+#[doc(hidden)]
+pub use sources::{Frame, Given, GivenTable, list_columns};
 pub use store::{Location, Storage};
 #[doc(hidden)]
 pub use store::{OUTAGE, cryptography};

@@ -21,6 +21,7 @@ use crate::{Dialect, Location, Storage, Task};
 pub async fn holds_tables(storage: &Storage, location: &Location) -> Result<bool> {
     let name = location.name();
     Ok(location.is_database()
+        || location.is_in_memory()
         || is_table_file(&name)
         || !name.ends_with(".toml") && storage.head(location).await?.is_none())
 }

@@ -6,6 +6,7 @@ use hornet_logic::{Column, RelationId, Role, Schema, TypeId};
 use serde::{Deserialize, Serialize};
 
 use super::{Dataset, Footer, Kind, Stored};
+use crate::Frame;
 
 /// Whether a column holds dates, and how finely.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,16 +26,24 @@ pub(crate) enum Dating {
 
 impl Dating {
     pub(super) fn of_parquet(footer: &Footer, column: usize) -> Self {
-        let ty = match footer.stated.field(column).data_type() {
-            DataType::Dictionary(_, values) => values,
-            ty => ty,
-        };
-        match ty {
-            _ if footer.is_int96(column) => Self::Any,
+        if footer.is_int96(column) {
+            return Self::Any;
+        }
+        let sample = || footer.sample(column).map(str::to_owned);
+        Self::of_arrow(footer.stated.field(column).data_type(), footer.is_all_null(column), sample)
+    }
+
+    pub(super) fn of_frame(frame: &Frame, column: usize) -> Self {
+        Self::of_arrow(frame.type_of(column), frame.is_all_null(column), || frame.sample(column))
+    }
+
+    /// `sample` gives one value of a column of text.
+    fn of_arrow(ty: &DataType, is_all_null: bool, sample: impl FnOnce() -> Option<String>) -> Self {
+        match if let DataType::Dictionary(_, values) = ty { values } else { ty } {
             DataType::Timestamp(TimeUnit::Nanosecond, _) => Self::Nanoseconds,
             DataType::Timestamp(..) | DataType::Date32 | DataType::Date64 => Self::Microseconds,
-            _ if *ty == DataType::Null || footer.is_all_null(column) => Self::Empty,
-            _ if ty.is_string() => footer.sample(column).map_or(Self::Undated, Self::of_text),
+            ty if *ty == DataType::Null || is_all_null => Self::Empty,
+            ty if ty.is_string() => sample().map_or(Self::Undated, |text| Self::of_text(&text)),
             _ => Self::Undated,
         }
     }

@@ -3,14 +3,14 @@
 use std::collections::HashMap;
 use std::sync::OnceLock;
 
-use datafusion::arrow::datatypes::{DataType, Fields};
+use datafusion::arrow::datatypes::{DataType, Field, Fields};
 use hornet_logic::{Error, Result, nearest};
 
 use super::{Dating, Encoding, File, Footer, OWNER, Origin, Stored};
 use crate::delimited::{self, Dialect, Spelling};
 use crate::errors::{in_file, warn_once};
 use crate::store::{BlockingReader, Object};
-use crate::{Location, Storage};
+use crate::{Frame, Location, Storage};
 
 const HIVE_NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 
@@ -63,22 +63,43 @@ impl Described {
         }));
         for (index, field) in footer.stated.fields().iter().enumerate() {
             let stored = match field.data_type() {
-                DataType::Struct(fields) => {
-                    add_fields(&mut file.more, field.name(), fields, index, &[]);
-                    Stored::Struct
-                }
-                _ if rows == 0 => Stored::Nothing,
                 DataType::UInt64 if footer.fits_signed(index) => Stored::Integer,
                 _ if footer.is_of_unknown_type(index) => {
                     Stored::Unsupported("values of a type that Arrow does not have".to_owned())
                 }
                 other => Stored::of(other),
             };
-            let column = FileColumn::new(field.name().clone(), index, stored);
-            file.columns.push(FileColumn { dating: Dating::of_parquet(&footer, index), ..column });
+            file.add_column(field, stored, Dating::of_parquet(&footer, index));
         }
         file.owner = file.columns.pop_if(|last| last.name == OWNER).map(|_| file.columns.len());
         Ok(file)
+    }
+
+    pub(crate) fn frame(location: &Location, frame: &Frame) -> Self {
+        let object = Object { location: location.clone(), size: 0, e_tag: None, modified: 0 };
+        let mut file = Self::new(object, Encoding::Frame, frame.rows(), Vec::new());
+        for (index, field) in frame.schema.fields().iter().enumerate() {
+            let stored = match field.data_type() {
+                DataType::UInt64 if frame.fits_signed(index) => Stored::Integer,
+                other => Stored::of(other),
+            };
+            file.add_column(field, stored, Dating::of_frame(frame, index));
+        }
+        file
+    }
+
+    /// Adds the next column of Arrow data, and the fields of a struct.
+    fn add_column(&mut self, field: &Field, stored: Stored, dating: Dating) {
+        let index = self.columns.len();
+        let stored = match field.data_type() {
+            DataType::Struct(fields) => {
+                add_fields(&mut self.more, field.name(), fields, index, &[]);
+                Stored::Struct
+            }
+            _ if self.rows == 0 => Stored::Nothing,
+            _ => stored,
+        };
+        self.columns.push(FileColumn { dating, ..FileColumn::new(field.name().clone(), index, stored) });
     }
 
     pub(crate) async fn delimited(storage: &Storage, object: Object, dialect: &Dialect) -> Result<Self> {

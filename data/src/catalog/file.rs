@@ -30,6 +30,8 @@ pub(crate) enum Encoding {
     Parquet,
     Delimited(delimited::Format),
     Cells(Member),
+    /// Arrow batches in memory.
+    Frame,
 }
 
 /// Where the values of an argument come from.

@@ -126,7 +126,7 @@ impl Table {
         };
         let rows = values.first().map_or(0, Values::rows);
         let is_whole = all_rows <= WHOLE_ROWS;
-        let is_parquet = parts.files[0].encoding == Encoding::Parquet;
+        let may_have_nan = matches!(parts.files[0].encoding, Encoding::Parquet | Encoding::Frame);
         let column = |((name, read), values): ((String, database::Column), Values)| {
             let is_typed = parts
                 .files
@@ -134,7 +134,7 @@ impl Table {
                 .filter_map(|file| file.find(&name))
                 .all(|own| !matches!(own.stored, Stored::Cells(_)));
             let mut column = Column::new(name, read, values, is_typed);
-            if !is_whole && is_parquet && column.contents == Contents::Numbers {
+            if !is_whole && may_have_nan && column.contents == Contents::Numbers {
                 column.read.stored.insert(Storage::Nan);
             }
             column

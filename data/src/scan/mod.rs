@@ -36,6 +36,7 @@ use crate::catalog::{Encoding, File, Footer, Origin};
 use crate::delimited::{self, Spelling};
 use crate::errors::{from_datafusion, in_file, to_datafusion, unreadable};
 use crate::filter::Filter;
+use crate::sources::Run;
 use crate::store::BlockingReader;
 use crate::{Dataset, Kind, Location, Source, Storage};
 
@@ -168,10 +169,15 @@ impl Scanner {
                 readings: readings.to_vec(),
                 filter: None,
                 row_groups,
+                run: None,
                 parents: Vec::new(),
                 rows,
             }
         };
+        if let Some(frame) = self.storage.given().frame(&file.object.location) {
+            let of_run = |run: &Arc<Run>| Piece { run: Some(Arc::clone(run)), ..piece(None, run.rows) };
+            return Ok(frame.runs.iter().map(of_run).collect());
+        }
         if file.encoding != Encoding::Parquet {
             return Ok(vec![piece(None, file.rows)]);
         }
@@ -220,6 +226,10 @@ impl Scanner {
             (None, Encoding::Cells(member)) => {
                 let (storage, object) = (self.storage.clone(), file.object.clone());
                 text_stream(columns.clone(), move |columns, emit| member.read(&storage, &object, columns, emit))
+            }
+            (None, Encoding::Frame) => {
+                let run = piece.run.as_ref().ok_or_else(|| Error::internal("this process does not hold the frame"))?;
+                run.stream(&Vec::from_iter(columns.iter().map(|(column, _)| *column))).map_err(from_datafusion)?
             }
             (None, Encoding::Parquet) => return Err(Error::internal("a Parquet piece has no footer")),
         };

@@ -12,14 +12,16 @@ use crate::Kind;
 use crate::catalog::{File, Footer, Origin};
 use crate::delimited::Spelling;
 use crate::filter::Filter;
+use crate::sources::Run;
 
-/// A run of a Parquet file's row groups, or all of any other file.
+/// A run of a Parquet file's row groups or of a frame's rows, or all of any other file.
 #[derive(Clone)]
 pub struct Piece {
     pub(super) file: Arc<File>,
     pub(super) readings: Vec<Reading>,
     pub(super) filter: Option<Arc<Filter>>,
     pub(super) row_groups: Option<(Footer, Range<usize>)>,
+    pub(super) run: Option<Arc<Run>>,
     pub(super) parents: Vec<Arc<ParentTimes>>,
     /// Its rows.
     pub rows: u64,
@@ -53,7 +55,7 @@ impl Piece {
     /// How many rows of its file come before it.
     pub(super) fn first_row(&self) -> u64 {
         let earlier = self.row_groups.iter().flat_map(|(footer, groups)| &footer.metadata.row_groups()[..groups.start]);
-        earlier.map(|group| group.num_rows().cast_unsigned()).sum()
+        earlier.map(|group| group.num_rows().cast_unsigned()).chain(self.run.as_ref().map(|run| run.first_row)).sum()
     }
 
     /// Its arguments, in the rows that are not deleted and that pass its filter.

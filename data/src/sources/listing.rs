@@ -21,8 +21,12 @@ pub(crate) struct Listing {
 }
 
 impl Catalog {
-    /// Each file of a folder is a table, and so is each folder in it whose files are the parts of one.
     pub(crate) async fn list(&self, source: &Location, dialect: &Dialect) -> Result<Listing> {
+        if source.is_in_memory() { self.list_given(dialect).await } else { self.list_stored(source, dialect).await }
+    }
+
+    /// Each file of a folder is a table, and so is each folder in it whose files are the parts of one.
+    pub(super) async fn list_stored(&self, source: &Location, dialect: &Dialect) -> Result<Listing> {
         if source.is_database() {
             return Ok(Listing {
                 tables: postgres::tables(&*self.session(source).await?, source).await?,
@@ -161,6 +165,11 @@ impl Catalog {
 /// Whether a file's ending is that of a table, a workbook or a database.
 pub(crate) fn is_table_file(name: &str) -> bool {
     [&PLAIN_ENDINGS[..], &DATABASE_ENDINGS, &workbook::ENDINGS].concat().contains(&ending(name).as_str())
+}
+
+/// Whether it is a database or a workbook.
+pub(super) fn holds_several(location: &Location) -> bool {
+    location.is_database() || [&DATABASE_ENDINGS[..], &workbook::ENDINGS].concat().contains(&&*ending(&location.name()))
 }
 
 /// Why the files in a folder must not be read as they lie, if there is a reason.

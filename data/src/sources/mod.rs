@@ -1,9 +1,11 @@
-//! Where tables are kept: files of several formats, folders of them, Delta tables and databases.
+//! Where tables are kept: files of several formats, folders of them, Delta tables, databases and memory.
 //!
 //! Each is described in the same terms, and so is scanned by the same `TableProvider`.
 
 mod cells;
 mod delta;
+mod frame;
+mod given;
 mod json_lines;
 mod listing;
 mod postgres;
@@ -19,6 +21,9 @@ use hornet_logic::{Error, Result, nearest};
 use parking_lot::Mutex;
 
 pub(crate) use cells::{Container, Member};
+pub use frame::Frame;
+pub(crate) use frame::Run;
+pub use given::{Given, GivenTable, list_columns};
 pub(crate) use listing::{is_table_file, stem};
 
 use crate::catalog::{Described, Encoding, Stored};
@@ -96,6 +101,9 @@ impl Catalog {
     }
 
     async fn read(&self, Place { location, member }: &Place, dialect: &Dialect) -> Result<Parts> {
+        if let Some(frame) = self.storage.given().frame(location) {
+            return Ok(Parts { files: vec![Described::frame(location, frame)], is_snapshot: true });
+        }
         if location.is_database() {
             let file = postgres::describe(&*self.session(location).await?, location, member.as_deref()).await?;
             return Ok(Parts { files: vec![file], is_snapshot: true });

@@ -8,7 +8,8 @@ use url::Url;
 
 use super::database;
 
-const SCHEMES: [&str; 6] = ["file", "s3", "gs", "az", "https", "http"];
+const MEMORY: &str = "memory";
+const SCHEMES: [&str; 7] = ["file", "s3", "gs", "az", "https", "http", MEMORY];
 
 /// An absolute URL with no password and no `..`, and with a query only for a database or a web server. A local one prints as a path.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -43,6 +44,29 @@ impl Location {
         let Some((url, password)) = database::read_url(text)? else { return Self::parse(text) };
         password.into_iter().for_each(|password| database::remember_password(&url, password));
         Ok(Self(url))
+    }
+
+    /// The source whose tables are those that a [`super::Storage`] has been given.
+    #[doc(hidden)]
+    pub fn given() -> Self {
+        Self(Url::parse(&format!("{MEMORY}://tables")).expect("it is a URL"))
+    }
+
+    /// Where the frame of this name is.
+    pub(crate) fn of_frame(name: &str) -> Result<Self> {
+        let mut location = Self::given();
+        location.0.path_segments_mut().iter_mut().for_each(|segments| _ = segments.push(name));
+        let is_usable = !name.is_empty() && location.frame_name().as_deref() == Some(name);
+        is_usable.then_some(location).ok_or_else(|| Error::input(format!("{name:?} cannot be the name of a table")))
+    }
+
+    pub(crate) fn frame_name(&self) -> Option<String> {
+        let name = self.0.path().strip_prefix('/').filter(|_| self.is_in_memory())?;
+        Some(percent_encoding::percent_decode_str(name).decode_utf8_lossy().into_owned())
+    }
+
+    pub(crate) fn is_in_memory(&self) -> bool {
+        self.scheme() == MEMORY
     }
 
     fn from_url(text: &str) -> Result<Self> {

@@ -33,6 +33,8 @@ pub(crate) use reader::BlockingReader;
 pub use retry::OUTAGE;
 use retry::{Backoff, Connector};
 
+use crate::Given;
+
 /// A question about a file that takes longer than this may be one about a folder, which some S3 servers answer with an
 /// error that is tried again.
 const SLOW_HEAD: Duration = Duration::from_secs(1);
@@ -49,6 +51,7 @@ pub struct Storage {
     /// Folders that are refused even within the roots.
     reserved: Arc<[Location]>,
     is_patient: bool,
+    given: Arc<Given>,
     bytes_read: Arc<AtomicU64>,
     /// The count of the storage that this one is a part of.
     all_bytes_read: Option<Arc<AtomicU64>>,
@@ -82,6 +85,17 @@ impl Storage {
     #[doc(hidden)]
     pub fn reserving(self, folders: &[Location]) -> Result<Self> {
         Ok(Self { reserved: folders.iter().map(Location::real).collect::<Result<_>>()?, ..self })
+    }
+
+    /// The same, with these tables at [`Location::given`].
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_given(self, given: Given) -> Self {
+        Self { given: Arc::new(given), ..self }
+    }
+
+    pub(crate) fn given(&self) -> &Given {
+        &self.given
     }
 
     /// A part of this storage that also counts its own bytes.
@@ -282,6 +296,9 @@ impl Storage {
         self.check(location)?;
         if location.is_database() {
             return Err(Error::input(format!("{location}: is a database, and a file or a folder is needed here")));
+        }
+        if location.is_in_memory() {
+            return Err(Error::input(format!("{location}: only the program that holds a table in memory can read it")));
         }
         if location.url().query().is_some() {
             return Err(Error::input(format!("{location}: a URL with a query can only be read")));

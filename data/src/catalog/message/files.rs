@@ -34,6 +34,7 @@ pub(super) fn write_list(files: &[File]) -> pb::FileList {
             file;
         let encoding = match encoding.clone() {
             Encoding::Parquet => None,
+            Encoding::Frame => Some(pb::file::Encoding::Frame(true)),
             Encoding::Delimited(Format { encoding, layout: Layout { delimiter, skip_lines, header }, nulls }) => {
                 Some(pb::file::Encoding::Delimited(pb::Delimited {
                     encoding,
@@ -71,6 +72,7 @@ pub(super) fn read_list(message: pb::FileList) -> Result<Vec<File>> {
     all(message.files, |file| {
         let encoding = match file.encoding {
             None => Encoding::Parquet,
+            Some(pb::file::Encoding::Frame(_)) => Encoding::Frame,
             Some(pb::file::Encoding::Delimited(pb::Delimited { encoding, delimiter, skip_lines, nulls, header })) => {
                 let layout = Layout {
                     delimiter: delimiter.try_into().map_err(malformed)?,
