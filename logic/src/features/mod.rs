@@ -330,6 +330,14 @@ impl Function {
     }
 }
 
+/// The aggregates that some rules test, each once, in the order in which they first come.
+pub fn aggregates(rules: &[Rule]) -> Vec<&Aggregate> {
+    let mut seen = BTreeSet::new();
+    let features = rules.iter().flat_map(|rule| &rule.tests).map(|test| &*test.feature);
+    let aggregates = features.filter_map(|feature| if let Feature::Aggregate(own) = feature { Some(own) } else { None });
+    aggregates.filter(|&own| seen.insert(own)).collect()
+}
+
 /// Whether a comparison holds. None does of NaN.
 #[inline]
 pub fn holds(value: f64, op: Op, threshold: Threshold) -> bool {

@@ -44,31 +44,47 @@ impl Test {
 
     fn comparison_of(&self, layout: &Layout, aggregate: &Aggregate, names: &mut Names) -> String {
         let goal = Goal::new(layout, aggregate, names);
-        let call = |name: &str, first: Vec<String>| {
-            format!("{name}({})", [first, literals(layout, &goal, names)].concat().join(", "))
-        };
-        let of = |own: &Quantity| vec![quantity(layout, &goal, own)];
-        let variable = |field: &Field| goal.variable(*field).to_owned();
         let Some((op, threshold)) = self.comparison else {
-            return call("missing", aggregate.function.quantity().map(of).unwrap_or_default());
+            let first = aggregate.function.quantity().map(|own| quantity(layout, &goal, own));
+            return call(layout, &goal, names, "missing", Vec::from_iter(first));
         };
-        let left = match &aggregate.function {
-            Function::Latest(Quantity::Is(field, value), by) => {
-                let op = if self.passes(1.0) != self.is_negated { Op::Equal } else { Op::Differs };
-                let left = call("latest", vec![variable(field), variable(by)]);
-                return format!("{left} {} {}", symbol(op), layout.constant(*field, value));
-            }
-            Function::Count => call("count", Vec::new()),
-            Function::Distinct(field) => call("distinct", vec![variable(field)]),
-            Function::Sum(own) => call("sum", of(own)),
-            Function::Mean(own @ Quantity::Is(..)) => call("share", of(own)),
-            Function::Mean(own) => call("mean", of(own)),
-            Function::Min(own) => call("min", of(own)),
-            Function::Max(own) => call("max", of(own)),
-            Function::Latest(own, by) => call("latest", [of(own), vec![variable(by)]].concat()),
-        };
-        format!("{left} {} {}", symbol(op), value(threshold.get(), aggregate.function.is_instant(layout.schema)))
+        if let Function::Latest(Quantity::Is(field, value), by) = &aggregate.function {
+            let op = if self.passes(1.0) != self.is_negated { Op::Equal } else { Op::Differs };
+            let left = call(layout, &goal, names, "latest", [field, by].map(|own| goal.variable(*own).to_owned()).into());
+            return format!("{left} {} {}", symbol(op), layout.constant(*field, value));
+        }
+        let threshold = value(threshold.get(), aggregate.function.is_instant(layout.schema));
+        format!("{} {} {threshold}", aggregate.written(layout, &goal, names), symbol(op))
     }
+}
+
+impl Aggregate {
+    /// The term that stands for its value.
+    pub fn to_prolog(&self, layout: &Layout) -> String {
+        let mut names = Names::new(layout);
+        self.written(layout, &Goal::new(layout, self, &mut names), &names)
+    }
+
+    fn written(&self, layout: &Layout, goal: &Goal, names: &Names) -> String {
+        let of = |own: &Quantity| quantity(layout, goal, own);
+        let variable = |field: &Field| goal.variable(*field).to_owned();
+        let (name, first) = match &self.function {
+            Function::Count => ("count", Vec::new()),
+            Function::Distinct(field) => ("distinct", vec![variable(field)]),
+            Function::Sum(own) => ("sum", vec![of(own)]),
+            Function::Mean(own @ Quantity::Is(..)) => ("share", vec![of(own)]),
+            Function::Mean(own) => ("mean", vec![of(own)]),
+            Function::Min(own) => ("min", vec![of(own)]),
+            Function::Max(own) => ("max", vec![of(own)]),
+            Function::Latest(own, by) => ("latest", vec![of(own), variable(by)]),
+        };
+        call(layout, goal, names, name, first)
+    }
+}
+
+/// A function of some first arguments and a goal.
+fn call(layout: &Layout, goal: &Goal, names: &Names, name: &str, first: Vec<String>) -> String {
+    format!("{name}({})", [first, literals(layout, goal, names)].concat().join(", "))
 }
 
 impl Layout<'_> {

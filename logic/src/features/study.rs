@@ -38,6 +38,17 @@ pub enum Inquiry {
     Apply { rules: Vec<Vec<Test>>, arguments: Vec<usize> },
     /// For each feature, its [`Evidence`] for the one example.
     Explain(Vec<Arc<Feature>>),
+    /// A [`FeatureRow`] for each example.
+    Rows(Vec<Arc<Feature>>),
+}
+
+/// One example, and its value of each of some features.
+#[derive(Clone, Debug, PartialEq)]
+pub struct FeatureRow {
+    /// The example.
+    pub arguments: Vec<Option<Constant>>,
+    /// NaN where one is missing.
+    pub values: Vec<f64>,
 }
 
 /// Some of the values of one feature, in any order.

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use super::{Cell, Explanation};
-use crate::features::study::{Evidence, Series};
+use crate::features::study::{Evidence, FeatureRow, Series};
 use crate::structure::{Class, Dependency, Extension, Interval};
 use crate::{Constant, Counts, Tally};
 
@@ -17,7 +17,7 @@ pub struct Answer {
     found: Found,
 }
 
-// Only the evidence for a missing value has a NaN, and nothing compares that.
+// Only a missing value of a feature is a NaN, and nothing compares that.
 impl Eq for Answer {}
 
 /// The result of work that does not count the two classes. Each kind of work fills one field.
@@ -40,6 +40,8 @@ pub struct Found {
     pub sums: Vec<i64>,
     /// For `Inquiry::Explain`.
     pub evidence: Vec<Evidence>,
+    /// For `Inquiry::Rows`.
+    pub features: Vec<FeatureRow>,
 }
 
 impl Answer {
@@ -61,7 +63,7 @@ impl Answer {
         merge_into(&mut self.rows, rows);
         merge_into(&mut self.patterns, patterns);
         merge_into(&mut self.examples, examples);
-        let Found { explanation, dependencies, intervals, distinct, sorts, series, sums, evidence } = found;
+        let Found { explanation, dependencies, intervals, distinct, sorts, series, sums, evidence, features } = found;
         self.found.explanation.attempts.extend(explanation.attempts);
         self.found.explanation.lemmas.extend(explanation.lemmas);
         self.found.dependencies.extend(dependencies);
@@ -70,6 +72,7 @@ impl Answer {
         self.found.sorts.extend(sorts);
         self.found.series.extend(series);
         self.found.evidence.extend(evidence);
+        self.found.features.extend(features);
         let others =
             if self.found.sums.len() < sums.len() { std::mem::replace(&mut self.found.sums, sums) } else { sums };
         self.found.sums.iter_mut().zip(others).for_each(|(sum, other)| *sum += other);

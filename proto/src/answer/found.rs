@@ -10,13 +10,13 @@ use arrow_array::{
 };
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::Field;
-use hornet_logic::features::study::{Evidence, Series};
+use hornet_logic::features::study::{Evidence, FeatureRow, Series};
 use hornet_logic::query::{Attempt, Explanation, Found};
 use hornet_logic::structure::{Class, Dependency, Extension, Interval};
 use hornet_logic::{Constant, RelationId};
 
 pub(super) fn encode(found: &Found) -> impl Iterator<Item = RecordBatch> {
-    let Found { explanation, dependencies, intervals, distinct, sorts, series, sums, evidence } = found;
+    let Found { explanation, dependencies, intervals, distinct, sorts, series, sums, evidence, features } = found;
     let explanations = if *explanation == Explanation::default() { &[] } else { std::slice::from_ref(explanation) };
     let batches = [
         batch("explanation", explanations),
@@ -27,6 +27,7 @@ pub(super) fn encode(found: &Found) -> impl Iterator<Item = RecordBatch> {
         batch("series", series),
         batch("sums", sums),
         batch("evidence", evidence),
+        batch("features", features),
     ];
     batches.into_iter().flatten()
 }
@@ -43,6 +44,7 @@ pub(super) fn decode(batch: &RecordBatch, found: &mut Found) -> Option<()> {
         "series" => found.series.extend(Series::read(column)?),
         "sums" => found.sums.extend(i64::read(column)?),
         "evidence" => found.evidence.extend(Evidence::read(column)?),
+        "features" => found.features.extend(FeatureRow::read(column)?),
         _ => return None,
     }
     Some(())
@@ -90,6 +92,7 @@ record!(Class<Extension> { members, parents, level, size });
 record!(Extension { relation, column, given, sample });
 record!(Series { feature, values });
 record!(Evidence { value, count, rows });
+record!(FeatureRow { arguments, values });
 record!(Given { column, value });
 
 /// [`Extension::given`]. With no value, nothing is given.
@@ -224,6 +227,7 @@ mod tests {
             series: vec![Series { feature: 2, values: vec![-1.5, 0.0] }, Series { feature: 0, values: Vec::new() }],
             sums: vec![-3, 0, i64::MAX],
             evidence: vec![Evidence { value: 2.0, count: 11, rows: vec![vec![None, Some("a".into())]] }],
+            features: vec![FeatureRow { arguments: vec![None, Some("7".into())], values: vec![0.5] }],
         });
         assert_eq!(decode_answer(&encode_answer(&answer)).unwrap(), answer);
     }

@@ -34,6 +34,7 @@ impl Wire for Inquiry {
                 let rules = rules.iter().map(|tests| Rule { tests: tests.write() }).collect();
                 Self::Message::Apply(Apply { rules, arguments: arguments.write() })
             }
+            Self::Rows(all) => Self::Message::Rows(Features { features: all.write() }),
             Self::Explain(all) => Self::Message::Explain(Features { features: all.write() }),
         }
     }
@@ -48,6 +49,7 @@ impl Wire for Inquiry {
                 rules: Wire::read(Vec::from_iter(own.rules.into_iter().map(|rule| rule.tests)))?,
                 arguments: Wire::read(own.arguments)?,
             },
+            Self::Message::Rows(own) => Self::Rows(Wire::read(own.features)?),
             Self::Message::Explain(own) => Self::Explain(Wire::read(own.features)?),
         })
     }

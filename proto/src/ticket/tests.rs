@@ -118,6 +118,7 @@ fn inquiries(clause: Clause) -> impl Iterator<Item = Inquiry> {
         Inquiry::Constants(aggregates.clone()),
         Inquiry::Draws(aggregates),
         Inquiry::Values(features.clone()),
+        Inquiry::Rows(features.clone()),
         Inquiry::Explain(features),
     ]
     .into_iter()

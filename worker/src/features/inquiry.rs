@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hashbrown::HashMap;
-use hornet_logic::features::study::{Evidence, Inquiry, Series, Study};
+use hornet_logic::features::study::{Evidence, FeatureRow, Inquiry, Series, Study};
 use hornet_logic::features::{Aggregate, Feature, Function, Test};
 use hornet_logic::hash::mix;
 use hornet_logic::query::{Answer, Cell, Found};
@@ -49,6 +49,10 @@ pub(super) async fn answer(
         Inquiry::Apply { rules, arguments } => {
             return apply(context, sheet, (rules, arguments), covered, &sheet.sampled(sample)).await;
         }
+        Inquiry::Rows(features) => Found {
+            features: rows(context, sheet, features, covered, &sheet.sampled(sample)).await?,
+            ..Found::default()
+        },
         Inquiry::Explain(features) => {
             Found { evidence: explain(context, sheet, features, covered).await?, ..Found::default() }
         }
@@ -73,6 +77,22 @@ async fn values(
             .for_each(|(own, &value)| own.values.push(value));
     };
     Ok(sheet.fold(context, (&features, covered), examples, start, visit).await?.into_iter().flatten().collect())
+}
+
+async fn rows(
+    context: &Context,
+    sheet: &Arc<Sheet>,
+    features: &[Arc<Feature>],
+    covered: &Covered,
+    examples: &[u32],
+) -> Result<Vec<FeatureRow>> {
+    let (features, named) = (Vec::from_iter(features.iter().map(|own| &**own)), Arc::clone(sheet));
+    let visit = move |rows: &mut Vec<FeatureRow>, example: u32, values: &[f64]| {
+        let arguments = named.arguments(example, 0..named.examples.columns.len());
+        rows.push(FeatureRow { arguments, values: values.to_vec() });
+    };
+    let runs = sheet.fold(context, (&features, covered), examples, Vec::with_capacity, visit).await?;
+    Ok(runs.into_iter().flatten().collect())
 }
 
 /// For a distinct count, the examples that have each value. For any other aggregate, one value of each example.
