@@ -145,3 +145,16 @@ fn even_mistakes_near_a_threshold_are_not_taken_for_wrong_labels() {
     let model = scratch.ok("learn db --target customers.vip=true --json").json();
     assert_eq!([&model["training"]["fp"], &model["training"]["fn"]], [0, 0], "{}", model["rules"]);
 }
+
+#[test]
+fn a_count_wins_over_self_joins_that_are_exact_only_with_exceptions() {
+    for stream in 0..3 {
+        let scratch = Scratch::new();
+        let visits = |member: u64| random(stream, member, 9);
+        scratch.table("db/members.csv", "member_id,keen", 0..400, |n| format!("{n},{}", visits(n) >= 5));
+        let rows = (0..400).flat_map(|n| (0..visits(n)).map(move |nth| format!("{n},{}\n", random(nth + 9, n, 39))));
+        scratch.write("db/visits.csv", "member_id,spent\n".to_owned() + &String::from_iter(rows));
+        let rules = scratch.ok("learn db --target members.keen --json").rules();
+        assert_eq!(rules, ["member_keen_true(A) :- count(visit_spent(A,_)) >= 5."]);
+    }
+}

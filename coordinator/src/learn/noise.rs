@@ -24,6 +24,11 @@ pub(super) fn is_noise(covered: PerClass<u64>, left: PerClass<u64>, weights: Per
     doubt_of_noise(covered, left, weights).is_some_and(|doubt| doubt < std::f64::consts::LN_2)
 }
 
+/// Whether so many examples are too few, among these, to be more than exceptions.
+pub(super) fn is_handful(examples: u64, all: PerClass<u64>) -> bool {
+    (examples as f64) < RACE && examples as f64 * RACE * RACE <= all.pos as f64
+}
+
 /// Whether a rule that has been met says where a theory's mistakes lie. A threshold on a column that only estimates the
 /// true cause errs evenly on both sides, but mostly near itself.
 pub(super) async fn are_foreseeable(search: &Search<'_>, theory: &[Clause]) -> Result<bool> {

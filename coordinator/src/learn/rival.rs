@@ -8,7 +8,7 @@ use hornet_logic::{Clause, PerClass, Result, Role};
 use super::constants::{MAX_NOISE, PATIENCE};
 use super::features::{Aggregates, Found};
 use super::length::cost;
-use super::noise::{are_foreseeable, is_noise};
+use super::noise::{are_foreseeable, is_handful, is_noise};
 use super::search::Search;
 use crate::census::Census;
 
@@ -80,7 +80,7 @@ impl<'a> Rival<'a> {
     pub(super) async fn improve(&mut self, theory: &[Clause], stop: Stop) -> Result<Found> {
         let (all, left) = (self.search.remaining(&[]).await?, self.search.remaining(theory).await?);
         let covered = PerClass::from_fn(|class| all[class] - left[class]);
-        if left.pos + covered.neg == 0 {
+        if left.pos + covered.neg == 0 && !self.lists_exceptions(theory, all).await? {
             return Ok(Found::default());
         }
         let is_asked_for = self.search.job.choices.aggregates == Some(true);
@@ -96,6 +96,17 @@ impl<'a> Rival<'a> {
         let clauses = self.priced(theory).await?;
         let found = self.aggregates().await?.building_on(&clauses).await?;
         Ok(self.within_limits(found))
+    }
+
+    /// Whether a theory has a clause for a mere handful of many positives. Its others then only come near the cause,
+    /// as a chain of self-joins comes near a count.
+    async fn lists_exceptions(&self, theory: &[Clause], all: PerClass<u64>) -> Result<bool> {
+        if theory.len() < 2 {
+            return Ok(false);
+        }
+        let patterns = self.search.patterns(theory).await?;
+        let alone = |at: usize| patterns.sum(|fired| fired[at] && fired.iter().filter(|own| **own).count() == 1).pos;
+        Ok((0..theory.len()).any(|at| is_handful(alone(at), all)))
     }
 
     /// Rules that plain clauses can say are held to the limits on those.

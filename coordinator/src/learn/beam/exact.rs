@@ -11,17 +11,18 @@ use super::lookahead::{Effort, Refinements};
 use super::variants;
 use crate::learn::constants::{EXACTNESS, PATIENCE, RACE, SHORTLIST};
 use crate::learn::founded::is_no_circle;
+use crate::learn::noise::is_handful;
 use crate::learn::search::Search;
 
 /// A choice, or an exact theory that is better: the best set of the rules met, or one that is sought now.
 pub(super) async fn improved(judge: Judge<'_>, mut best: Choice, of_rules_met: Choice) -> Result<Choice> {
     let search = judge.search;
     // A handful of mistakes among many examples are wrong labels, and rules for them would be a list of exceptions.
-    let mistakes = (judge.all.pos - best.covers.pos + best.covers.neg) as f64;
-    let is_finished = mistakes < RACE && mistakes * RACE * RACE <= judge.all.pos as f64;
+    let mistakes = judge.all.pos - best.covers.pos + best.covers.neg;
+    let is_finished = is_handful(mistakes, judge.all);
     // The credit for making no mistake is for examples so few that mistakes cannot tell. Against a theory that pays
     // with many, it would buy a list of exceptions.
-    if best.saving > 0.0 && mistakes >= 2.0 * RACE {
+    if best.saving > 0.0 && mistakes as f64 >= 2.0 * RACE {
         best.saving += EXACTNESS;
     }
     let mut is_near = best.covers.neg == 0 && !best.rules.is_empty();

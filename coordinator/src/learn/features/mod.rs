@@ -112,7 +112,10 @@ impl<'a> Aggregates<'a> {
         let margin = aggregate.map(|&split| if plain.is_empty() { 0.0 } else { catalog.price(split) });
         let gain = (new.surplus - old.surplus).min(new.evidence - old.evidence);
         let is_far_shorter = plain.len() > FEW_RULES.max(theory.len()) && new.surplus > old.surplus;
-        let is_better = margin.is_some_and(|margin| gain > margin && new.f1 > old.f1 || is_far_shorter);
+        // Where nothing can fit better, it is enough to fit as well with fewer rules.
+        let is_exact_too = |margin| new.f1 == 1.0 && theory.len() < plain.len() && new.surplus - old.surplus > margin;
+        let is_better =
+            margin.is_some_and(|margin| gain > margin && new.f1 > old.f1 || is_far_shorter || is_exact_too(margin));
         Ok(found(catalog, is_better.then_some(theory)))
     }
 }
