@@ -127,7 +127,7 @@ impl Layout {
             let table = tables.iter().find(|sources| sources.iter().any(|source| source.relation == relation));
             table.map_or(relation, |sources| sources[0].relation)
         };
-        let mut file = relocated(task, &self.folder.name(), first_of_table);
+        let mut file = relocated(task, &self.folder, &self.folder.name(), first_of_table);
         for (relation, table) in (1..).map(RelationId).zip(file.relations.values_mut()) {
             let names = &self.dataset.source(relation).names;
             let columns = &self.dataset.schema[relation].columns;
@@ -223,14 +223,21 @@ impl PartWriter {
 }
 
 /// A task's file with its tables in a run's folder, each relation in the folder of `first_of_table`.
-pub(crate) fn relocated(task: &Task, run: &str, first_of_table: impl Fn(RelationId) -> RelationId) -> TaskFile {
+/// The file is for the store of `folder`.
+pub(crate) fn relocated(
+    task: &Task,
+    folder: &Location,
+    run: &str,
+    first_of_table: impl Fn(RelationId) -> RelationId,
+) -> TaskFile {
     let mut file = task.file.clone();
     // A model keeps the settings of described tables, to read new ones by.
     if file.tables.is_empty() {
         file.csv = Default::default();
     }
     for table in file.tables.values_mut() {
-        table.path = task.location.parent().join(&table.path).map(|location| location.to_string()).unwrap_or_default();
+        table.path =
+            task.location.parent().join(&table.path).map(|location| location.named_from(folder)).unwrap_or_default();
     }
     (0..).zip(file.example_paths()).for_each(|(index, path)| *path = format!("{run}/{}", examples_file(index)));
     for (relation, table) in (1..).map(RelationId).zip(file.relations.values_mut()) {

@@ -42,7 +42,7 @@ impl Task {
         let is_alone = database.tables.len() == 1;
         for (name, table) in &mut database.tables {
             let place = &find(&found, name, is_alone).map_err(|error| error.at(source))?.place;
-            (table.path, table.from) = (place.location.to_string(), place.member.clone());
+            (table.path, table.from) = (place.location.named_from(source), place.member.clone());
         }
         let mut file = task_file(file, database, csv);
         (file.target.judges_rows, file.is_of_model) = (judges_rows, true);

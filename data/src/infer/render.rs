@@ -67,7 +67,7 @@ fn path(location: &Location, output: &Location) -> String {
         folders.enumerate().find_map(|(ups, folder)| Some("../".repeat(ups) + &location.below(&folder)?.join("/")));
     // Through a symbolic link, `..` leads elsewhere.
     let is_right = |path: &String| output.parent().join(path).as_ref() == Ok(location) && !path.is_empty();
-    relative.filter(is_right).unwrap_or_else(|| location.to_string())
+    relative.filter(is_right).unwrap_or_else(|| location.named_from(output))
 }
 
 /// No name can break out of it.

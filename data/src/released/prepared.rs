@@ -29,7 +29,7 @@ impl Layout {
 /// Writes the task file for the format 1 tables that a run has put into `output/run`, and says where it is.
 #[deprecated(note = "run a `Prepare` job, which clusters whole tables on every worker")]
 pub async fn write_task(storage: &Storage, task: &Task, output: &Location, run: &str) -> Result<Location> {
-    let mut file = relocated(task, run, |relation| relation);
+    let mut file = relocated(task, output, run, |relation| relation);
     file.prepared = Some(PreparedTable { format: 1, links: file.links(1, &task.schema()?, &Default::default()) });
     let location = output.join("task.toml")?;
     storage.write(&location, file.to_toml()?).await?;

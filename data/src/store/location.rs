@@ -123,6 +123,11 @@ impl Location {
         Ok(Self(url))
     }
 
+    /// As a task at some place names it. In a bucket, an absolute path would be one within that bucket.
+    pub(crate) fn named_from(&self, task: &Self) -> String {
+        if task.local_path().is_some() { self.to_string() } else { self.as_str().to_owned() }
+    }
+
     /// The folder that holds this.
     #[must_use]
     pub fn parent(&self) -> Self {
@@ -252,6 +257,12 @@ mod tests {
         assert_eq!(folder.join("../data/a b#1.csv").unwrap().as_str(), "s3://bucket/tasks/data/a%20b%231.csv");
         assert_eq!(folder.join("links/").unwrap().as_str(), "s3://bucket/tasks/one/links");
         assert_eq!(folder.join("gs://other/x").unwrap().as_str(), "gs://other/x");
+    }
+
+    #[test]
+    fn a_task_in_a_bucket_can_name_a_local_file() {
+        let [file, task] = ["/data/a b.csv", "s3://bucket/task.toml"].map(|text| Location::parse(text).unwrap());
+        assert_eq!(task.parent().join(&file.named_from(&task)), Ok(file));
     }
 
     #[test]
