@@ -117,17 +117,17 @@ fn ctrl_c_keeps_the_rule_that_has_been_shown() {
 }
 
 #[test]
-fn ctrl_c_ends_all_folds_with_what_they_have() {
-    let scratch = Scratch::new();
-    scratch.ok("generate bongard --pictures 2000 --theory th3 -o .");
+fn ctrl_c_scores_the_folds_that_are_finished() {
+    let scratch = crate::cluster::two_rule_task();
     let log = std::fs::File::create(scratch.path("log")).unwrap();
-    let mut command = scratch.command("cv task.toml --folds 4 --json --verbose");
+    let mut command = scratch.command("cv task.toml --folds 50 --json");
     let child = command.stdout(std::process::Stdio::piped()).stderr(log).spawn().unwrap();
-    crate::support::until("a search", || scratch.read("log").contains("objective=").then_some(()));
+    let is_later = |line: &str| line.starts_with("fold ") && !line.starts_with("fold 1 ");
+    crate::support::until("a later fold", || scratch.read("log").lines().any(is_later).then_some(()));
     crate::cluster::signal(&child, "INT");
     let ran = crate::support::Ran::from(child.wait_with_output().unwrap());
-    assert_eq!((ran.status, ran.json()["folds"].as_array().unwrap().len()), (0, 4));
-    assert!(scratch.read("log").contains("cut the search short"), "{}", scratch.read("log"));
+    let finished = ran.json()["folds"].as_array().unwrap().len();
+    assert!(ran.status == 0 && scratch.read("log").contains(&format!("scores are of {finished} of the 50 folds")));
 }
 
 #[test]

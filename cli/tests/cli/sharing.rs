@@ -2,7 +2,7 @@
 
 use crate::cluster::{coordinator, family, model_of, status, submit, workers};
 use crate::shapes;
-use crate::support::until;
+use crate::support::{Scratch, until};
 
 #[test]
 fn small_jobs_pass_heavy_ones_which_can_be_cancelled_and_lose_no_worker() {
