@@ -48,6 +48,7 @@ impl<'a> Applied<'a> {
         let rules = file.rules(&dataset.layout(), label)?;
         let is_number = label.map(|at| dataset.schema.is_ordered(dataset.schema.target().columns[at].ty));
         match (is_number, file.scoring.as_ref().map(|scoring| &scoring.outcome)) {
+            (_, None) if rules.is_empty() => {}
             (Some(is_number), None) => file.scoring = Some(Scoring::of_written(&rules, is_number)?),
             (None, None | Some(Outcome::Truth))
             | (Some(true), Some(Outcome::Number))

@@ -7,6 +7,7 @@ mod fit;
 mod predict;
 mod reasons;
 mod report;
+mod rows;
 
 pub(crate) use applied::Applied;
 pub use evaluate::Evaluation;
@@ -18,6 +19,7 @@ pub(crate) use fit::{Fitter, describe, describe_draft, fit, fitter};
 pub use predict::Predicted;
 #[doc(hidden)]
 pub use reasons::{Reason, Reasons};
+pub use rows::{Wanted, judge_rows};
 
 use hornet_logic::Result;
 use hornet_logic::model::ModelFile;

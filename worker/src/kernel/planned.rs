@@ -14,7 +14,7 @@ use crate::slice::{NULL, Slice};
 
 /// What the threads of a query share.
 pub(crate) enum Planned {
-    Known(Answer),
+    Known(Box<Answer>),
     Pass(Box<dyn Pass>, Queue),
 }
 
@@ -30,17 +30,21 @@ impl Planned {
             Work::Predict(rules) => Box::new(applying(rules, Grouping::Example)?),
             Work::Support(support) => Box::new(SupportPass::new(view, support)?),
             Work::Explain(rules) => {
-                return Ok(Self::Known(Found { explanation: explain(view, rules, 0)?, ..Found::default() }.into()));
+                return Ok(Self::known(Found { explanation: explain(view, rules, 0)?, ..Found::default() }.into()));
             }
-            Work::Histogram(relation) => return Ok(Self::Known(histogram(&view.slice, *relation))),
+            Work::Histogram(relation) => return Ok(Self::known(histogram(&view.slice, *relation))),
             Work::Reach => {
-                return Ok(Self::Known(reached(view.slice.schema(), |relation| view.table(relation).rows() as u64)));
+                return Ok(Self::known(reached(view.slice.schema(), |relation| view.table(relation).rows() as u64)));
             }
             Work::Census | Work::Prepare(_) | Work::Discover(_) => {
                 return Err(Error::internal("this work is not done on a slice"));
             }
         };
         Ok(Self::Pass(pass, queue))
+    }
+
+    fn known(answer: Answer) -> Self {
+        Self::Known(Box::new(answer))
     }
 
     /// The most threads that can be kept busy.
@@ -54,7 +58,7 @@ impl Planned {
     /// One thread's part of the answer.
     pub(crate) fn run(&self) -> Result<Answer> {
         match self {
-            Self::Known(answer) => Ok(answer.clone()),
+            Self::Known(answer) => Ok(Answer::clone(answer)),
             Self::Pass(pass, queue) => pass.run(queue),
         }
     }
