@@ -4,56 +4,58 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-use clap::Args;
-use hornet_coordinator::Observer;
 use hornet_logic::{Error, ErrorKind, Result};
 use hornet_proto::operations::operations_client::OperationsClient;
 use hornet_proto::operations::{Account, AccountsRequest, DeleteRequest, ListSetAsideRequest};
 use hornet_proto::v1::jobs_client::JobsClient;
 use hornet_proto::v1::{CancelRequest, Job, JobRequest, JobResult, JobSpec, SubmitRequest};
-use hornet_proto::{Authorized, Token, from_status};
+use hornet_proto::{Authorized, Tls, Token, from_status};
 use tonic::{Code, Response, Status};
-
-use crate::flags::Trust;
-use crate::progress::Progress;
 
 /// A coordinator that was there is waited for this long, since it resumes its jobs when it is back.
 const RECONNECT_WAIT: Duration = Duration::from_secs(120);
 const RECONNECT_INTERVAL: Duration = Duration::from_millis(250);
 
-/// How to reach a coordinator.
-#[derive(Args)]
-#[command(next_help_heading = "Cluster")]
-pub(crate) struct Connection {
-    /// The coordinator's address, such as http://127.0.0.1:7070
-    #[arg(long, value_name = "URL", env = "HORNET_COORDINATOR")]
-    pub(crate) coordinator: Option<String>,
-    /// A file with the client token [default: the variable HORNET_TOKEN]
-    #[arg(long, value_name = "FILE")]
-    token_file: Option<PathBuf>,
-    #[command(flatten)]
-    trust: Trust,
+/// How to reach a cluster.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Coordinator {
+    /// Such as `http://127.0.0.1:7070`.
+    pub address: String,
+    /// A file with the client token. Without one, the token is the variable `HORNET_TOKEN`.
+    pub token_file: Option<PathBuf>,
+    /// The authority that signed its certificate, if that is not among the system's.
+    pub tls_ca: Option<PathBuf>,
+    /// The name in its certificate, if that is not its host's.
+    pub tls_server_name: Option<String>,
 }
 
-pub(crate) struct Client {
+/// A link to the job service.
+pub struct Client {
     address: String,
     jobs: JobsClient<Authorized>,
     operations: OperationsClient<Authorized>,
 }
 
-impl Connection {
-    pub(crate) fn open(&self) -> Result<Client> {
-        let address = self
-            .coordinator
-            .clone()
-            .ok_or_else(|| Error::input("name the coordinator with --coordinator or HORNET_COORDINATOR"))?;
-        let channel = hornet_proto::connect(
-            &address,
-            &self.trust.load()?,
-            Token::load(self.token_file.as_deref(), "HORNET_TOKEN")?,
-        )?;
+impl Coordinator {
+    /// The one at this address, trusted as the variables `HORNET_TLS_CA` and `HORNET_TLS_SERVER_NAME` say.
+    pub fn new(address: &str) -> Self {
+        Self {
+            address: address.to_owned(),
+            token_file: None,
+            tls_ca: std::env::var_os("HORNET_TLS_CA").map(PathBuf::from),
+            tls_server_name: std::env::var("HORNET_TLS_SERVER_NAME").ok(),
+        }
+    }
+
+    /// It must be called on the runtime that will use the link.
+    #[doc(hidden)]
+    pub fn connect(&self) -> Result<Client> {
+        let tls = Tls::load(None, self.tls_ca.as_deref(), self.tls_server_name.clone())?;
+        let token = Token::load(self.token_file.as_deref(), "HORNET_TOKEN")?;
+        let channel = hornet_proto::connect(&self.address, &tls, token)?;
         Ok(Client {
-            address,
+            address: self.address.clone(),
             operations: OperationsClient::new(channel.clone()),
             jobs: JobsClient::new(channel).max_decoding_message_size(usize::MAX),
         })
@@ -62,7 +64,7 @@ impl Connection {
 
 impl Client {
     /// Makes one call.
-    pub(crate) async fn call<T>(
+    pub async fn call<T>(
         &self,
         call: impl AsyncFnOnce(&mut JobsClient<Authorized>) -> Result<Response<T>, Status>,
     ) -> Result<T> {
@@ -78,7 +80,8 @@ impl Client {
         }
     }
 
-    pub(crate) async fn submit(&self, spec: JobSpec, request_id: Option<String>) -> Result<Job> {
+    /// Submitting again with one id gives the same job.
+    pub async fn submit(&self, spec: JobSpec, request_id: Option<String>) -> Result<Job> {
         let request =
             SubmitRequest { request_id: request_id.unwrap_or_else(hornet_proto::unique_id), spec: Some(spec) };
         // The coordinator may have stored the job before the link failed; the same id finds it.
@@ -91,7 +94,7 @@ impl Client {
     }
 
     /// Calls `each` after every change to a job, until it ends, across restarts of the coordinator.
-    pub(crate) async fn watch(&self, id: &str, mut each: impl AsyncFnMut(&Job) -> Result<()>) -> Result<Job> {
+    pub async fn watch(&self, id: &str, mut each: impl AsyncFnMut(&Job) -> Result<()>) -> Result<Job> {
         let mut last_heard = None::<Instant>;
         loop {
             let watching = async {
@@ -120,22 +123,13 @@ impl Client {
         }
     }
 
-    /// Shows a job's progress until it ends.
-    pub(crate) async fn follow(&self, id: &str) -> Result<Job> {
-        let progress = Progress::new();
-        let show = async |job: &Job| {
-            progress.progress(job.progress.clone());
-            progress.rules(&job.rules);
-            Ok(())
-        };
-        self.watch(id, show).await
-    }
-
-    pub(crate) async fn cancel(&self, id: &str, keep_rules: bool) -> Result<Job> {
+    /// Ends a job, perhaps with the best rules that it has.
+    pub async fn cancel(&self, id: &str, keep_rules: bool) -> Result<Job> {
         self.call(async |jobs| jobs.cancel(CancelRequest { id: id.to_owned(), keep_rules }).await).await
     }
 
-    pub(crate) async fn delete(&self, id: &str) -> Result<()> {
+    /// Removes a job that has ended.
+    pub async fn delete(&self, id: &str) -> Result<()> {
         let deleted = self.operations.clone().delete(DeleteRequest { id: id.to_owned() }).await;
         deleted.map(drop).map_err(|status| match status.code() {
             Code::Unimplemented => Error::input("the coordinator is of a release that cannot delete jobs"),
@@ -144,14 +138,14 @@ impl Client {
     }
 
     /// One for each job.
-    pub(crate) async fn accounts(&self, jobs: &[Job]) -> Result<Vec<Account>> {
+    pub async fn accounts(&self, jobs: &[Job]) -> Result<Vec<Account>> {
         let request = AccountsRequest { ids: jobs.iter().map(|job| job.id.clone()).collect() };
         let mut accounts = self.if_offered(self.operations.clone().get_accounts(request).await)?.accounts;
         Ok(jobs.iter().map(|job| accounts.remove(&job.id).unwrap_or_default()).collect())
     }
 
     /// Why each worker that is set aside is, by its id.
-    pub(crate) async fn set_aside(&self) -> Result<BTreeMap<String, String>> {
+    pub async fn set_aside(&self) -> Result<BTreeMap<String, String>> {
         Ok(self.if_offered(self.operations.clone().list_set_aside(ListSetAsideRequest {}).await)?.reasons)
     }
 
@@ -163,7 +157,8 @@ impl Client {
         }
     }
 
-    pub(crate) async fn result(&self, id: &str) -> Result<JobResult> {
+    /// What a job produced, or why it failed.
+    pub async fn result(&self, id: &str) -> Result<JobResult> {
         self.call(async |jobs| jobs.result(JobRequest { id: id.to_owned() }).await).await
     }
 }

@@ -1,16 +1,16 @@
 //! The files that commands read and write themselves.
 
+use hornet_api::{ADDED_UP, wait_for};
 use hornet_data::{Location, Storage, decode_file};
 use hornet_logic::model::{Model, ModelFile};
 use hornet_logic::{Error, Result};
 
 use crate::output::print;
-use crate::runner;
 
 const MAX_TEXT_BYTES: u64 = 64 << 20;
 
 pub(crate) fn read_text(location: &Location) -> Result<String> {
-    decode_file(location, &runner::wait_for(Storage::default().read(location))?, MAX_TEXT_BYTES)
+    decode_file(location, &wait_for(Storage::default().read(location))?, MAX_TEXT_BYTES)
 }
 
 /// Reads a model file, or rules that are written as Prolog.
@@ -19,9 +19,6 @@ pub(crate) fn read_model(location: &Location) -> Result<ModelFile> {
     let is_json = text.trim_start().starts_with('{') || location.name().ends_with(".json");
     if is_json { ModelFile::from_json(text.as_bytes()) } else { written(&text) }.map_err(|error| error.at(location))
 }
-
-/// How `learn` ends the rules of a sum.
-pub(crate) const ADDED_UP: &str = "% The rules that cover an example add up their weights.";
 
 /// How `mine` begins the line below each rule.
 pub(crate) const CONFIDENCE: &str = "  % confidence ";
@@ -55,7 +52,7 @@ pub(crate) fn check_output(output: Option<&Location>, inputs: &[&Location]) -> R
 
 /// Refuses to replace a task file, which a person may have corrected.
 pub(crate) fn check_new(output: &Location, force: bool) -> Result<()> {
-    if !force && runner::wait_for(Storage::default().read_if_present(output))?.is_some() {
+    if !force && wait_for(Storage::default().read_if_present(output))?.is_some() {
         return Err(Error::input(format!("{output}: exists already; replace it with --force")));
     }
     Ok(())
@@ -64,9 +61,7 @@ pub(crate) fn check_new(output: &Location, force: bool) -> Result<()> {
 /// Writes text to a file, all or nothing, or else prints it.
 pub(crate) fn deliver(output: Option<&Location>, text: &str) -> Result<()> {
     match output {
-        Some(output) => {
-            runner::wait_for(Storage::default().write(output, format!("{}\n", text.trim_end_matches('\n'))))
-        }
+        Some(output) => wait_for(Storage::default().write(output, format!("{}\n", text.trim_end_matches('\n')))),
         None => print(text.trim_end_matches('\n')),
     }
 }

@@ -137,21 +137,15 @@ pub(crate) struct ServerTls {
 pub(crate) struct Trust {
     /// The authority that signed the peers' certificates [default: the system's]
     #[arg(long, value_name = "FILE", env = "HORNET_TLS_CA")]
-    tls_ca: Option<PathBuf>,
+    pub(crate) tls_ca: Option<PathBuf>,
     /// The name in the peers' certificates, if it is not their host's
     #[arg(long, value_name = "NAME", env = "HORNET_TLS_SERVER_NAME")]
-    tls_server_name: Option<String>,
+    pub(crate) tls_server_name: Option<String>,
 }
 
 impl ServerTls {
     pub(crate) fn load(&self) -> Result<Tls> {
         let identity = self.tls_cert.as_deref().zip(self.tls_key.as_deref());
         Tls::load(identity, self.trust.tls_ca.as_deref(), self.trust.tls_server_name.clone())
-    }
-}
-
-impl Trust {
-    pub(crate) fn load(&self) -> Result<Tls> {
-        Tls::load(None, self.tls_ca.as_deref(), self.tls_server_name.clone())
     }
 }

@@ -1,7 +1,7 @@
 //! The `hornet` binary: flags, progress and output.
 
-mod client;
 mod commands;
+mod connection;
 mod files;
 mod flags;
 mod output;

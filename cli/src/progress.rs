@@ -3,8 +3,7 @@
 use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
-use hornet_coordinator::{Checkpoint, Observer};
-use hornet_logic::Result;
+use hornet_api::Event;
 use indicatif::{ProgressBar, ProgressStyle};
 use parking_lot::Mutex;
 use tracing::Level;
@@ -39,8 +38,8 @@ pub(crate) fn start_logging(cli: &Cli) {
 /// Shows what a job is doing, and each rule as it is found.
 pub(crate) struct Progress {
     spinner: Option<ProgressBar>,
-    /// The last line and when it was written, and the number of rules shown.
-    shown: Mutex<(String, Option<Instant>, usize)>,
+    /// The last line and when it was written.
+    shown: Mutex<(String, Option<Instant>)>,
 }
 
 impl Progress {
@@ -57,20 +56,20 @@ impl Progress {
         Self { spinner, shown: Mutex::default() }
     }
 
-    /// Shows those of the rules so far that are new.
-    pub(crate) fn rules(&self, rules: &[String]) {
-        let shown = std::mem::replace(&mut self.shown.lock().2, rules.len());
-        rules.iter().skip(shown).for_each(|rule| self.announce(format!("found {rule}")));
+    pub(crate) fn show(&self, event: Event) {
+        match event {
+            Event::Progress(text) => self.progress(text),
+            Event::Step(text) => self.announce(text),
+            Event::Note(note) => self.announce(format!("note: {note}")),
+            _ => {}
+        }
     }
-}
 
-#[async_trait::async_trait]
-impl Observer for Progress {
     fn progress(&self, text: String) {
         if let Some(spinner) = &self.spinner {
             return spinner.set_message(text);
         }
-        let (last, when, _) = &mut *self.shown.lock();
+        let (last, when) = &mut *self.shown.lock();
         let is_due = when.is_none_or(|when| when.elapsed() >= LINE_INTERVAL) || text.starts_with("waiting");
         if is_due && !text.is_empty() && text != *last {
             say(&text);
@@ -80,14 +79,9 @@ impl Observer for Progress {
 
     fn announce(&self, text: String) {
         match &self.spinner {
-            Some(spinner) => spinner.println(text),
+            Some(spinner) => spinner.suspend(|| say(text)),
             None => say(text),
         }
-    }
-
-    async fn checkpoint(&self, checkpoint: Checkpoint) -> Result<()> {
-        self.rules(&checkpoint.rules);
-        Ok(())
     }
 }
 

@@ -1,16 +1,14 @@
 //! What a command works on: a task file, or data of which one is made on the way.
 
 use clap::Args;
-use hornet_data::infer::{self, Hints, Question};
-use hornet_data::{Dialect, Location, Storage, Task, import};
-use hornet_logic::database::Predicts;
+use hornet_api::{Question, Session, Task, wait_for};
+use hornet_data::{Dialect, Location, Storage, import};
 use hornet_logic::model::ModelFile;
 use hornet_logic::{Error, Result};
 use tempfile::TempDir;
 
-use crate::client::Connection;
+use crate::connection::Connection;
 use crate::output::say;
-use crate::runner;
 use crate::settings::DialectFlags;
 
 #[derive(Args)]
@@ -57,15 +55,15 @@ pub(crate) struct Asked {
     csv: DialectFlags,
 }
 
-/// A task file, which lasts as long as this does.
+/// A task, whose files last as long as this does.
 pub(crate) struct Opened {
-    pub(crate) task: Location,
+    pub(crate) task: Task,
     _folder: Option<TempDir>,
 }
 
 impl From<&Location> for Opened {
     fn from(task: &Location) -> Self {
-        Self { task: task.clone(), _folder: None }
+        Self { task: task.clone().into(), _folder: None }
     }
 }
 
@@ -84,13 +82,7 @@ impl Source {
             return Ok(Opened::from(&self.location));
         }
         let opened = self.open_with(Some(&file.model.target), connection)?;
-        if self.asked.predicted().is_some() {
-            let storage = Storage::default();
-            runner::wait_for(async {
-                storage.write(&opened.task, Task::open(&storage, &opened.task).await?.read_as(file)?).await
-            })?;
-        }
-        Ok(opened)
+        Ok(Opened { task: opened.task.read_as(&file.clone().into())?, ..opened })
     }
 
     pub(crate) fn open(&self, connection: &Connection) -> Result<Opened> {
@@ -118,11 +110,18 @@ impl Source {
                 return Ok(Opened::from(&self.location));
             }
             (None, Some(folder)) if folder.join("task.toml").is_file() => {
-                return Ok(Opened { task: self.location.join("task.toml")?, _folder: None });
+                return Ok(Opened::from(&self.location.join("task.toml")?));
             }
-            _ if connection.coordinator.is_some() => {
+            (Some(_), _) => {
+                let mut question = self.asked.question()?;
+                question.head = head.map(str::to_owned);
+                let task = Session::new().task(&self.location.clone().into(), &question)?;
+                say_account(&task);
+                return Ok(Opened { task, _folder: None });
+            }
+            _ if connection.coordinator().is_some() => {
                 return Err(Error::input(
-                    "a cluster needs a task file that it can read; write one with `hornet init` or `hornet import`",
+                    "a cluster needs --target, or a task file that it can read, as `hornet import` writes",
                 ));
             }
             _ => {}
@@ -134,11 +133,8 @@ impl Source {
             true => error,
             false => Error { message: format!("{error}; for a folder of tables, give --target"), ..error },
         };
-        match self.asked.predicted() {
-            Some(_) => self.asked.init(&self.location, head, &output.join("task.toml")?)?,
-            None => drop(import(&self.location, None, &output).map_err(hint)?),
-        }
-        Ok(Opened { task: output.join("task.toml")?, _folder: Some(folder) })
+        import(&self.location, None, &output).map_err(hint)?;
+        Ok(Opened { task: output.join("task.toml")?.into(), _folder: Some(folder) })
     }
 }
 
@@ -147,39 +143,34 @@ impl Asked {
         self.target.as_ref().or(self.label.as_ref())
     }
 
-    /// Writes a task file, and gives an account of it.
-    pub(crate) fn init(&self, source: &Location, head: Option<&str>, output: &Location) -> Result<()> {
-        let target = self
-            .predicted()
-            .cloned()
-            .ok_or_else(|| Error::input("name what to learn, such as --target orders.status=late"))?;
-        let question = Question {
-            source: source.clone(),
-            target,
-            cutoff: self.cutoff.clone(),
-            times: self.times.clone(),
-            dialect: self.csv.dialect()?,
+    pub(crate) fn question(&self) -> Result<Question> {
+        let mut question = match (&self.target, &self.label, self.predict.as_deref()) {
+            (Some(target), ..) => Question::target(target),
+            (_, Some(label), None) => Question::label(label),
+            (_, Some(label), Some("class")) => Question::class(label),
+            (_, Some(label), Some(_)) => Question::number(label),
+            _ => return Err(Error::input("name what to learn, such as --target orders.status=late")),
         };
-        let hints = Hints {
-            keys: self.keys.clone(),
-            joins: self.joins.clone(),
-            ignored: self.ignored.clone(),
-            used: self.used.clone(),
-            head: head.map(str::to_owned),
-            label: self.label.as_ref().map(|_| {
-                self.predict.as_ref().map(|kind| if kind == "class" { Predicts::Class } else { Predicts::Number })
-            }),
-        };
-        let account = runner::wait_for(infer::init_with(&Storage::default(), &question, &hints, output))?;
-        say(&account);
-        account.warnings.iter().for_each(|warning| say(format_args!("warning: {warning}")));
-        Ok(())
+        question.cutoff.clone_from(&self.cutoff);
+        question.times.clone_from(&self.times);
+        question.keys.clone_from(&self.keys);
+        question.joins.clone_from(&self.joins);
+        question.ignored.clone_from(&self.ignored);
+        question.used.clone_from(&self.used);
+        question.dialect = self.csv.dialect()?;
+        Ok(question)
     }
+}
+
+/// Says what was found of a task's tables.
+pub(crate) fn say_account(task: &Task) {
+    task.account().into_iter().for_each(say);
+    task.warnings().iter().for_each(|warning| say(format_args!("warning: {warning}")));
 }
 
 /// Imports another learner's files, and lists what could not be carried over.
 pub(crate) fn import(source: &Location, target: Option<&str>, output: &Location) -> Result<import::Imported> {
-    let imported = runner::wait_for(import::import(&Storage::default(), source, target, output))?;
+    let imported = wait_for(import::import(&Storage::default(), source, target, output))?;
     imported.unsupported.iter().for_each(|what| say(format_args!("not imported: {what}")));
     Ok(imported)
 }

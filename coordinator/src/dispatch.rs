@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use futures::future::BoxFuture;
 use hornet_data::prepared::Layout;
-use hornet_data::{Choices, Location, Predictions, Storage};
+use hornet_data::{Location, Predictions, Storage};
 use hornet_logic::model::ModelFile;
 use hornet_logic::{Error, ErrorKind, Result};
 use hornet_proto::v1::job_spec::Kind;
@@ -16,6 +16,7 @@ use crate::apply::Purpose;
 use crate::clock::Clock;
 use crate::job::{Cluster, Job, json};
 use crate::observer::{Checkpoint, Observer};
+use crate::task::choices_of;
 use crate::{apply, cross_validate, discover, learn, mine, prepare};
 
 /// Runs a job to its end. After `interrupt`, learning, mining and cross-validation return the best that they have.
@@ -86,7 +87,7 @@ pub(crate) async fn run_on_clock(
 }
 
 /// Whether a job that is interrupted succeeds with what it has.
-pub(crate) fn is_interruptible(spec: &JobSpec) -> bool {
+pub fn is_interruptible(spec: &JobSpec) -> bool {
     matches!(spec.kind, None | Some(Kind::Learn(_) | Kind::Mine(_) | Kind::CrossValidate(_)))
 }
 
@@ -122,7 +123,7 @@ pub(crate) fn check(spec: &JobSpec, storage: &Storage) -> Result<()> {
     if spec.task.is_empty() {
         return Err(Error::input("the job names no task"));
     }
-    Choices::from_flags(&spec.settings)?.options.settings()?;
+    choices_of(spec)?.options.settings()?;
     let places = match &spec.kind {
         Some(Kind::Prepare(v1::Prepare { output }) | Kind::Predict(v1::Predict { output, .. }))
             if output.is_empty() =>

@@ -12,7 +12,7 @@ use serde::Serialize;
 use crate::Counter;
 use crate::observer::Observer;
 use crate::pool::{Client, Pool};
-use crate::task::open_task;
+use crate::task::{choices_of, open_task};
 
 /// Where jobs run.
 #[derive(Clone)]
@@ -44,7 +44,7 @@ impl<'a> Job<'a> {
     ) -> Result<Self> {
         observer.progress("reading the task".to_owned());
         let task = open_task(&cluster.storage, spec).await?;
-        let choices = Choices::from_flags(&spec.settings)?.or(task.choices())?;
+        let choices = choices_of(spec)?.or(task.choices())?;
         let options = &choices.options;
         let settings = options.settings()?;
         let dataset = Dataset::resolve(&cluster.storage, &task, settings.seed).await?;

@@ -23,10 +23,12 @@ mod task;
 
 pub use apply::{Evaluation, Explained, Predicted, Trace};
 #[doc(hidden)]
-pub use apply::{Reason, Reasons, Score};
+pub use apply::{Reason, Reasons, Score, Wanted, judge_rows};
 pub use candidates::{CandidateCounts, Listing, count_candidates};
 pub use cross_validate::CrossValidation;
 pub use discover::{Discovery, Finding};
+#[doc(hidden)]
+pub use dispatch::is_interruptible;
 pub use dispatch::{kind_of, run};
 pub use job::Cluster;
 #[doc(hidden)]
@@ -38,6 +40,8 @@ pub use service::{Config, serve};
 #[doc(hidden)]
 pub use service::{Policy, serve_with};
 pub use task::open_task;
+#[doc(hidden)]
+pub use task::{TASK_TEXT, choices_of};
 
 use hornet_logic::Result;
 use hornet_logic::query::{Answer, Query};

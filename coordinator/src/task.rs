@@ -1,16 +1,29 @@
 //! Finds the task that a job names.
 
-use hornet_data::{Dialect, Location, Storage, Task, holds_tables};
+use hornet_data::{Choices, Dialect, Location, Storage, Task, holds_tables};
 use hornet_logic::model::ModelFile;
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::discover::What;
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobSpec};
 
+/// The setting that holds the text of a task for which there is no file. `JobSpec` is released, and cannot gain a field.
+pub const TASK_TEXT: &str = "task-text";
+
+/// A job's settings of the search.
+pub fn choices_of(spec: &JobSpec) -> Result<Choices> {
+    let mut flags = spec.settings.clone();
+    flags.remove(TASK_TEXT);
+    Choices::from_flags(&flags)
+}
+
 /// The task that a job works on. For `discover`, a plain table stands for a task of that one relation.
 /// For a job that applies a model, tables like those that it was learned on stand for a task of them.
 pub async fn open_task(storage: &Storage, spec: &JobSpec) -> Result<Task> {
     let location = Location::parse(&spec.task)?;
+    if let Some(text) = spec.settings.get(TASK_TEXT) {
+        return Task::parse(&location, text.as_bytes());
+    }
     let (model, judges_rows) = match &spec.kind {
         Some(Kind::Discover(request)) if !location.name().ends_with(".toml") => {
             return of_table(storage, &location, request).await;

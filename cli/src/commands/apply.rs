@@ -1,6 +1,7 @@
 //! `hornet predict`, `explain`, `report` and `fit`: a model, applied to a task.
 
 use clap::Args;
+use hornet_api::Model;
 use hornet_coordinator::{Predicted, Reason, Reasons, Trace};
 use hornet_data::Location;
 use hornet_logic::prolog::read_one;
@@ -9,7 +10,7 @@ use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self};
 
 use super::learn::Destination;
-use crate::client::Connection;
+use crate::connection::Connection;
 use crate::flags::Resources;
 use crate::output::{parsed, print, print_rows, say};
 use crate::runner::Order;
@@ -223,6 +224,6 @@ impl Fit {
 
     pub(super) fn run(self) -> Result<Outcome> {
         self.destination.check(&self.applied.source.location)?;
-        self.destination.deliver(&self.order()?.run()?)
+        self.destination.deliver(&Model::from_json(&self.order()?.run()?.output)?)
     }
 }

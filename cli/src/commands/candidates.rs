@@ -1,13 +1,13 @@
 //! `hornet candidates`.
 
 use clap::Args;
-use hornet_coordinator::{CandidateCounts, Cluster, Listing, count_candidates};
+use hornet_api::Task;
+use hornet_coordinator::{CandidateCounts, Listing, count_candidates};
 use hornet_data::Location;
 use hornet_logic::Result;
 use hornet_proto::v1::{self, job_spec::Kind};
 
 use crate::output::{print, print_json, print_table, say};
-use crate::progress::Progress;
 use crate::runner;
 use crate::settings::SearchFlags;
 
@@ -37,13 +37,16 @@ pub(crate) struct Candidates {
 
 impl Candidates {
     pub(super) fn run(self) -> Result<()> {
-        let spec = runner::spec(&self.task, self.search.choices(), Kind::Learn(v1::Learn {}))?;
+        let task = Task::from(self.task);
+        let spec = task.job(&self.search.choices().into(), Kind::Learn(v1::Learn {}))?;
         let listing = Listing { clause: self.clause, all: self.all, extended: self.extended };
-        let count = async |cluster: &Cluster| count_candidates(cluster, &spec, &listing, &Progress::new()).await;
-        let ((rows, time), plan) = match self.plan {
-            true => runner::embedded_with_plans(&spec, count).map(|(counts, plan)| (counts, Some(plan)))?,
-            false => (runner::embedded(&spec, count)?, None),
-        };
+        let ((rows, time), plan) =
+            runner::shown().embedded(&task, &spec, self.plan, async |cluster, worker, observer| {
+                Ok((
+                    count_candidates(cluster, &spec, &listing, observer).await?,
+                    self.plan.then(|| worker.last_plans()),
+                ))
+            })?;
         say(format_args!("{} literals in {:.3} s", rows.len(), time.as_secs_f64()));
         if self.json {
             rows.iter().try_for_each(print_json)?;

@@ -4,13 +4,13 @@ use std::time::Instant;
 
 use clap::Args;
 use futures::{StreamExt, TryStreamExt, stream};
+use hornet_api::block_on;
 use hornet_data::{Dataset, Location, Scanner, Storage, Task};
 use hornet_logic::{Error, RelationId, Result};
 use hornet_worker::Limits;
 use serde_json::json;
 
 use crate::output::{print_json, print_table, say};
-use crate::runner;
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  hornet check task.toml")]
@@ -29,7 +29,7 @@ impl Check {
     pub(super) fn run(self) -> Result<()> {
         let start = Instant::now();
         let threads = Limits::new(self.threads, None).threads;
-        let tables = runner::block_on(threads, decode(&self.task, threads))?;
+        let tables = block_on(threads, decode(&self.task, threads))?;
         say(format_args!(
             "{} rows decoded in {:.3} s",
             tables.iter().map(|(.., rows)| rows).sum::<usize>(),

@@ -4,6 +4,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
 use clap::Args;
+use hornet_api::{block_on, wait_for};
 use hornet_coordinator::{Config, Policy, Timing};
 use hornet_data::{Location, Size, Span, Storage};
 use hornet_logic::Result;
@@ -13,11 +14,10 @@ use hornet_worker::{Limits, Node};
 use serde::Serialize;
 use tokio_util::sync::CancellationToken;
 
-use crate::client::Connection;
+use crate::connection::Connection;
 use crate::flags::Resources;
 use crate::flags::ServerTls;
 use crate::output::{print_json, print_table};
-use crate::runner;
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  hornet coordinator --listen 127.0.0.1:7070 --state state --data-root /data")]
@@ -124,7 +124,7 @@ impl Coordinator {
         let [keep_jobs, max_job_time] = [self.keep_jobs, self.max_job_time].map(|span| span.map(|span| span.0));
         let policy = Policy { client_tokens: self.client_tokens, keep_jobs, max_job_time, ui: self.ui };
         // These threads only serve; each job has one of its own.
-        runner::block_on(2, async { hornet_coordinator::serve_with(config, policy, on_termination()).await })
+        block_on(2, async { hornet_coordinator::serve_with(config, policy, on_termination()).await })
     }
 }
 
@@ -143,7 +143,7 @@ impl Worker {
             insecure: server.insecure,
             tls: server.tls.load()?,
         };
-        runner::wait_for(async { hornet_worker::serve(worker, node, on_termination()).await })
+        wait_for(async { hornet_worker::serve(worker, node, on_termination()).await })
     }
 }
 
@@ -155,7 +155,7 @@ impl Server {
 
 impl Cluster {
     pub(super) fn run(self) -> Result<()> {
-        let (workers, set_aside) = runner::wait_for(async {
+        let (workers, set_aside) = wait_for(async {
             let client = self.connection.open()?;
             let workers = client.call(async |jobs| jobs.list_workers(ListWorkersRequest {}).await).await?.workers;
             Ok((workers, client.set_aside().await?))

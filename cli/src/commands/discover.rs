@@ -6,7 +6,7 @@ use hornet_data::{Location, Task};
 use hornet_logic::{Error, Result, nearest};
 use hornet_proto::v1::{self, discover::What, job_spec::Kind};
 
-use crate::client::Connection;
+use crate::connection::Connection;
 use crate::files;
 use crate::flags::Resources;
 use crate::output::{parsed, print, print_json, say};

@@ -13,7 +13,7 @@ use hornet_proto::v1::{self, JobResult};
 use serde::Deserialize;
 
 use super::apply::Applied;
-use crate::client::Connection;
+use crate::connection::Connection;
 use crate::output::{parsed, print, print_rows};
 use crate::runner::Order;
 use crate::settings::SearchFlags;

@@ -3,15 +3,16 @@
 use std::fmt::Write;
 
 use clap::{Args, ValueEnum};
+use hornet_api::{Model, wait_for};
 use hornet_data::{Dataset, Location, Scanner, Storage, Task, holds_tables};
-use hornet_logic::export::{self, SqlDialect, needed_relations, problog_fact, prolog_fact};
+use hornet_logic::export::{SqlDialect, needed_relations, problog_fact, prolog_fact};
 use hornet_logic::features::Rule;
 use hornet_logic::model::ModelFile;
 use hornet_logic::scoring::Scoring;
 use hornet_logic::{Error, Predicate, RelationId, Result};
 
+use crate::files;
 use crate::output::say;
-use crate::{files, runner};
 
 #[derive(Args)]
 #[command(after_help = "Examples:
@@ -64,25 +65,20 @@ impl Export {
         }
         let mut file = files::read_model(&self.model)?;
         let fact = if matches!(self.to, Language::Problog) { problog_fact } else { prolog_fact };
-        let facts = self
-            .task
-            .as_ref()
-            .map(|task| runner::wait_for(bind(&mut file, task, self.facts.then_some(fact))))
-            .transpose()?;
+        let facts =
+            self.task.as_ref().map(|task| wait_for(bind(&mut file, task, self.facts.then_some(fact)))).transpose()?;
         let dialect = match self.dialect {
             Database::Duckdb => SqlDialect::DuckDb,
             Database::Postgres => SqlDialect::Postgres,
             Database::Datafusion => SqlDialect::DataFusion,
         };
-        let program = match self.to {
-            Language::Sql => export::sql_for(&file, dialect, self.source_tables),
-            Language::Prolog => export::prolog_for(&file),
-            Language::Problog | Language::Souffle if file.has_features() => Err(Error::input(
-                "ProbLog and Souffle cannot say its aggregates, weights or label; export to sql or prolog, or learn with --aggregates=false",
-            )),
-            Language::Problog => export::problog(&file.model),
-            Language::Souffle => export::souffle(&file.model),
-        };
+        let program = Model::from(file).export(match self.to {
+            Language::Sql if self.source_tables => hornet_api::Language::Sql(dialect),
+            Language::Sql => hornet_api::Language::SqlOfRelations(dialect),
+            Language::Prolog => hornet_api::Language::Prolog,
+            Language::Problog => hornet_api::Language::Problog,
+            Language::Souffle => hornet_api::Language::Souffle,
+        });
         files::deliver(
             self.output.as_ref(),
             &format!("{}\n{}", program.map_err(|error| error.at(&self.model))?, facts.unwrap_or_default()),

@@ -1,11 +1,11 @@
 //! `hornet generate`.
 
 use clap::{Args, Subcommand};
+use hornet_api::wait_for;
 use hornet_data::{Location, Storage, bongard};
 use hornet_logic::Result;
 
 use crate::output::say;
-use crate::runner;
 
 #[derive(Subcommand)]
 pub(crate) enum Generate {
@@ -38,7 +38,7 @@ pub(crate) struct Bongard {
 impl Generate {
     pub(super) fn run(self) -> Result<()> {
         let Self::Bongard(Bongard { theory, pictures, noise, seed, output }) = self;
-        let tuples = runner::wait_for(bongard::generate(
+        let tuples = wait_for(bongard::generate(
             &Storage::default(),
             &output,
             &bongard::Problem { theory, pictures, noise, seed },

@@ -1,6 +1,7 @@
 //! `hornet init` and `hornet import`.
 
 use clap::Args;
+use hornet_api::Task;
 use hornet_data::Location;
 use hornet_logic::Result;
 
@@ -51,7 +52,7 @@ impl Init {
     pub(super) fn run(self) -> Result<()> {
         files::check_output(Some(&self.output), &[&self.source])?;
         files::check_new(&self.output, self.force)?;
-        self.asked.init(&self.source, None, &self.output)?;
+        source::say_account(&Task::write(&self.source.into(), &self.asked.question()?, &self.output)?);
         say(format_args!("wrote {}; check its joins and types, then run `hornet learn` on it", self.output));
         Ok(())
     }

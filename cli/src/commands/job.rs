@@ -3,6 +3,7 @@
 use std::time::{Duration, UNIX_EPOCH};
 
 use clap::{Args, Subcommand};
+use hornet_api::{Client, Model, wait_for};
 use hornet_data::Size;
 use hornet_logic::Result;
 use hornet_proto::operations::Account;
@@ -12,7 +13,7 @@ use serde_json::{Value, json};
 use super::learn::Destination;
 use super::submit::Submit;
 use super::{apply, evaluate};
-use crate::client::{Client, Connection};
+use crate::connection::Connection;
 use crate::output::{print, print_json, print_table, say};
 use crate::{Outcome, files, runner};
 
@@ -71,18 +72,18 @@ impl Job {
     pub(super) fn run(self) -> Result<Outcome> {
         match self {
             Self::Submit(submit) => submit.run(),
-            Self::List(common) => runner::wait_for(common.list()),
-            Self::Watch(one) => runner::wait_for(one.watch()),
-            Self::Status(One { id, common }) => runner::wait_for(async {
+            Self::List(common) => wait_for(common.list()),
+            Self::Watch(one) => wait_for(one.watch()),
+            Self::Status(One { id, common }) => wait_for(async {
                 let client = common.connection.open()?;
                 show(&client, &client.call(async |jobs| jobs.status(JobRequest { id }).await).await?, common.json).await
             }),
-            Self::Cancel { one: One { id, common }, keep_rules } => runner::wait_for(async {
+            Self::Cancel { one: One { id, common }, keep_rules } => wait_for(async {
                 let client = common.connection.open()?;
                 show(&client, &client.cancel(&id, keep_rules).await?, common.json).await
             }),
             Self::Delete(One { id, common }) => {
-                runner::wait_for(async { common.connection.open()?.delete(&id).await })?;
+                wait_for(async { common.connection.open()?.delete(&id).await })?;
                 say(format_args!("deleted {id}"));
                 if common.json { print_json(&json!({ "id": id, "deleted": true })) } else { Ok(()) }
             }
@@ -93,14 +94,17 @@ impl Job {
 }
 
 fn result(id: &str, destination: &Destination, connection: &Connection) -> Result<Outcome> {
-    let (job, result) = runner::wait_for(async {
+    let (job, result) = wait_for(async {
         let client = connection.open()?;
         let job = client.call(async |jobs| jobs.status(JobRequest { id: id.to_owned() }).await).await?;
         Ok((job, client.result(id).await?))
     })?;
-    runner::say_notes(&result);
+    result.notes.iter().for_each(|note| say(format_args!("note: {note}")));
     match (job.kind.as_str(), destination.output.as_ref()) {
-        ("learn" | "fit", _) => return destination.deliver(&result),
+        ("learn" | "fit", _) => {
+            tracing::debug!(measurements = %json!(result.measurements), "measured");
+            return destination.deliver(&Model::from_json(&result.output)?);
+        }
         (_, None) => Ok(()),
         ("report", output) => apply::deliver_report(output, &result),
         (_, output) => files::deliver(output, &result.output),
@@ -119,7 +123,7 @@ impl One {
         let job = if self.common.json {
             client.watch(&self.id, async |job| show(&client, job, true).await).await?
         } else {
-            client.follow(&self.id).await?
+            runner::shown().follow(&client, &self.id).await?
         };
         if job.state() != JobState::Succeeded {
             client.result(&self.id).await?;

@@ -7,7 +7,7 @@ use hornet_logic::Result;
 use hornet_logic::mining::{Evidence, parse_schemata};
 use hornet_proto::v1::{self, job_spec::Kind};
 
-use crate::client::Connection;
+use crate::connection::Connection;
 use crate::files::CONFIDENCE;
 use crate::flags::Resources;
 use crate::output::{parsed, print, print_json, say};

@@ -5,7 +5,7 @@ use hornet_data::Location;
 use hornet_logic::Result;
 use hornet_proto::v1::{self, job_spec::Kind};
 
-use crate::client::Connection;
+use crate::connection::Connection;
 use crate::flags::Resources;
 use crate::output::say;
 use crate::runner::Order;

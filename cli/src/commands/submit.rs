@@ -1,15 +1,16 @@
 //! `hornet job submit`.
 
 use clap::{Args, Subcommand};
+use hornet_api::wait_for;
 use hornet_data::Location;
 use hornet_logic::{Error, Result};
 use hornet_proto::v1::{self, job_spec::Kind};
 
 use super::job::show;
 use super::{apply, discover, evaluate, learn, mine, prepare};
-use crate::client::Connection;
+use crate::connection::Connection;
 use crate::output::print;
-use crate::runner::{self, Order};
+use crate::runner::Order;
 use crate::settings::SearchFlags;
 
 #[derive(Args)]
@@ -75,7 +76,7 @@ impl Submit {
                 )
             }
         };
-        runner::wait_for(async {
+        wait_for(async {
             let client = order.connection.open()?;
             let job = client.submit(order.spec.clone(), self.request_id.clone()).await?;
             if json { show(&client, &job, json).await } else { print(job.id) }

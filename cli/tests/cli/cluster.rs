@@ -150,3 +150,17 @@ fn two_workers_give_the_bytes_and_the_output_of_one_process() {
     assert_eq!(run_all(&scratch), embedded);
     assert!(workers.iter().all(|worker| worker.metric("worker_requests_total") > 20));
 }
+
+#[test]
+fn a_cluster_learns_from_bare_tables() {
+    let mut scratch = Scratch::new();
+    scratch.copy("examples/shop");
+    let commands = [
+        "learn shop --target orders.status=late -o model.json",
+        "evaluate model.json shop --target orders.status=late",
+    ];
+    let embedded = commands.map(|line| scratch.ok(line).stdout);
+    let _coordinator = coordinator(&mut scratch, "--data-root shop");
+    let _workers = workers::<1>(&scratch, "--data-root shop");
+    assert_eq!(commands.map(|line| scratch.ok(line).stdout), embedded);
+}

@@ -19,6 +19,11 @@ pub(super) async fn unknown_ids(storage: &Storage, task: &Task) -> Result<Vec<St
     let mut warnings = Vec::new();
     for (name, table) in &task.file.tables {
         for Join { columns, table: parent, to } in &table.joins {
+            // A program passes just the rows that it wants predicted.
+            let place = task.location.parent().join(&task.file.tables[parent].path)?;
+            if task.file.target.table.as_ref() == Some(parent) && place.is_in_memory() {
+                continue;
+            }
             let mut ids = BTreeSet::new();
             each_id(&catalog, task, name, columns, |id| {
                 if !ids.contains(id) {

@@ -18,6 +18,8 @@ pub struct Account {
     pub(super) hidden: Vec<String>,
     /// By the reason, what was left out for it.
     left_out: BTreeMap<String, Vec<String>>,
+    /// Of a label whose two classes are learned as a target, the negative and the positive one.
+    pub two_classes: Option<[String; 2]>,
     /// What may well make the rules wrong.
     pub warnings: Vec<String>,
 }
@@ -29,6 +31,15 @@ impl Account {
 
     pub(super) fn warn(&mut self, warning: String) {
         self.warnings.push(warning);
+    }
+
+    /// What was left out, with one line for each reason.
+    pub fn left_out(&self) -> Vec<String> {
+        let line = |(reason, names): (&String, &Vec<String>)| match &names[..] {
+            [name] => format!("{name} {reason}"),
+            _ => format!("{}: each {reason}", names.join(", ")),
+        };
+        self.left_out.iter().map(line).collect()
     }
 
     /// Adds to an error about a name why something of that name was left out.
@@ -45,11 +56,7 @@ impl Account {
 /// All but the warnings.
 impl fmt::Display for Account {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let left_out = |(reason, names): (&String, &Vec<String>)| match &names[..] {
-            [name] => format!("{name} {reason}"),
-            _ => format!("{}: each {reason}", names.join(", ")),
-        };
-        let left_out = Vec::from_iter(self.left_out.iter().map(left_out));
+        let left_out = self.left_out();
         let lists = [
             ("no time, so rules see all rows", &self.timeless),
             ("hidden where they are after the cutoff, unless --use says that they are known beforehand", &self.hidden),

@@ -146,8 +146,11 @@ impl<'a> Finder<'a> {
         let [one, other] = [child, parent].map(|spot| self.column(spot).contents);
         let is_numeric = |contents| matches!(contents, Contents::Integers | Contents::Digits);
         let is_partly_seen = !self.tables[parent.0].is_whole() && is_numeric(one) == is_numeric(other);
+        // A program may pass any part of the target's table, such as one fold.
+        let is_part = parent.0 == self.stated.target.table && self.tables[parent.0].found.place.location.is_in_memory();
         // Most rows of a small parent may be named by none, and most ids of a small child may be orphans, but not both.
         is_partly_seen
+            || is_part && share <= NAMED_INCLUSION && self.inclusion(child, parent) > 0.0
             || self.inclusion(child, parent) >= share
             || share <= NAMED_INCLUSION && self.inclusion(parent, child) >= INCLUSION
     }

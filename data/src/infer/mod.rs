@@ -53,6 +53,10 @@ pub struct Hints {
     pub head: Option<String>,
     /// Whether the target is a column of which each row is to get one value, and what that is if it is not to be guessed.
     pub label: Option<Option<Predicts>>,
+    /// Whether a label of two classes is learned as a target: the one that means yes, or else the rarer.
+    pub has_two_classes_as_target: bool,
+    /// Whether a label such as `NA` is a class, and does not stand for a missing one.
+    pub has_literal_labels: bool,
 }
 
 /// A table and a column of it.
@@ -60,12 +64,19 @@ type Spot = (usize, usize);
 
 /// Writes the task file, and returns warnings.
 pub async fn init(storage: &Storage, question: &Question, output: &Location) -> Result<Vec<String>> {
-    Ok(init_with(storage, question, &Hints::default(), output).await?.warnings)
+    let (text, account) = describe(storage, question, &Hints::default(), output).await?;
+    storage.write(output, text).await?;
+    Ok(account.warnings)
 }
 
-/// The same with some hints, and with an account of all that was found.
+/// The text of the task, for a file at `output`, and an account of all that was found.
 #[doc(hidden)]
-pub async fn init_with(storage: &Storage, question: &Question, hints: &Hints, output: &Location) -> Result<Account> {
+pub async fn describe(
+    storage: &Storage,
+    question: &Question,
+    hints: &Hints,
+    output: &Location,
+) -> Result<(String, Account)> {
     let catalog = Catalog::new(storage);
     let mut account = Account::default();
     let mut tables = read_tables(&catalog, question, hints, output, &mut account).await?;
@@ -73,6 +84,7 @@ pub async fn init_with(storage: &Storage, question: &Question, hints: &Hints, ou
     let stated = Stated::parse(&tables, question, hints).map_err(|error| account.explain(error))?;
     let target = &stated.target;
     target.check(&tables[target.table])?;
+    account.two_classes.clone_from(&target.two_classes);
     let mut keys = keys::Keys::infer(&tables, &stated, &mut account);
     keys.harmonise(&mut tables);
     keys.complete(&tables, &stated);
@@ -84,8 +96,7 @@ pub async fn init_with(storage: &Storage, question: &Question, hints: &Hints, ou
 
     // What cannot be read is refused now, while there is no task file to replace.
     Dataset::resolve_in(&catalog, &Task::parse(output, text.as_bytes())?, 0).await?;
-    storage.write(output, text).await?;
-    Ok(account)
+    Ok((text, account))
 }
 
 async fn read_tables(

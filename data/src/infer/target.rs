@@ -22,6 +22,8 @@ pub(super) struct Target {
     /// The words in the label's text that mean no label.
     pub(super) unlabelled: Vec<String>,
     pub(super) predicts: Option<Predicts>,
+    /// The negative and the positive class, if a label of two is learned as a target.
+    pub(super) two_classes: Option<[String; 2]>,
     pub(super) cutoff: Option<usize>,
     /// The class of each row that was looked at, if it has one: 1 for a positive and 0 for a negative, or else its label's number.
     pub(super) classes: Vec<Option<usize>>,
@@ -30,13 +32,14 @@ pub(super) struct Target {
 impl Target {
     pub(super) fn parse(tables: &[Table], question: &Question, hints: &Hints) -> Result<Self> {
         let text = question.target.as_str();
-        let guesses_missing = question.dialect.null.is_none();
+        let guesses_missing = question.dialect.null.is_none() && !hints.has_literal_labels;
         let mut target = Self {
             table: 0,
             label: None,
             values: Vec::new(),
             unlabelled: Vec::new(),
             predicts: None,
+            two_classes: None,
             cutoff: None,
             classes: Vec::new(),
         };
@@ -72,6 +75,13 @@ impl Target {
         let labels = || known.iter().copied().filter(|&label| !target.unlabelled.iter().any(|word| word == label));
         let has_constant = hints.head == Some(format!("{}_{}", singular(tables[table].name()), snake(&column.name)));
         target.predicts = hints.label.map(|stated| kind_of_label(column, labels().count(), stated)).transpose()?;
+        if let (true, Some(Predicts::Class), &[one, other]) =
+            (hints.has_two_classes_as_target, target.predicts, &Vec::from_iter(labels())[..])
+        {
+            let classes = negative_and_positive([one, other], &texts).map(str::to_owned);
+            (target.predicts, target.values) = (None, vec![classes[1].clone()]);
+            target.two_classes = Some(classes);
+        }
         if target.predicts == Some(Predicts::Number) {
             // What gives away on which side of the median a number is gives much away.
             let numbers = Vec::from_iter(texts.iter().map(|text| text.as_deref()?.parse::<f64>().ok()));
@@ -82,7 +92,7 @@ impl Target {
             return Ok(target);
         }
         if list.is_none()
-            && target.predicts.is_none()
+            && hints.label.is_none()
             && !has_constant
             && labels().all(|label| Spelling::Boolean.standard(label).is_some())
         {
@@ -170,6 +180,16 @@ impl Target {
             ),
         }
     }
+}
+
+/// The positive class is the one that means yes, or else the rarer, since rules describe it and the other is the rest.
+fn negative_and_positive<'a>(mut classes: [&'a str; 2], labels: &[Option<String>]) -> [&'a str; 2] {
+    let is_truth = classes.iter().all(|class| Spelling::Boolean.standard(class).is_some());
+    classes.sort_by_key(|&class| {
+        let is_yes = is_truth && Spelling::Boolean.standard(class).is_some_and(|truth| truth == "true");
+        (is_yes, std::cmp::Reverse(labels.iter().flatten().filter(|label| *label == class).count()))
+    });
+    classes
 }
 
 /// Whole numbers with few values are taken for classes.

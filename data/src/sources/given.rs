@@ -67,7 +67,11 @@ impl Catalog {
 }
 
 /// The tables of a source, each with the names of its columns. One that cannot be read has none.
-pub async fn list_columns(storage: &Storage, source: &Location, dialect: &Dialect) -> Result<Vec<(String, Vec<String>)>> {
+pub async fn list_columns(
+    storage: &Storage,
+    source: &Location,
+    dialect: &Dialect,
+) -> Result<Vec<(String, Vec<String>)>> {
     let catalog = Catalog::new(storage);
     let mut tables = Vec::new();
     for found in catalog.list(source, dialect).await?.tables {

@@ -26,6 +26,7 @@ use tonic::service::Routes;
 use super::clients::{Caller, Clients};
 use super::entry::Entry;
 use super::jobs::Jobs;
+use crate::task::TASK_TEXT;
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'";
 
@@ -102,8 +103,10 @@ async fn report(
 async fn submit_report(jobs: &Jobs, entry: &Entry, caller: &Caller) -> Result<String> {
     let record = jobs.ended(entry).await.ok_or_else(Error::cancelled)??;
     let (request_id, task) = (format!("report of {} at {}", record.id, record.submitted_at), record.spec.task.clone());
+    let mut settings = record.spec.settings.clone();
+    settings.retain(|name, _| name == TASK_TEXT);
     let model = ModelFile::from_json(record.outcome()?.output.as_bytes())?.to_json();
-    let spec = JobSpec { task, kind: Some(Kind::Report(v1::Report { model, structure: false })), ..JobSpec::default() };
+    let spec = JobSpec { task, settings, kind: Some(Kind::Report(v1::Report { model, structure: false })) };
     let mut report = jobs.submit(&request_id, spec.clone(), &caller.name).await?;
     if matches!(report.state(), JobState::Failed | JobState::Cancelled) {
         jobs.delete(&report).await?;
