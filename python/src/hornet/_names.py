@@ -1,0 +1,79 @@
+"""What the table of examples and its label are called, since `X` and `y` do not say."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import count
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+# The share of a key's values that are different, in dirty data too.
+KEY_SHARE = 0.95
+
+_ID = re.compile(r"(.+?)(?:[_ ](?i:id|key)|Id|ID|Key)|(?i:id)_(.+)")
+
+
+def table_name(examples: pa.Table, label: str | None, others: Mapping[str, Sequence[str]]) -> str:
+    """The table that `X` is a part of, or else what its key is the id of."""
+    columns = set(examples.column_names) - {label}
+    things = [thing for column in examples.column_names if (thing := _thing(column)) and _is_key(examples, column)]
+    for name, theirs in others.items():
+        is_named = any(_is_named(name, thing) for thing in things)
+        has_label, further = label in theirs, len(set(theirs) - columns)
+        if columns <= set(theirs) and (has_label or further <= 1 if len(columns) > 1 else has_label and is_named):
+            return name
+
+    def has_no_table(thing: str | None) -> bool:
+        return thing is not None and not any(_is_named(name, thing) for name in others)
+
+    if not things and "id" in map(str.lower, columns):
+        referred = Counter(filter(has_no_table, (_thing(column) for theirs in others.values() for column in theirs)))
+        things = [str(thing) for thing, times in referred.items() if times == max(referred.values())]
+        things = things if len(things) == 1 else []
+    thing = next(filter(has_no_table, things), None)
+    if thing is None:
+        return unused("examples", others)
+    are_plural = 2 * sum(name.endswith("s") for name in others) >= len(others)
+    return _plural(thing) if are_plural else thing
+
+
+def label_name(examples: pa.Table, name: str | None, labels: pa.ChunkedArray) -> str:
+    """That of `y`, unless a column of `X` has it and holds something else."""
+    if not name or "=" in name:
+        return unused("label", examples.column_names)
+    if examples.column_names.count(name) == 1 and examples.column(name).to_pylist() == labels.to_pylist():
+        return name
+    return unused(name, examples.column_names)
+
+
+def unused(name: str, taken: Collection[str]) -> str:
+    return next(own for own in _numbered(name) if own not in taken)
+
+
+def _numbered(name: str) -> Iterator[str]:
+    yield name
+    yield from (f"{name}_{number}" for number in count(2))
+
+
+def _thing(column: str) -> str | None:
+    match = _ID.fullmatch(column)
+    return match and (match[1] or match[2])
+
+
+def _is_key(table: pa.Table, name: str) -> bool:
+    column = table.column(table.column_names.index(name))
+    return not pa.types.is_nested(column.type) and len(pc.unique(column)) >= KEY_SHARE * len(column)
+
+
+def _is_named(table: str, thing: str) -> bool:
+    def plain(name: str) -> str:
+        return re.sub(r"[\W_]", "", name.lower())
+
+    return plain(table.rpartition(".")[2]) in (plain(thing), plain(_plural(thing)))
+
+
+def _plural(thing: str) -> str:
+    if re.search(r"[^aeiou]y$", thing):
+        return thing[:-1] + "ies"
+    return thing + ("es" if thing.endswith(("s", "x", "ch", "sh")) else "s")
