@@ -334,7 +334,8 @@ impl Function {
 pub fn aggregates(rules: &[Rule]) -> Vec<&Aggregate> {
     let mut seen = BTreeSet::new();
     let features = rules.iter().flat_map(|rule| &rule.tests).map(|test| &*test.feature);
-    let aggregates = features.filter_map(|feature| if let Feature::Aggregate(own) = feature { Some(own) } else { None });
+    let aggregates =
+        features.filter_map(|feature| if let Feature::Aggregate(own) = feature { Some(own) } else { None });
     aggregates.filter(|&own| seen.insert(own)).collect()
 }
 

@@ -50,7 +50,8 @@ impl Test {
         };
         if let Function::Latest(Quantity::Is(field, value), by) = &aggregate.function {
             let op = if self.passes(1.0) != self.is_negated { Op::Equal } else { Op::Differs };
-            let left = call(layout, &goal, names, "latest", [field, by].map(|own| goal.variable(*own).to_owned()).into());
+            let left =
+                call(layout, &goal, names, "latest", [field, by].map(|own| goal.variable(*own).to_owned()).into());
             return format!("{left} {} {}", symbol(op), layout.constant(*field, value));
         }
         let threshold = value(threshold.get(), aggregate.function.is_instant(layout.schema));

@@ -94,7 +94,9 @@ impl Studying<'_> {
     fn features(&self) -> Vec<&Feature> {
         match &self.study.inquiry {
             Inquiry::Constants(_) | Inquiry::Draws(_) => Vec::new(),
-            Inquiry::Values(features) | Inquiry::Explain(features) | Inquiry::Rows(features) => features.iter().map(|own| &**own).collect(),
+            Inquiry::Values(features) | Inquiry::Explain(features) | Inquiry::Rows(features) => {
+                features.iter().map(|own| &**own).collect()
+            }
             Inquiry::Histograms(request) => request.columns.iter().map(|own| &**own.feature()).collect(),
             Inquiry::Apply { rules, .. } => rules.iter().flatten().map(|test| &*test.feature).collect(),
         }
