@@ -1,4 +1,4 @@
-"""Fits real databases from data frames and with the command, and prints the last table of docs/performance.md.
+"""Fits real databases from data frames and with the command, and prints a table of docs/performance.md.
 
 The package must be installed. Its time is that of `fit`, with the frames in memory.
 """
