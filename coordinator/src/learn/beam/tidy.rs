@@ -23,7 +23,11 @@ pub(super) async fn tidy(search: &Search<'_>, mut theory: Vec<Clause>) -> Result
         covers.pos as f64 * weights.pos * (1.0 - least).max(f64::EPSILON) - covers.neg as f64 * weights.neg * least
     };
 
-    if !theory.iter().any(Clause::is_recursive) {
+    if theory.iter().any(Clause::is_recursive) {
+        while let Some(shorter) = shorter_program(search, &theory).await? {
+            theory = shorter;
+        }
+    } else {
         let cost = match search.settings.min_precision {
             Some(_) => 0.0,
             None => {
@@ -81,6 +85,25 @@ async fn shorter_rule(
     let best =
         shorter.into_iter().zip(added).map(gain).filter(|(gain, _)| *gain >= 0.0).max_by(|a, b| a.0.total_cmp(&b.0));
     Ok(best.map(|(_, clause)| clause))
+}
+
+/// A recursive program without one literal, if that covers no fewer positives and no more negatives.
+async fn shorter_program(search: &Search<'_>, program: &[Clause]) -> Result<Option<Vec<Clause>>> {
+    let covers = search.proved(program).await?;
+    for (index, rule) in program.iter().enumerate() {
+        // Running a program costs far more than seeing what one rule adds if the positives are facts.
+        let shorter = variants::shorter(search, rule);
+        let counts = search.cover(search.selection(&[]), &[&shorter[..], std::slice::from_ref(rule)].concat()).await?;
+        for (variant, _) in shorter.iter().zip(&counts).filter(|(_, own)| own.neg <= counts[shorter.len()].neg) {
+            let mut changed = program.to_vec();
+            changed[index] = variant.clone();
+            let now = search.proved(&changed).await?;
+            if now.pos >= covers.pos && now.neg <= covers.neg {
+                return Ok(Some(changed));
+            }
+        }
+    }
+    Ok(None)
 }
 
 /// A rule for one place in the theory, with each threshold moved to where the theory does best.
