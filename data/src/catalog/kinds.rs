@@ -1,5 +1,8 @@
 //! Settles how the values of each type are held, and refuses columns that could never join.
 
+use std::collections::HashSet;
+use std::hash::Hash;
+
 use datafusion::arrow::datatypes::DataType;
 use hornet_logic::{Error, Result, Schema, TypeId};
 use serde::{Deserialize, Serialize};
@@ -46,8 +49,8 @@ pub(super) fn settle(schema: &Schema, columns: &[Sighting]) -> Result<Vec<Kind>>
             return Ok(Kind::Number);
         }
         let kind = if columns.iter().all(|column| column.stored.is_integer()) { Kind::Integer } else { Kind::Text };
-        columns.retain(|column| !column.is_described);
-        columns.dedup_by_key(|column| (column.stored.contents(), shortest(&column.stored)));
+        let mut seen = HashSet::new();
+        columns.retain(|column| !column.is_described && seen.insert(traits(&column.stored)));
         for (one, other) in columns.iter().flat_map(|one| columns.iter().map(move |other| (one, other))) {
             if clash(&one.stored, &other.stored) {
                 return Err(Error::input(format!(
@@ -64,8 +67,11 @@ pub(super) fn settle(schema: &Schema, columns: &[Sighting]) -> Result<Vec<Kind>>
     (0..).map(TypeId).zip(schema.types().iter().zip(by_type)).map(kind).collect()
 }
 
-fn shortest(stored: &Stored) -> Option<usize> {
-    if let Stored::Cells(profile) = stored { profile.shortest } else { None }
+/// All that [`clash`] asks of a column. Thousands of files have only a few of these, and each pair is compared.
+fn traits(stored: &Stored) -> impl Hash + Eq + use<> {
+    let cells = if let Stored::Cells(profile) = stored { Some(profile) } else { None };
+    let cells = cells.map(|own| (own.shortest, own.padded.is_some(), matches!(own.as_key(), Ok(Spelling::Date(..)))));
+    (std::mem::discriminant(stored), stored.is_integer(), stored.is_date(), cells)
 }
 
 /// Whether a column of the first sort says that values like the second's are not its keys.
