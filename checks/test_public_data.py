@@ -189,3 +189,9 @@ def test_dependencies(hornet, data, table, count):
 
 def test_the_planted_warranty_rules_are_found_in_one_process_and_on_two_workers(runner):
     assert [row[-1] for row in discovery.runs(runner)] == ["the 2 planted ones"] * 2
+
+
+def test_the_first_screen_of_the_readme(hornet, root, data):
+    command, *shown = (root / "README.md").read_text().split("```console\n")[1].split("```")[0].splitlines()
+    printed = hornet("learn", data / "real/lahman/tables", *command.split()[4:]).splitlines()
+    assert len(shown) > 3 and printed[: len(shown)] == shown
