@@ -111,7 +111,7 @@ impl<'a> Aggregates<'a> {
         let aggregate = theory.iter().flatten().find(is_aggregate);
         let margin = aggregate.map(|&split| if plain.is_empty() { 0.0 } else { catalog.price(split) });
         let gain = (new.surplus - old.surplus).min(new.evidence - old.evidence);
-        let is_far_shorter = plain.len() > FEW_RULES.max(theory.len()) && new.surplus > old.surplus;
+        let is_far_shorter = plain.len() > FEW_RULES.max(theory.len()) && new.surplus > old.surplus && old.f1 < 1.0;
         // Where nothing can fit better, it is enough to fit as well with fewer rules.
         let is_exact_too = |margin| new.f1 == 1.0 && theory.len() < plain.len() && new.surplus - old.surplus > margin;
         let is_better =
