@@ -173,3 +173,11 @@ fn a_number_gives_many_classes_away_only_if_it_tells_them_all() {
     scratch.table("db/t.csv", "id,x,y", 0..2000, |n| format!("{n},{}.5,c{}", random(1, n, 5000), n % 100));
     assert!(!scratch.ok("init db --label t.y").stderr.contains("gives the label away"));
 }
+
+#[test]
+fn rules_that_leave_mostly_positives_say_so() {
+    let scratch = Scratch::new();
+    let is_kept = |n: u64| random(1, n, 100) < [99, 75][n as usize % 2];
+    scratch.table("loans.csv", "loan_id,branch,repaid", 0..2000, |n| format!("{n},b{},{}", n % 2, is_kept(n)));
+    scratch.ok("learn loans.csv --target repaid").says(&["most of the examples that no rule covers are positive"]);
+}

@@ -48,6 +48,14 @@ pub(super) fn notes(job: &Job<'_>, census: &Census, findings: Option<&Findings>,
             if model.rules.is_empty() { "no few rules explain the examples" } else { "these rules explain little" };
         notes.push(format!("{opening}; --algorithm boost adds up many weak ones, and may predict better"));
     }
+    let is_plain = file.scoring.is_none() && model.probabilities.is_none() && !model.rules.is_empty();
+    if is_default && is_plain && !model.partial && model.training.fn_ > model.training.tn {
+        notes.push(
+            "most of the examples that no rule covers are positive too, yet all are predicted negative; \
+             learn rules for the other class, or use --algorithm tree"
+                .to_owned(),
+        );
+    }
     let Some(findings) = findings else {
         notes.extend(
             (model.rules.is_empty() && !model.partial)
