@@ -66,7 +66,11 @@ impl Choices {
         if choices.group.is_some() && choices.split.is_some_and(|split| split != Folding::Groups) {
             return Err(Error::input("--group goes with --split groups"));
         }
-        Ok(Self { options: Options::from_flags(&rest)?, ..choices })
+        let with_ensembles = |error: Error| match error.message.starts_with("--algorithm:") {
+            true => Error { message: format!("{error}, `boost`, `tree`"), ..error },
+            false => error,
+        };
+        Ok(Self { options: Options::from_flags(&rest).map_err(with_ensembles)?, ..choices })
     }
 
     /// Those that are set, as [`Choices::from_flags`] reads them.
