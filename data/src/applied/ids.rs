@@ -12,6 +12,8 @@ use crate::{Dataset, Dialect, Kind, Scanner, Storage, Task, Values};
 
 /// So many different ids of a child are looked up, which bounds the memory for tables of any size.
 const MAX_IDS: usize = 100_000;
+/// Fewer rows may well have no children by chance.
+const TELLING_ROWS: usize = 10;
 
 /// A warning for each join by which some row names a parent that is not there.
 pub(super) async fn unknown_ids(storage: &Storage, task: &Task) -> Result<Vec<String>> {
@@ -19,11 +21,6 @@ pub(super) async fn unknown_ids(storage: &Storage, task: &Task) -> Result<Vec<St
     let mut warnings = Vec::new();
     for (name, table) in &task.file.tables {
         for Join { columns, table: parent, to } in &table.joins {
-            // A program passes just the rows that it wants predicted.
-            let place = task.location.parent().join(&task.file.tables[parent].path)?;
-            if task.file.target.table.as_ref() == Some(parent) && place.is_in_memory() {
-                continue;
-            }
             let mut ids = BTreeSet::new();
             each_id(&catalog, task, name, columns, |id| {
                 if !ids.contains(id) {
@@ -32,12 +29,22 @@ pub(super) async fn unknown_ids(storage: &Storage, task: &Task) -> Result<Vec<St
                 ids.len() < MAX_IDS
             })
             .await?;
-            let looked_up = ids.len();
+            let (looked_up, mut parents) = (ids.len(), 0);
             each_id(&catalog, task, parent, to, |id| {
+                parents += 1;
                 ids.remove(id);
                 !ids.is_empty()
             })
             .await?;
+            // A program passes just the rows that it wants predicted, so that most children have no parent.
+            let place = task.location.parent().join(&task.file.tables[parent].path)?;
+            if task.file.target.table.as_ref() == Some(parent) && place.is_in_memory() {
+                let is_apart = ids.len() == looked_up && looked_up < MAX_IDS && parents >= TELLING_ROWS;
+                warnings.extend(is_apart.then(|| {
+                    format!("no row of {name} joins any of these {parents} rows of {parent}; if some should, pass the tables that go with them")
+                }));
+                continue;
+            }
             warnings.extend(ids.first().map(|first| {
                 let which = if looked_up == MAX_IDS { "the first " } else { "" };
                 let columns = columns.join(",");

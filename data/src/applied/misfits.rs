@@ -8,6 +8,7 @@ use crate::{Dataset, Scanner, Storage, Task, Values};
 
 /// So many rows of a relation are looked at, which bounds time and memory for tables of any size.
 const MAX_ROWS: usize = 1_000_000;
+const FEW_ROWS: usize = 100;
 
 /// What one relation's rows show. Columns go by their places among its arguments.
 #[derive(Default)]
@@ -142,7 +143,10 @@ async fn of_relation<'a>(
             if relation == RelationId::TARGET { "rules see no dated row for them" } else { "no rule sees them" };
         warnings.push(format!("{} {rows} have no time, and {effect}", seen.without_time));
     }
-    for (at, absent) in seen.absent {
+    // A program may ask about a few rows at a time, and those need not have every constant.
+    let target = dataset.source(RelationId::TARGET);
+    let is_few = source.table == target.table && target.location.is_in_memory() && seen.rows < FEW_ROWS;
+    for (at, absent) in seen.absent.into_iter().filter(|_| !is_few) {
         let column = &source.names[columns[at].position];
         warnings
             .extend(absent.iter().map(|value| format!("a rule asks for the {column} `{value}`, and 0 {rows} have it")));

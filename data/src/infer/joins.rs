@@ -146,13 +146,16 @@ impl<'a> Finder<'a> {
         let [one, other] = [child, parent].map(|spot| self.column(spot).contents);
         let is_numeric = |contents| matches!(contents, Contents::Integers | Contents::Digits);
         let is_partly_seen = !self.tables[parent.0].is_whole() && is_numeric(one) == is_numeric(other);
-        // A program may pass any part of the target's table, such as one fold.
-        let is_part = parent.0 == self.stated.target.table && self.tables[parent.0].found.place.location.is_in_memory();
         // Most rows of a small parent may be named by none, and most ids of a small child may be orphans, but not both.
         is_partly_seen
-            || is_part && share <= NAMED_INCLUSION && self.inclusion(child, parent) > 0.0
+            || self.is_part(parent.0) && share <= NAMED_INCLUSION && self.inclusion(child, parent) > 0.0
             || self.inclusion(child, parent) >= share
             || share <= NAMED_INCLUSION && self.inclusion(parent, child) >= INCLUSION
+    }
+
+    /// A program may pass any part of the target's table, such as one fold.
+    fn is_part(&self, table: usize) -> bool {
+        table == self.stated.target.table && self.tables[table].found.place.location.is_in_memory()
     }
 
     fn given(&mut self, account: &mut Account) {
@@ -340,7 +343,9 @@ impl<'a> Finder<'a> {
             let own = self
                 .key(spot.0)
                 .filter(|key| is_hierarchy(&child.name) && is_included(key) && self.leads_elsewhere(spot, *key));
-            if let Some(parent) = certain.or(own) {
+            let is_shared = |key: &Spot| self.inclusion(*key, spot).max(self.inclusion(spot, *key)) >= NAMED_INCLUSION;
+            let part = self.key(self.stated.target.table).filter(|key| self.is_part(key.0) && is_telling && !is_key);
+            if let Some(parent) = certain.or(own).or(part.filter(is_shared)) {
                 self.add_one(spot, parent, "by its values");
                 continue;
             }
