@@ -2,8 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, RecordBatchOptions, StringArray};
-use arrow_schema::{Field, Schema};
+use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray};
 use hornet_logic::database::Predicts;
 use hornet_logic::features::{MICROSECONDS_PER_DAY, aggregates};
 use hornet_logic::{Error, Result};
@@ -36,7 +35,7 @@ pub(crate) fn predictions(model: &Model, rows: &[Arc<[f64]>]) -> Result<RecordBa
     let names = of_target.into_iter().chain((1..=classes.len()).map(|class| format!("probability_{class}")));
     let probabilities = names.zip(2..).map(|(name, at)| (name, Arc::new(column(rows, at)) as ArrayRef));
     let columns = [("predicted".to_owned(), predicted), ("rule".to_owned(), rule)];
-    batch(columns.into_iter().chain(probabilities), rows.len())
+    batch(columns.into_iter().chain(probabilities))
 }
 
 /// The columns that a model's rules and aggregates make.
@@ -69,6 +68,7 @@ impl Features {
             meanings
                 .extend(can_be_missing.then(|| (format!("aggregate_{number}_missing"), format!("{term} is missing"))));
         }
+        meanings.extend(meanings.is_empty().then(|| ("no_rule".to_owned(), "1 for every row".to_owned())));
         Ok(Self { meanings, aggregates })
     }
 
@@ -79,12 +79,13 @@ impl Features {
             numbers.push(if value.is_nan() { 0.0 } else { value / aggregate.unit });
             numbers.extend(aggregate.can_be_missing.then(|| f64::from(value.is_nan())));
         }
-        numbers
+        // Other models refuse a table with no columns.
+        if numbers.is_empty() { vec![1.0] } else { numbers }
     }
 
     pub(crate) fn batch(&self, rows: &[Arc<[f64]>]) -> Result<RecordBatch> {
         let names = self.meanings.iter().map(|(name, _)| name.clone());
-        batch(names.zip(0..).map(|(name, at)| (name, Arc::new(column(rows, at)) as ArrayRef)), rows.len())
+        batch(names.zip(0..).map(|(name, at)| (name, Arc::new(column(rows, at)) as ArrayRef)))
     }
 }
 
@@ -96,10 +97,6 @@ fn column(rows: &[Arc<[f64]>], at: usize) -> Float64Array {
     rows.iter().map(|row| Some(row[at]).filter(|number| !number.is_nan())).collect()
 }
 
-/// It may have no columns.
-fn batch(columns: impl Iterator<Item = (String, ArrayRef)>, rows: usize) -> Result<RecordBatch> {
-    let field = |(name, array): (String, ArrayRef)| (Field::new(name, array.data_type().clone(), true), array);
-    let (fields, arrays): (Vec<Field>, Vec<ArrayRef>) = columns.map(field).unzip();
-    let options = RecordBatchOptions::new().with_row_count(Some(rows));
-    RecordBatch::try_new_with_options(Arc::new(Schema::new(fields)), arrays, &options).map_err(Error::internal)
+fn batch(columns: impl Iterator<Item = (String, ArrayRef)>) -> Result<RecordBatch> {
+    RecordBatch::try_from_iter_with_nullable(columns.map(|(name, array)| (name, array, true))).map_err(Error::internal)
 }

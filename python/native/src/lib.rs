@@ -170,6 +170,10 @@ impl Model {
         self.0.features().map_err(raised)
     }
 
+    fn reads_other_rows(&self) -> PyResult<bool> {
+        self.0.reads_other_rows().map_err(raised)
+    }
+
     fn to_sql(&self, dialect: &str) -> PyResult<String> {
         let dialect = match dialect {
             "duckdb" => SqlDialect::DuckDb,
