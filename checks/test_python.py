@@ -14,7 +14,7 @@ import pytest
 
 from hornet import RuleClassifier, RuleRegressor
 
-pytestmark = pytest.mark.filterwarnings("ignore::hornet.HornetNote")
+pytestmark = pytest.mark.filterwarnings("ignore::hornet.HornetWarning")
 
 
 @pytest.fixture

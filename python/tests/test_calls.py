@@ -29,7 +29,7 @@ model.fit(X, np.sin(20 * X).sum(axis=1))
 @pytest.mark.parametrize(
     ("parameters", "cause"),
     [
-        ({"algorithm": "bost"}, "algorithm: invalid value `bost`"),
+        ({"algorithm": "bost"}, "algorithm: invalid value `bost`.*`boost`"),
         ({"max_rules": 0}, "must be from 1 to 1000"),
         ({"time_limit": -1}, "time_limit: invalid value"),
         ({"cutoff": "plced"}, "cutoff: `plced` is no column of orders; did you mean `placed`?"),
@@ -84,6 +84,16 @@ def test_what_may_be_wrong_or_is_left_out_is_a_warning_at_the_caller(shop):
     said = {(own.category, str(own.message)) for own in caught if own.filename == __file__}
     assert any(kind is HornetWarning and 'joins="stray.COLUMN=TABLE.COLUMN"' in text for kind, text in said)
     assert any(kind is HornetNote and "orders.tags" in text for kind, text in said)
+
+
+def test_a_constant_that_many_new_rows_lack_is_noted(shop):
+    X, y, tables = shop
+    model = RuleClassifier(tables).fit(X, y)
+    X = X.replace("pallet", "Pallet")
+    with pytest.warns(HornetNote, match="a rule asks for the shipping `pallet`") as caught:
+        model.predict(X[:3])
+        model.predict(X)
+    assert len(caught) == 1
 
 
 def test_a_model_displays_as_its_report_and_text_stays_text(shop):

@@ -1,6 +1,7 @@
 """The habits of scikit-learn."""
 
 import pickle
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,13 @@ def test_a_row_with_no_label_is_no_example(shop):
     X, y, tables = shop
     model = RuleClassifier(tables).fit(X, y.mask(y.index % 10 == 0))
     assert "24 rows are no examples" in model.account_ and model.score(X, y) == 1
+
+
+def test_decimals_are_classes_and_truth_values_are_numbers(club):
+    X, facts, tables = club
+    prices = [[Decimal("1.50"), Decimal("2.00")][came > 3] for came in facts.came]
+    assert RuleClassifier(tables).fit(X, prices).predict(X).tolist() == prices
+    assert RuleRegressor(tables).fit(X, facts.came > 3).score(X, facts.came > 3) > 0.99
 
 
 def test_a_number(club, tmp_path):
@@ -97,7 +105,8 @@ def test_it_is_a_step_of_a_pipeline_or_the_last(club):
     y = facts.spent > 100
     first = make_pipeline(RuleClassifier(tables, algorithm="boost"), StandardScaler(), LogisticRegression())
     assert cross_val_score(first, X, y, cv=2).min() > 0.97
-    assert make_pipeline(StandardScaler(), RuleClassifier()).fit(facts, y).score(facts, y) == 1
+    numbers = facts.assign(rank=np.arange(600))
+    assert make_pipeline(StandardScaler(), RuleClassifier()).fit(numbers, y).score(numbers, y) == 1
 
 
 def test_with_no_rule_every_row_gets_the_commonest_class_or_the_mean():
@@ -109,4 +118,4 @@ def test_with_no_rule_every_row_gets_the_commonest_class_or_the_mean():
     ]:
         with pytest.warns(HornetWarning, match="no rule was found"):
             model.set_params(time_limit=0).fit(X, labels)
-        assert model.predict(X[:3]).tolist() == [expected] * 3
+        assert model.predict(X[:3]).tolist() == [expected] * 3 and model.transform(X[:3]).tolist() == [[1]] * 3

@@ -1,5 +1,7 @@
 """Every way to give tables means the same."""
 
+import uuid
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -47,6 +49,44 @@ def test_x_stands_for_the_table_that_it_is_a_part_of(shop, examples, is_folder):
     assert "order_status(" not in "".join(model.rules_) and model.score(X[200:], y[200:]) == 1
 
 
+def test_rules_see_the_rows_of_the_targets_table_that_are_not_in_x():
+    orders = pd.DataFrame({"order_id": np.arange(1200), "customer_id": np.arange(1200) % 100})
+    orders["placed"] = pd.Timestamp("2025-01-01") + pd.to_timedelta(orders.order_id, "h")
+    y = orders.groupby("customer_id").cumcount() >= 3
+    tables = {"orders": pl.from_pandas(orders), "customers": pd.DataFrame({"customer_id": np.arange(100)})}
+    model = RuleClassifier(tables, cutoff="placed").fit(orders[1::2], y[1::2])
+    assert model.model_.reads_other_rows() and "600 rows are no examples" in model.account_
+    assert (model.predict(orders[250:350]) == y[250:350]).all()
+    with pytest.warns(HornetWarning, match="see only those in X"):
+        model.predict(orders[250:350], tables={"customers": tables["customers"]})
+
+
+def test_x_does_not_stand_for_another_table_that_has_its_columns(club):
+    X, facts, _ = club
+    y = facts.came > 3
+    assert RuleClassifier({"complaints": X[y]}).fit(X, y).score(X, y) == 1
+    assert RuleClassifier({"profiles": X.assign(visits=facts.came)}).fit(X, y.to_numpy()).score(X, y) == 1
+    with pytest.warns(HornetWarning):
+        notes = RuleClassifier({"members": X.assign(visits=facts.came)}).fit(X, y.to_numpy()).notes_
+    assert "left out: members.visits, since X stands for members and has no such column" in notes
+
+
+@pytest.mark.parametrize(("name", "spell"), [("who", "M{}".format), ("member_id", lambda id: uuid.UUID(int=id))])
+def test_a_part_of_the_table_joins_by_text_or_uuid(club, name, spell):
+    X, facts, tables = club
+    X = X.assign(member_id=X.member_id.map(spell))
+    visits = pd.DataFrame({name: tables["visits"].member_id.map(spell), "spent": tables["visits"].spent})
+    model = RuleClassifier({"visits": visits}).fit(X[:150], facts.came[:150] > 0)
+    assert model.score(X, facts.came > 0) == 1
+
+
+def test_new_rows_that_nothing_joins_are_noted(club):
+    X, facts, tables = club
+    model = RuleClassifier(tables).fit(X, facts.came > 2)
+    with pytest.warns(HornetWarning, match="no row of visits joins any of these 600 rows"):
+        model.predict(X.assign(member_id=X.member_id + 5000))
+
+
 def test_a_bare_id_is_the_id_of_what_the_other_tables_refer_to(shop):
     X, y, tables = shop
     X = X.rename(columns={"order_id": "id"})
@@ -58,9 +98,9 @@ def test_a_bare_id_is_the_id_of_what_the_other_tables_refer_to(shop):
 def test_keys_and_joins_can_be_stated(spelling):
     X = pd.DataFrame({"size": np.arange(90) % 7, "n": np.arange(90)})
     calls = pd.DataFrame({"whom": X.n[::3], "minutes": 1})
-    model = RuleClassifier({"calls": calls}, table="people", keys={"people": "n"})
-    model.set_params(joins=spelling(("calls.whom", "people.n"))).fit(X, X.n % 3 == 0)
-    assert model.rules_ == ["person_n_2_true(Person) :- calls(Person)."]
+    model = RuleClassifier({"calls": calls}, table="users", keys={"users": "n"})
+    model.set_params(joins=spelling(("calls.whom", "users.n"))).fit(X, X.n % 3 == 0)
+    assert model.rules_ == ["user_n_2_true(User) :- call_minutes(User,_)."]
 
 
 def test_a_cutoff_hides_later_rows(examples):

@@ -111,7 +111,7 @@ class RuleClassifier(ClassifierMixin, RuleEstimator):
         """Those that the model's file implies, in its order."""
         if self._predicts():
             return self._typed(self._model.classes())
-        is_one = self._file().get("database", {}).get("label", {}).get("positive") == ["1"]
+        is_one = self._file.get("database", {}).get("label", {}).get("positive") == ["1"]
         return [0, 1] if is_one else [False, True]
 
     def _typed(self, texts: list[str]) -> list[Any]:

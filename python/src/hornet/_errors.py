@@ -46,6 +46,9 @@ _PHRASES = {
     "--aggregates=false": "aggregates=False",
     "--predict class": "RuleClassifier",
     "--predict number": "RuleRegressor",
+    "`cv` tests": "cross-validation tests",
+    "memory://tables: has": "tables has",
+    "try more relations, `#` or `number` types for columns whose values matter": "try more tables",
 }
 
 

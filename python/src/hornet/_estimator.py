@@ -3,7 +3,7 @@
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import PurePosixPath
 from typing import Self
 from urllib.parse import unquote, urlsplit
@@ -20,7 +20,10 @@ from hornet._fitted import Fitted
 from hornet._names import label_name, table_name
 from hornet._parameters import RESOURCES, SEARCH, Kind
 from hornet._progress import Listener, listening
-from hornet._tables import Examples, Tables, examples_table, labels, location_of, open_tables, with_table
+from hornet._rows import is_within, with_other_rows
+from hornet._tables import Examples, Tables, examples_table, frame_named, labels, location_of, open_tables, with_table
+
+ONLY_X = "the rules look at other rows of {0}, and see only those in X; put a frame of all its rows in tables['{0}']"
 
 
 class RuleEstimator(TransformerMixin, Fitted, ABC):
@@ -54,8 +57,7 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
 
     def transform(self, X: Examples, *, tables: Tables | None = None) -> NDArray[np.float64]:
         """For each row of `X`, 1 or 0 for each rule, and then the values of the rules' aggregates: see `features_`."""
-        with listening(self.progress) as listener:
-            batch = self._model.transform(listener, self._tables_for(X, tables), self._flags(RESOURCES))
+        batch = self._applied(self._model.transform, X, tables)
         columns = np.empty((batch.num_rows, batch.num_columns))
         for index, column in enumerate(batch.columns):
             columns[:, index] = column.to_numpy()
@@ -92,7 +94,7 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
         tables, known = open_tables(self.tables), None
         if location is None:
             examples, label, known = self._labelled(examples_table(X), y)
-            name = self._name("table") or table_name(examples, label.partition("=")[0], self._columns(tables, listener))
+            name, examples = self._placed(examples, label if known else label.partition("=")[0], tables, listener)
             tables = with_table(tables, name, examples)
         elif isinstance(y, str):
             name, label = location, y
@@ -128,8 +130,25 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
             return examples.set_column(examples.column_names.index(label), label, known), label, known
         return examples.append_column(label, known), label, known
 
-    def _columns(self, tables: _native.Tables, listener: Listener) -> dict[str, list[str]]:
-        return dict(tables.columns(listener, self._csv())) if self.tables else {}
+    def _placed(
+        self, examples: pa.Table, label: str, tables: _native.Tables, listener: Listener
+    ) -> tuple[str, pa.Table]:
+        """The name of the target's table, and all of its rows that are in memory."""
+
+        def has_rows(name: str) -> bool:
+            whole = frame_named(self.tables, name)
+            return whole is None or is_within(examples.select(list(self.feature_names_in_)), whole)
+
+        others = dict(tables.columns(listener, self._csv())) if self.tables else {}
+        name = self._name("table") or table_name(examples, label, others, has_rows)
+        if lost := [f"{name}.{column}" for column in others.get(name, ()) if column not in examples.column_names]:
+            listener("note", f"left out: {', '.join(lost)}, since X stands for {name} and has no such column")
+        whole = frame_named(self.tables, name)
+        return name, examples if whole is None else with_other_rows(examples, whole, self._stated_key(name), label)
+
+    def _stated_key(self, table: str) -> list[str]:
+        keys = (key.removeprefix(f"{table}.") for key in self._list("keys", ".") if key.startswith(f"{table}."))
+        return [column.strip() for key in keys for column in key.split(",")]
 
     def _is_table(self, name: str, tables: Tables | None = None) -> bool:
         """Whether `X` names one of the tables, and not a file."""
@@ -139,17 +158,27 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
         return tables is not None and not re.search(r"[/\\]", name) and not os.path.isfile(name)
 
     def _predictions(self, X: Examples, tables: Tables | None) -> pa.RecordBatch:
-        with listening(self.progress) as listener:
-            return self._model.predict(listener, self._tables_for(X, tables), self._flags(RESOURCES))
+        return self._applied(self._model.predict, X, tables)
 
-    def _tables_for(self, X: Examples, tables: Tables | None) -> _native.Tables:
-        """With `X` as the target's table."""
-        file = self._file()
-        name = file["predicates"].get(file["target"], {}).get("table") or file["target"]
+    def _applied(self, apply: Callable[..., pa.RecordBatch], X: Examples, tables: Tables | None) -> pa.RecordBatch:
+        """A row for each row of `X`."""
+        name = self._file["predicates"].get(self._file["target"], {}).get("table") or self._file["target"]
         tables, location = self.tables if tables is None else tables, location_of(X)
-        if location is None:
-            names = list(getattr(self, "feature_names_in_", ()))
-            return with_table(open_tables(tables, without=name), name, examples_table(X, names))
+        with listening(self.progress) as listener:
+            if location is not None:
+                return apply(listener, self._stored_tables(name, location, tables), self._flags(RESOURCES))
+            rows = examples = examples_table(X, list(getattr(self, "feature_names_in_", ())))
+            if self._model.reads_other_rows():
+                if (whole := frame_named(tables, name)) is not None:
+                    key = self._file.get("database", {}).get("tables", {}).get(name, {}).get("key", ())
+                    rows = with_other_rows(examples, whole, key, None)
+                else:
+                    listener("warning", ONLY_X.format(name))
+            opened = with_table(open_tables(tables, without=name), name, rows)
+            return apply(listener, opened, self._flags(RESOURCES)).slice(0, examples.num_rows)
+
+    def _stored_tables(self, name: str, location: str, tables: Tables | None) -> _native.Tables:
+        """With the target's table at a path or a URL, or under some name among them."""
         if not self._is_table(location, tables):
             return open_tables(tables, without=name).with_location(name, location)
         if isinstance(tables, Mapping):

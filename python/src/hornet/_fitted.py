@@ -65,8 +65,8 @@ class Fitted(Parameters):
 
     def save(self, path: Location) -> None:
         """Writes the model file that the `hornet` command reads, all or nothing."""
-        file, own = self._file(), self._stored()
-        text = json.dumps({**file, KEY: own}, indent=2, default=str) + "\n" if own else self._model.to_json()
+        text, own = self._model.to_json(), self._stored()
+        text = json.dumps({**self._file, KEY: own}, indent=2, default=str) + "\n" if own else text
         draft = Path(f"{os.fsdecode(path)}.{os.getpid()}.tmp")
         try:
             draft.write_bytes(text.encode())
@@ -114,17 +114,15 @@ class Fitted(Parameters):
             raise NotFittedError(f"this {type(self).__name__} is not fitted yet; call fit or load")
         return self.model_
 
-    def _file(self) -> dict[str, Any]:
-        return dict(json.loads(self._model.to_json()))
-
     def _predicts(self) -> str | None:
         """Whether it is a "class" or a "number", unless it is whether a target holds."""
-        predicts: str | None = self._file().get("database", {}).get("label", {}).get("predicts")
+        predicts: str | None = self._file.get("database", {}).get("label", {}).get("predicts")
         return predicts
 
     def _take(self, model: _native.Model, task: _native.Task | None, known: pa.ChunkedArray | None) -> None:
         """Becomes fitted. `known` are the labels that the model was learned from, if they are in memory."""
         self.model_, self.rules_, self._task, self._report = model, model.rules(), task, None
+        self._file: dict[str, Any] = json.loads(model.to_json())
 
     @abstractmethod
     def _stored(self) -> dict[str, Any]:

@@ -2,26 +2,30 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import count
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-# The share of a key's values that are different, in dirty data too.
-KEY_SHARE = 0.95
+from hornet._rows import is_key
 
 _ID = re.compile(r"(.+?)(?:[_ ](?i:id|key)|Id|ID|Key)|(?i:id)_(.+)")
 
 
-def table_name(examples: pa.Table, label: str | None, others: Mapping[str, Sequence[str]]) -> str:
-    """The table that `X` is a part of, or else what its key is the id of."""
+def table_name(
+    examples: pa.Table, label: str, others: Mapping[str, Sequence[str]], has_rows: Callable[[str], bool]
+) -> str:
+    """The table that `X` is a part of, or else what its key is the id of.
+
+    `X` is a part of a table that has all of its columns and rows, and that has the label too, or is named after its
+    key, or has nothing more. A lone key only refers to a table that lacks the label.
+    """
     columns = set(examples.column_names) - {label}
-    things = [thing for column in examples.column_names if (thing := _thing(column)) and _is_key(examples, column)]
+    things = [thing for column in examples.column_names if (thing := _thing(column)) and is_key(examples, column)]
     for name, theirs in others.items():
         is_named = any(_is_named(name, thing) for thing in things)
-        has_label, further = label in theirs, len(set(theirs) - columns)
-        if columns <= set(theirs) and (has_label or further <= 1 if len(columns) > 1 else has_label and is_named):
+        signs = [label in theirs, is_named, columns == set(theirs)]
+        if columns <= set(theirs) and (any(signs) if len(columns) > 1 else all(signs[:2])) and has_rows(name):
             return name
 
     def has_no_table(thing: str | None) -> bool:
@@ -59,11 +63,6 @@ def _numbered(name: str) -> Iterator[str]:
 def _thing(column: str) -> str | None:
     match = _ID.fullmatch(column)
     return match and (match[1] or match[2])
-
-
-def _is_key(table: pa.Table, name: str) -> bool:
-    column = table.column(table.column_names.index(name))
-    return not pa.types.is_nested(column.type) and len(pc.unique(column)) >= KEY_SHARE * len(column)
 
 
 def _is_named(table: str, thing: str) -> bool:

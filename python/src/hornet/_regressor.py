@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 
 from hornet import _native
@@ -33,6 +33,13 @@ class RuleRegressor(RegressorMixin, RuleEstimator):
         if not self.rules_ and self._mean is None:
             raise InputError("the model has no rules, and does not know the mean of its labels")
         return np.array(predicted.to_numpy() if self.rules_ else np.full(len(predicted), self._mean))
+
+    def _labelled(self, examples: pa.Table, y: ArrayLike | str) -> tuple[pa.Table, str, pa.ChunkedArray | None]:
+        examples, label, known = super()._labelled(examples, y)
+        if known is not None and pa.types.is_boolean(known.type):
+            known = known.cast(pa.int8())
+            examples = examples.set_column(examples.column_names.index(label), label, known)
+        return examples, label, known
 
     def _kind(self, known: pa.ChunkedArray | None) -> Kind:
         if known is not None and pa.types.is_floating(known.type) and pc.any(pc.is_inf(known)).as_py():

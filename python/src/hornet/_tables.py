@@ -45,6 +45,12 @@ def open_tables(tables: Tables | None, without: str | None = None) -> _native.Ta
     return opened
 
 
+def frame_named(tables: Tables | None, name: str) -> pa.Table | None:
+    """One of them, if it is in memory."""
+    table = tables.get(name) if isinstance(tables, Mapping) else None
+    return None if table is None or location_of(table) is not None else arrow_table(table, f"table `{name}`")
+
+
 def with_table(tables: _native.Tables, name: str, table: object) -> _native.Tables:
     if (location := location_of(table)) is not None:
         return tables.with_location(name, location)
@@ -58,7 +64,8 @@ def with_table(tables: _native.Tables, name: str, table: object) -> _native.Tabl
 def arrow_table(frame: Any, what: str) -> pa.Table:
     """The same rows, copied only where the frame does not hold them as Arrow does."""
     if not hasattr(frame, "__arrow_c_stream__"):
-        raise InputError(f"{what} is a {type(frame).__name__}; give a data frame, an Arrow table, a path or a URL")
+        advice = "its collect()" if hasattr(frame, "collect") else "a data frame, an Arrow table, a path or a URL"
+        raise InputError(f"{what} is a {type(frame).__name__}; give {advice}")
     try:
         pandas = sys.modules.get("pandas")
         if pandas and isinstance(frame, pandas.DataFrame | pandas.Series):
@@ -77,7 +84,7 @@ def _with_index_as_columns(frame: Any) -> Any:
 
 def examples_table(X: Any, names: Sequence[str] | None = None) -> pa.Table:
     """`X` as a table. The columns of an array get these names, or else x0, x1 and so on."""
-    if hasattr(X, "__arrow_c_stream__"):
+    if hasattr(X, "__arrow_c_stream__") or hasattr(X, "collect"):
         return arrow_table(X, "X")
     array = np.asarray(X, dtype=object if isinstance(X, list | tuple) else None)
     if array.ndim != 2 or array.shape[1] == 0:
@@ -104,6 +111,8 @@ def labels(y: Any) -> pa.ChunkedArray:
     column = _column(y, "y")
     if pa.types.is_dictionary(column.type):
         column = _column(np.array(column.to_pylist(), dtype=object), "y")
+    if pa.types.is_decimal(column.type):
+        column = column.cast(pa.string()).cast(pa.float64())
     if pa.types.is_floating(column.type):
         column = _column(column.to_numpy(), "y")
     return column
