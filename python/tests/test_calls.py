@@ -109,7 +109,15 @@ def test_a_model_displays_as_its_report_and_text_stays_text(shop):
         unpickled.to_html()
 
 
-def test_a_fit_lets_other_threads_run_and_ends_at_ctrl_c():
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A shell starts a job in the background with SIGINT ignored, and Python leaves it so."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_a_fit_lets_other_threads_run_and_ends_at_ctrl_c(ctrl_c_is_heard):
     heard = threading.Event()
 
     def interrupt(self, kind, text):

@@ -94,7 +94,8 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
         tables, known = open_tables(self.tables), None
         if location is None:
             examples, label, known = self._labelled(examples_table(X), y)
-            name, examples = self._placed(examples, label if known else label.partition("=")[0], tables, listener)
+            column = label.partition("=")[0] if known is None else label
+            name, examples = self._placed(examples, column, tables, listener)
             tables = with_table(tables, name, examples)
         elif isinstance(y, str):
             name, label = location, y
