@@ -4,6 +4,7 @@ import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
 from pathlib import PurePosixPath
 from typing import Self
 from urllib.parse import unquote, urlsplit
@@ -135,16 +136,17 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
         self, examples: pa.Table, label: str, tables: _native.Tables, listener: Listener
     ) -> tuple[str, pa.Table]:
         """The name of the target's table, and all of its rows that are in memory."""
+        frame = cache(partial(frame_named, self.tables))
 
         def has_rows(name: str) -> bool:
-            whole = frame_named(self.tables, name)
+            whole = frame(name)
             return whole is None or is_within(examples.select(list(self.feature_names_in_)), whole)
 
         others = dict(tables.columns(listener, self._csv())) if self.tables else {}
         name = self._name("table") or table_name(examples, label, others, has_rows)
         if lost := [f"{name}.{column}" for column in others.get(name, ()) if column not in examples.column_names]:
             listener("note", f"left out: {', '.join(lost)}, since X stands for {name} and has no such column")
-        whole = frame_named(self.tables, name)
+        whole = frame(name)
         return name, examples if whole is None else with_other_rows(examples, whole, self._stated_key(name), label)
 
     def _stated_key(self, table: str) -> list[str]:
