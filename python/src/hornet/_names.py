@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from itertools import count
+from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import chain, count
 
 import pyarrow as pa
 
@@ -52,12 +52,8 @@ def label_name(examples: pa.Table, name: str | None, labels: pa.ChunkedArray) ->
 
 
 def unused(name: str, taken: Collection[str]) -> str:
-    return next(own for own in _numbered(name) if own not in taken)
-
-
-def _numbered(name: str) -> Iterator[str]:
-    yield name
-    yield from (f"{name}_{number}" for number in count(2))
+    names = chain([name], (f"{name}_{number}" for number in count(2)))
+    return next(own for own in names if own not in taken)
 
 
 def _thing(column: str) -> str | None:
