@@ -23,7 +23,7 @@ use text::{Decoded, Encoding};
 pub(crate) use text::{Unzipped, from_io};
 pub use text::{decode_file, decode_text};
 
-const BATCH_ROWS: usize = 16 * 1024;
+use crate::scan::BATCH_ROWS;
 
 /// The `csv` settings of a task: what to assume where a file does not say.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

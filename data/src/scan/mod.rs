@@ -40,6 +40,8 @@ use crate::sources::Run;
 use crate::store::BlockingReader;
 use crate::{Dataset, Kind, Location, Source, Storage};
 
+/// Small enough that a batch and its ids stay in the second-level cache.
+pub(crate) const BATCH_ROWS: usize = 16 * 1024;
 /// Small row groups are read together, up to this many rows, while a file is still this many pieces.
 const PIECE_ROWS: u64 = 64 * 1024;
 const MIN_PIECES: u64 = 128;

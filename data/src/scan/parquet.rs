@@ -11,13 +11,10 @@ use datafusion::error::DataFusionError;
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::physical_plan::ExecutionPlan;
 
-use super::{Bounds, Reading};
+use super::{BATCH_ROWS, Bounds, Reading};
 use crate::Storage;
 use crate::catalog::Footer;
 use crate::store::Object;
-
-/// Small enough that a batch and its ids stay in the second-level cache.
-const BATCH_ROWS: usize = 16 * 1024;
 
 impl Footer {
     /// What the statistics say of one column in some row groups. They are of use only where

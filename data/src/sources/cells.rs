@@ -11,10 +11,9 @@ use serde::{Deserialize, Serialize};
 use super::{json_lines, postgres, sqlite, workbook};
 use crate::catalog::{Described, Encoding, FileColumn, Stored};
 use crate::delimited::{Decimal, Profile, Spelling};
+use crate::scan::BATCH_ROWS;
 use crate::store::Object;
 use crate::{Dialect, Storage};
-
-const BATCH_ROWS: usize = 16 * 1024;
 
 /// One table of such a source.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

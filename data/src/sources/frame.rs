@@ -9,10 +9,9 @@ use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use hornet_logic::{Error, Result};
 
+use crate::scan::BATCH_ROWS;
 use crate::{Kind, Values};
 
-/// As a file's are: small enough to stay in the second-level cache, and a few to a piece.
-const BATCH_ROWS: usize = 16 * 1024;
 const RUN_ROWS: u64 = 64 * 1024;
 
 /// A table in memory. Every batch has its schema.
