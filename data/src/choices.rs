@@ -1,12 +1,12 @@
-//! All the settings of a job. [`Options`] and [`crate::Algorithm`] are released and cannot grow, so later ones are beside them.
+//! All the settings of a job. [`Options`] and [`Algorithm`] are released and cannot grow, so later ones are beside them.
 
 use std::collections::BTreeMap;
 
 use hornet_logic::{Error, Result};
 use serde::{Deserialize, Serialize};
 
-use crate::Options;
 use crate::settings::{fill, variant};
+use crate::{Algorithm, Options};
 
 /// Settings as they were given.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -56,6 +56,9 @@ impl Choices {
         for (name, text) in flags {
             let taken = match name.as_str() {
                 "algorithm" if variant::<Ensemble>(text).is_ok() => fill(&mut choices.ensemble, text, variant),
+                "algorithm" if let Err(cause) = variant::<Algorithm>(text) => {
+                    Err(Error::input(format!("invalid value `{text}`: {cause}, `boost`, `tree`")))
+                }
                 "aggregates" => fill(&mut choices.aggregates, text, str::parse),
                 "split" => fill(&mut choices.split, text, variant),
                 "group" => fill(&mut choices.group, text, str::parse),
@@ -66,11 +69,7 @@ impl Choices {
         if choices.group.is_some() && choices.split.is_some_and(|split| split != Folding::Groups) {
             return Err(Error::input("--group goes with --split groups"));
         }
-        let with_ensembles = |error: Error| match error.message.starts_with("--algorithm:") {
-            true => Error { message: format!("{error}, `boost`, `tree`"), ..error },
-            false => error,
-        };
-        Ok(Self { options: Options::from_flags(&rest).map_err(with_ensembles)?, ..choices })
+        Ok(Self { options: Options::from_flags(&rest)?, ..choices })
     }
 
     /// Those that are set, as [`Choices::from_flags`] reads them.
@@ -156,5 +155,12 @@ mod tests {
         assert_eq!(toml::from_str::<Choices>(&toml::to_string(&task).unwrap()).as_ref(), Ok(&task));
         let flags = Choices::from_flags(&[("algorithm".to_owned(), "foil".to_owned())].into()).unwrap();
         assert_eq!(flags.or(&task).map(|both| (both.ensemble, both.aggregates)), Ok((None, Some(false))));
+    }
+
+    #[test]
+    fn an_unknown_algorithm_is_refused_with_the_names_of_all() {
+        let error = Choices::from_flags(&[("algorithm".to_owned(), "forest".to_owned())].into()).unwrap_err();
+        assert!(error.message.starts_with("--algorithm: invalid value `forest`"), "{error}");
+        assert!(["`foil`", "`boost`", "`tree`"].iter().all(|name| error.message.contains(name)), "{error}");
     }
 }
