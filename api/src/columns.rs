@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray};
 use hornet_logic::database::Predicts;
 use hornet_logic::features::{MICROSECONDS_PER_DAY, aggregates};
+use hornet_logic::model::Verdict;
 use hornet_logic::{Error, Result};
 
 use crate::Model;
@@ -12,13 +13,15 @@ use crate::Model;
 /// The prediction, the rule's number, and the probabilities of an example that exactly these rules cover.
 pub(crate) fn estimate(model: &Model, fired: &[bool]) -> Vec<f64> {
     let file = model.file();
-    let verdict = file.verdict(fired);
-    let rule = verdict.rule.map_or(f64::NAN, |rule| (rule + 1) as f64);
-    match (predicts(model), file.scoring.as_ref().map(|scoring| scoring.of(fired))) {
-        (None, _) => vec![verdict.is_positive.into(), rule, verdict.probability.unwrap_or(verdict.is_positive.into())],
-        (Some(_), None) => vec![f64::NAN; 2],
-        (Some(Predicts::Number), Some(estimate)) => vec![estimate.values[0], rule],
-        (Some(Predicts::Class), Some(estimate)) => [vec![estimate.class() as f64, rule], estimate.values].concat(),
+    let number = |rule: Option<usize>| rule.map_or(f64::NAN, |rule| (rule + 1) as f64);
+    let Some(predicts) = predicts(model) else {
+        let Verdict { is_positive, rule, probability } = file.verdict(fired);
+        return vec![is_positive.into(), number(rule), probability.unwrap_or(is_positive.into())];
+    };
+    let Some(estimate) = file.scoring.as_ref().map(|scoring| scoring.of(fired)) else { return vec![f64::NAN; 2] };
+    match predicts {
+        Predicts::Number => vec![estimate.values[0], number(estimate.rule)],
+        Predicts::Class => [vec![estimate.class() as f64, number(estimate.rule)], estimate.values].concat(),
     }
 }
 
