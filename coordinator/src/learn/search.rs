@@ -137,6 +137,18 @@ impl<'a> Search<'a> {
         Ok(self.patterns(rules).await?.sum(|pattern| pattern.contains(&true)))
     }
 
+    /// The same for a recursive program, which costs too much to run twice.
+    pub(super) async fn proved_once(&self, program: &[Clause]) -> Result<PerClass<u64>> {
+        let mut sorted = program.to_vec();
+        sorted.sort();
+        if let Some((_, covers)) = self.chosen.lock().programs.iter().find(|(own, _)| *own == sorted) {
+            return Ok(*covers);
+        }
+        let covers = self.proved(program).await?;
+        self.chosen.lock().programs.push((sorted, covers));
+        Ok(covers)
+    }
+
     pub(super) async fn patterns(&self, rules: &[Clause]) -> Result<Patterns> {
         Ok(Patterns::of_answer(&self.ask(self.selection(&[]), Work::Apply(rules.to_vec())).await?))
     }

@@ -92,15 +92,7 @@ impl Programs<'_> {
     }
 
     pub(super) async fn run(&self, rules: Vec<Clause>) -> Result<Choice> {
-        let mut sorted = rules.clone();
-        sorted.sort();
-        let search = self.0.search;
-        let known = search.chosen.lock().programs.iter().find(|(own, _)| *own == sorted).map(|(_, covers)| *covers);
-        let covers = match known {
-            Some(covers) => covers,
-            None => search.proved(&rules).await?,
-        };
-        search.chosen.lock().programs.extend(known.is_none().then_some((sorted, covers)));
+        let covers = self.0.search.proved_once(&rules).await?;
         Ok(self.0.choice(rules, covers))
     }
 

@@ -89,7 +89,7 @@ async fn shorter_rule(
 
 /// A recursive program without one literal, if that covers no fewer positives and no more negatives.
 async fn shorter_program(search: &Search<'_>, program: &[Clause]) -> Result<Option<Vec<Clause>>> {
-    let covers = search.proved(program).await?;
+    let covers = search.proved_once(program).await?;
     for (index, rule) in program.iter().enumerate() {
         // Running a program costs far more than seeing what one rule adds if the positives are facts.
         let shorter = variants::shorter(search, rule);
@@ -97,7 +97,7 @@ async fn shorter_program(search: &Search<'_>, program: &[Clause]) -> Result<Opti
         for (variant, _) in shorter.iter().zip(&counts).filter(|(_, own)| own.neg <= counts[shorter.len()].neg) {
             let mut changed = program.to_vec();
             changed[index] = variant.clone();
-            let now = search.proved(&changed).await?;
+            let now = search.proved_once(&changed).await?;
             if now.pos >= covers.pos && now.neg <= covers.neg {
                 return Ok(Some(changed));
             }
