@@ -7,7 +7,7 @@ use futures::future::BoxFuture;
 use hornet_data::prepared::Layout;
 use hornet_data::{Location, Predictions, Storage};
 use hornet_logic::model::ModelFile;
-use hornet_logic::{Error, ErrorKind, Result};
+use hornet_logic::{Error, Result};
 use hornet_proto::v1::job_spec::Kind;
 use hornet_proto::v1::{self, JobResult, JobSpec};
 use tokio_util::sync::CancellationToken;
@@ -77,12 +77,7 @@ pub(crate) async fn run_on_clock(
             JobResult { notes: prepare::notes(&job.dataset), ..json(&serde_json::json!({ "task": task.to_string() }))? }
         }
     };
-    match job.dataset.verify(&cluster.storage).await {
-        Err(error) if error.kind == ErrorKind::Unavailable => {
-            result.notes.push(format!("whether the files changed while the job ran could not be checked: {error}"));
-        }
-        outcome => outcome?,
-    }
+    result.notes.extend(job.check_unchanged().await?);
     Ok(result)
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use hornet_data::{Choices, Dataset, Settings, Storage, Task};
 use hornet_logic::hash::mix_text;
 use hornet_logic::query::{Answer, Operation};
-use hornet_logic::{Error, Result};
+use hornet_logic::{Error, ErrorKind, Result};
 use hornet_proto::v1::{JobResult, JobSpec};
 use serde::Serialize;
 
@@ -86,6 +86,16 @@ impl<'a> Job<'a> {
     /// The sum of the workers' answers.
     pub(crate) async fn ask(&self, operation: impl Into<Operation>) -> Result<Answer> {
         self.client.perform(operation.into()).await
+    }
+
+    /// Fails if a file has changed since the job was opened. An outage loses no finished work, and gives a note.
+    pub(crate) async fn check_unchanged(&self) -> Result<Option<String>> {
+        match self.dataset.verify(self.storage).await {
+            Err(error) if error.kind == ErrorKind::Unavailable => {
+                Ok(Some(format!("whether the files changed while the job ran could not be checked: {error}")))
+            }
+            outcome => outcome.map(|()| None),
+        }
     }
 
     /// Whether rules may have aggregates.

@@ -55,8 +55,9 @@ pub async fn judge_rows(
         judged.get(&arguments).cloned().ok_or_else(|| Error::internal(format!("row {} was not judged", row + 1)))
     };
     let rows = (0..total).map(of_row).collect::<Result<_>>()?;
-    job.dataset.verify(job.storage).await?;
-    Ok((rows, applied.misfits().await?))
+    let mut notes = applied.misfits().await?;
+    notes.extend(job.check_unchanged().await?);
+    Ok((rows, notes))
 }
 
 async fn values(applied: &Applied<'_>, examples: Selection) -> Result<HashMap<Arguments, Vec<f64>>> {

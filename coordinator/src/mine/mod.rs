@@ -95,7 +95,8 @@ pub(crate) async fn mine(
     }
     let accepted = Vec::from_iter(accepted.into_values().flatten().map(|(rule, _, evidence)| (rule, evidence)));
     let pca_confidences = tester.pca_confidences(&accepted).await?;
-    job.dataset.verify(job.storage).await?;
+    // The mapping reads files that the task's own relations may not.
+    notes.extend(job.check_unchanged().await?);
 
     let measured = |((rule, evidence), pca_confidence): ((MinedRule, Evidence), _)| {
         let confidence = evidence.pos as f64 / (evidence.pos + evidence.neg) as f64;
