@@ -26,6 +26,7 @@ mod embedded;
 mod events;
 mod listing;
 mod model;
+mod other_rows;
 mod question;
 mod session;
 mod settings;

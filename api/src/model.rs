@@ -1,12 +1,12 @@
 //! Rules, and all that is needed to apply them.
 
 use hornet_logic::export::{self, SqlDialect};
-use hornet_logic::features::{Feature, Layout, Rule};
+use hornet_logic::features::{Layout, Rule};
 use hornet_logic::model::ModelFile;
 use hornet_logic::scoring::Outcome;
-use hornet_logic::{Atom, Clause, Error, Literal, RelationId, Result, Role, Term, Var};
+use hornet_logic::{Error, Result};
 
-use crate::{columns, listing};
+use crate::{columns, listing, other_rows};
 
 /// What [`crate::Session::learn`] finds, and what a model file holds.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,26 +65,7 @@ impl Model {
 
     /// Whether what it says of one row of the target's table may depend on that table's other rows.
     pub fn reads_other_rows(&self) -> Result<bool> {
-        let model = &self.0.model;
-        let schema = model.schema()?;
-        let layout = Layout::new(&schema, &model.predicates, &self.0.database);
-        let is_of_table = |relation| layout.table_name(relation) == layout.table_name(RelationId::TARGET);
-        let keys = schema.target().columns.iter().take_while(|column| column.role == Role::Key).count() as u8;
-        let is_own_row = |atom: &Atom| (0..keys).all(|at| atom.args.get(usize::from(at)) == Some(&Term::Var(Var(at))));
-        let in_clause = |clause: &Clause| {
-            let mut atoms = clause.body.iter().filter_map(Literal::atom);
-            atoms.any(|atom| is_of_table(atom.relation) && !is_own_row(atom))
-        };
-        if !self.0.has_features() {
-            return Ok(model.clauses(&schema)?.iter().any(in_clause));
-        }
-        let rules = self.0.rules(&layout, self.0.label_argument(&schema))?;
-        Ok(rules.iter().flat_map(|rule| &rule.tests).any(|test| match &*test.feature {
-            Feature::Holds(clause) => in_clause(clause),
-            Feature::Aggregate(own) => {
-                own.path.iter().any(|step| is_of_table(step.relation) && !layout.is_own_row(step))
-            }
-        }))
+        other_rows::are_read(&self.0)
     }
 
     /// A program that gives the same answers.
