@@ -96,6 +96,13 @@ def test_a_constant_that_many_new_rows_lack_is_noted(shop):
     assert len(caught) == 1
 
 
+def test_a_column_of_numbers_that_new_rows_leave_empty_is_noted(club):
+    X, facts, tables = club
+    model = RuleClassifier(tables).fit(X, facts.spent > 100)
+    with pytest.warns(HornetNote, match=r"rules read spent, and 0 rows of visits have a value"):
+        assert not model.predict(X, tables={"visits": tables["visits"].assign(spent=np.nan)}).any()
+
+
 def test_a_model_displays_as_its_report_and_text_stays_text(shop):
     X, y, tables = shop
     model = RuleClassifier(tables)

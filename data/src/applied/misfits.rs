@@ -17,6 +17,8 @@ struct Seen {
     time: Option<usize>,
     /// The constants of the rules that no row has had yet.
     absent: BTreeMap<usize, BTreeSet<String>>,
+    /// The columns of numbers in which no row has had a value yet.
+    empty: Vec<usize>,
     rows: usize,
     keys: HashSet<String>,
     integer_keys: BTreeSet<i64>,
@@ -28,6 +30,7 @@ struct Seen {
 
 impl Seen {
     fn add(&mut self, batch: &[Values]) {
+        self.empty.retain(|&at| batch[at].as_array().null_count() == batch[at].rows());
         for row in 0..batch[0].rows().min(MAX_ROWS - self.rows) {
             self.rows += 1;
             self.without_time += usize::from(self.time.is_some_and(|at| batch[at].as_array().is_null(row)));
@@ -106,6 +109,9 @@ async fn of_relation<'a>(
     let mut seen = Seen {
         key: named(&table.key.join(",")).filter(|_| !table.repeats && is_first(true)),
         time: table.time.as_ref().and_then(named).filter(|_| is_first(false)),
+        empty: (0..columns.len())
+            .filter(|&at| relation != RelationId::TARGET && columns[at].role == Role::Number)
+            .collect(),
         ..Seen::default()
     };
     for literal in rules.iter().flat_map(|rule| &rule.body) {
@@ -119,7 +125,9 @@ async fn of_relation<'a>(
     let scanner = Scanner::new(storage.clone());
     let visit = |batch: Vec<Values>| {
         seen.add(&batch);
-        let has_question = seen.key.or(seen.time).is_some() || seen.absent.values().any(|own| !own.is_empty());
+        let has_question = seen.key.or(seen.time).is_some()
+            || !seen.empty.is_empty()
+            || seen.absent.values().any(|own| !own.is_empty());
         seen.rows < MAX_ROWS && (has_question || seen.rows == 0)
     };
     scanner.visit(&scanner.pieces_of_predicate(dataset, relation).await?, visit).await?;
@@ -146,6 +154,9 @@ async fn of_relation<'a>(
     // A program may ask about a few rows at a time, and those need not have every constant.
     let target = dataset.source(RelationId::TARGET);
     let is_few = source.table == target.table && target.location.is_in_memory() && seen.rows < FEW_ROWS;
+    for at in seen.empty.into_iter().filter(|_| !is_few) {
+        warnings.push(format!("rules read {}, and 0 {rows} have a value in it", source.names[columns[at].position]));
+    }
     for (at, absent) in seen.absent.into_iter().filter(|_| !is_few) {
         let column = &source.names[columns[at].position];
         warnings
