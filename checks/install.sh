@@ -8,13 +8,14 @@ target=${CARGO_TARGET_DIR:-$root/target}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-# Cargo takes the files of a git checkout for unchanged, and would install the crates of an earlier build.
+# Cargo takes the files of its own git checkout for unchanged. So it must not find the crates of an earlier build, and
+# it does use those that pip has just built of the same commit.
+commit=$(git -C "$root" rev-parse HEAD)
 cargo clean --quiet --manifest-path "$root/Cargo.toml" --workspace --release --target-dir "$target"
-cargo install --locked --force --git "file://$root" --rev "$(git -C "$root" rev-parse HEAD)" --root "$into/git" --target-dir "$target" hornet
-
 rm -rf "$into/wheel"
 CARGO_TARGET_DIR=$target pip wheel --quiet --no-deps --no-cache-dir --wheel-dir "$into/wheel" \
-  "git+file://$root@$(git -C "$root" rev-parse HEAD)#subdirectory=python"
+  "git+file://$root@$commit#subdirectory=python"
+cargo install --locked --force --git "file://$root" --rev "$commit" --root "$into/git" --target-dir "$target" hornet
 
 cargo package --manifest-path "$root/Cargo.toml" --workspace --exclude hornet-python --no-verify --allow-dirty --exclude-lockfile --target-dir "$work"
 cd "$work"
