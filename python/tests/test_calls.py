@@ -86,6 +86,14 @@ def test_what_may_be_wrong_or_is_left_out_is_a_warning_at_the_caller(shop):
     assert any(kind is HornetNote and "orders.tags" in text for kind, text in said)
 
 
+def test_the_cutoff_that_a_warning_suggests_can_be_given(examples):
+    members = pd.read_csv(examples / "gym/members.csv", parse_dates=["renewal"])
+    model = RuleClassifier({"visits": examples / "gym/visits.csv"}, max_rules=1)
+    with pytest.warns(HornetWarning, match='give cutoff="members.renewal"'):
+        model.fit(members, "outcome")
+    assert "Cutoff" in model.set_params(cutoff="members.renewal").fit(members, "outcome").rules_[0]
+
+
 def test_a_constant_that_many_new_rows_lack_is_noted(shop):
     X, y, tables = shop
     model = RuleClassifier(tables).fit(X, y)

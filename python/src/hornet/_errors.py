@@ -31,7 +31,7 @@ class HornetNote(HornetWarning):
 
 
 _RENAMED = {"join": "joins", "key": "keys", "time": "times", "score": "greedy_score"}
-_WITH_TEXT = "algorithm|ignore|join|key|time|use"
+_WITH_TEXT = "algorithm|cutoff|ignore|join|key|time|use"
 _PLAIN = (
     "aggregates|algorithm|coordinator|cutoff|exact|filter|ignore|join|key|max-[a-z]+|memory-limit|min-[a-z]+|negation"
     "|positive-weight|recursion|score|seed|threads|time-limit|time|use"
