@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from hornet import HornetWarning, InputError, RuleClassifier, RuleRegressor
+from hornet import HornetNote, HornetWarning, InputError, RuleClassifier, RuleRegressor
 
 ALGORITHMS = ["hornet", "boost", "tree", "quickfoil", "foil", "foil-d", "foil-dh", "noisy-or", "nfoil"]
 
@@ -45,6 +45,28 @@ def test_a_row_with_no_label_is_no_example(shop):
     X, y, tables = shop
     model = RuleClassifier(tables).fit(X, y.mask(y.index % 10 == 0))
     assert "24 rows are no examples" in model.account_ and model.score(X, y) == 1
+
+
+def test_score_takes_the_labels_that_fit_does(shop, club):
+    X, y, tables = shop
+    labelled = X.assign(status=y.mask(y.index % 10 == 0))
+    for label in (labelled.status, "status", "status=late"):
+        assert RuleClassifier(tables).fit(labelled, label).score(labelled, label) == 1
+    model = RuleClassifier(tables).fit(X, y)
+    assert model.score(X[:3], [y[0], None, "lost"], sample_weight=[3, 5, 1]) == 0.75
+    with pytest.raises(InputError, match="X has no column `status`"):
+        model.score(X, "status")
+    X, facts, tables = club
+    X = X.assign(came=facts.came.mask(X.index % 10 == 0))
+    assert RuleRegressor(tables).fit(X, "came").score(X, "came") > 0.9
+
+
+def test_a_file_that_names_one_class_says_what_true_means(club, tmp_path):
+    X, facts, tables = club
+    X = X.assign(grade=np.where(facts.came > 3, 0, 1))
+    RuleClassifier(tables).fit(X, "grade=0").save(tmp_path / "model.json")
+    with pytest.warns(HornetNote, match="predicts whether grade is 0"):
+        assert RuleClassifier.load(tmp_path / "model.json", tables).score(X, "grade=0") == 1
 
 
 def test_decimals_are_classes_and_truth_values_are_numbers(club):

@@ -41,36 +41,6 @@ def test_frames_and_paths_mix(shop, examples):
     assert RuleClassifier(paths).fit(examples / "shop/orders.csv", "status").rules_ == rules
 
 
-@pytest.mark.parametrize("is_folder", [False, True])
-def test_x_stands_for_the_table_that_it_is_a_part_of(shop, examples, is_folder):
-    X, y, tables = shop
-    model = RuleClassifier(examples / "shop" if is_folder else {**tables, "orders": X.assign(status=y)})
-    model.fit(X[:200], y[:200].to_numpy())
-    assert "order_status(" not in "".join(model.rules_) and model.score(X[200:], y[200:]) == 1
-
-
-def test_rules_see_the_rows_of_the_targets_table_that_are_not_in_x():
-    orders = pd.DataFrame({"order_id": np.arange(1200), "customer_id": np.arange(1200) % 100})
-    orders["placed"] = pd.Timestamp("2025-01-01") + pd.to_timedelta(orders.order_id, "h")
-    y = orders.groupby("customer_id").cumcount() >= 3
-    tables = {"orders": pl.from_pandas(orders), "customers": pd.DataFrame({"customer_id": np.arange(100)})}
-    model = RuleClassifier(tables, cutoff="placed").fit(orders[1::2], y[1::2])
-    assert model.model_.reads_other_rows() and "600 rows are no examples" in model.account_
-    assert (model.predict(orders[250:350]) == y[250:350]).all()
-    with pytest.warns(HornetWarning, match="see only those in X"):
-        model.predict(orders[250:350], tables={"customers": tables["customers"]})
-
-
-def test_x_does_not_stand_for_another_table_that_has_its_columns(club):
-    X, facts, _ = club
-    y = facts.came > 3
-    assert RuleClassifier({"complaints": X[y]}).fit(X, y).score(X, y) == 1
-    assert RuleClassifier({"profiles": X.assign(visits=facts.came)}).fit(X, y.to_numpy()).score(X, y) == 1
-    with pytest.warns(HornetWarning):
-        notes = RuleClassifier({"members": X.assign(visits=facts.came)}).fit(X, y.to_numpy()).notes_
-    assert "left out: members.visits, since X stands for members and has no such column" in notes
-
-
 @pytest.mark.parametrize(("name", "spell"), [("who", "M{}".format), ("member_id", lambda id: uuid.UUID(int=id))])
 def test_a_part_of_the_table_joins_by_text_or_uuid(club, name, spell):
     X, facts, tables = club
@@ -100,7 +70,7 @@ def test_keys_and_joins_can_be_stated(spelling):
     calls = pd.DataFrame({"whom": X.n[::3], "minutes": 1})
     model = RuleClassifier({"calls": calls}, table="users", keys={"users": "n"})
     model.set_params(joins=spelling(("calls.whom", "users.n"))).fit(X, X.n % 3 == 0)
-    assert model.rules_ == ["user_n_2_true(User) :- call_minutes(User,_)."]
+    assert model.rules_ == ["user_label_true(User) :- call_minutes(User,_)."]
 
 
 def test_a_cutoff_hides_later_rows(examples):

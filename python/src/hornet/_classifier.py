@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 
 from hornet import _native
-from hornet._errors import InputError
+from hornet._errors import HornetNote, InputError, warn
 from hornet._estimator import RuleEstimator
 from hornet._parameters import DOC, Kind
-from hornet._tables import Examples, Tables
+from hornet._tables import Examples, Tables, is_labelled
 
 
 class RuleClassifier(ClassifierMixin, RuleEstimator):
@@ -52,6 +53,10 @@ class RuleClassifier(ClassifierMixin, RuleEstimator):
     def predict_proba(self, X: Examples, *, tables: Tables | None = None) -> NDArray[np.float64]:
         """For each row of `X`, the probability of each of `classes_`."""
         return self._probabilities(self._predictions(X, tables))
+
+    def score(self, X: Examples, y: ArrayLike | str, sample_weight: ArrayLike | None = None) -> float:
+        """The accuracy on the rows that have a label. `y` is as for `fit`."""
+        return self._score(accuracy_score, X, y, sample_weight)
 
     def _probabilities(self, batch: pa.RecordBatch) -> NDArray[np.float64]:
         columns = [column.to_numpy() for column in batch.columns[2:]]
@@ -102,6 +107,9 @@ class RuleClassifier(ClassifierMixin, RuleEstimator):
                 raise InputError("its `classes` are not those of its rules")
             self._order(stored["classes"])
             self._shares = stored.get("shares", [])
+        elif not self._predicts() and self._label().get("positive", []) not in ([], ["true"], ["1"]):
+            meaning = f"{self._label()['column']} is {' or '.join(self._label()['positive'])}"
+            warn(f"the file does not name the other class, so the model predicts whether {meaning}", HornetNote)
 
     def _order(self, classes: list[Any]) -> None:
         """Takes the classes in the model's order."""
@@ -111,7 +119,7 @@ class RuleClassifier(ClassifierMixin, RuleEstimator):
         """Those that the model's file implies, in its order."""
         if self._predicts():
             return self._typed(self._model.classes())
-        is_one = self._file.get("database", {}).get("label", {}).get("positive") == ["1"]
+        is_one = self._label().get("positive") == ["1"]
         return [0, 1] if is_one else [False, True]
 
     def _typed(self, texts: list[str]) -> list[Any]:
@@ -124,8 +132,7 @@ class RuleClassifier(ClassifierMixin, RuleEstimator):
 
 
 def _labelled(known: pa.ChunkedArray) -> NDArray[Any]:
-    values = known.drop_null().to_numpy()
-    return np.asarray(values[values != ""] if values.dtype == object else values)
+    return np.asarray(known.filter(is_labelled(known)).to_numpy())
 
 
 def _classes_of(known: pa.ChunkedArray) -> NDArray[Any]:

@@ -4,13 +4,13 @@ import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
 from pathlib import PurePosixPath
-from typing import Self
+from typing import Any, Self
 from urllib.parse import unquote, urlsplit
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
@@ -18,13 +18,21 @@ from sklearn.utils import Tags
 from hornet import _native
 from hornet._errors import InputError, reworded
 from hornet._fitted import Fitted
-from hornet._names import label_name, table_name
+from hornet._names import label_name
 from hornet._parameters import RESOURCES, SEARCH, Kind
+from hornet._placing import ONLY_X, STANDS_FOR, for_fit, for_predict, spelled_as_in
 from hornet._progress import Listener, listening
-from hornet._rows import is_within, with_other_rows
-from hornet._tables import Examples, Tables, examples_table, frame_named, labels, location_of, open_tables, with_table
-
-ONLY_X = "the rules look at other rows of {0}, and see only those in X; put a frame of all its rows in tables['{0}']"
+from hornet._tables import (
+    Examples,
+    Tables,
+    examples_table,
+    frame_named,
+    is_labelled,
+    labels,
+    location_of,
+    open_tables,
+    with_table,
+)
 
 
 class RuleEstimator(TransformerMixin, Fitted, ABC):
@@ -55,6 +63,10 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
         for name in set(vars(fitted)) - set(self.get_params(deep=False)):
             setattr(self, name, getattr(fitted, name))
         return self
+
+    @abstractmethod
+    def predict(self, X: Examples, *, tables: Tables | None = None) -> NDArray[Any]:
+        """The label of each row of `X`."""
 
     def transform(self, X: Examples, *, tables: Tables | None = None) -> NDArray[np.float64]:
         """For each row of `X`, 1 or 0 for each rule, and then the values of the rules' aggregates: see `features_`."""
@@ -93,15 +105,24 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
         if y is None:
             raise InputError("fit requires y to be passed, but the target y is None; give labels, or a column's name")
         tables, known = open_tables(self.tables), None
+
+        def columns() -> dict[str, list[str]]:
+            return dict(tables.columns(listener, self._csv())) if self.tables else {}
+
         if location is None:
             examples, label, known = self._labelled(examples_table(X), y)
             column = label.partition("=")[0] if known is None else label
-            name, examples = self._placed(examples, column, tables, listener)
+            name, examples = for_fit(
+                examples, column, self._name("table"), self.tables, columns(), self._stated_key, listener
+            )
             tables = with_table(tables, name, examples)
         elif isinstance(y, str):
             name, label = location, y
             if not self._is_table(location):
-                name = self._name("table") or _stem(location)
+                others = columns()
+                name = spelled_as_in(others, self._name("table") or _stem(location))
+                if name in others:
+                    listener("note", STANDS_FOR.format(name))
                 tables = tables.with_location(name, location)
         else:
             raise InputError("X is a name, a path or a URL, so y is the name of its column of labels")
@@ -132,23 +153,6 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
             return examples.set_column(examples.column_names.index(label), label, known), label, known
         return examples.append_column(label, known), label, known
 
-    def _placed(
-        self, examples: pa.Table, label: str, tables: _native.Tables, listener: Listener
-    ) -> tuple[str, pa.Table]:
-        """The name of the target's table, and all of its rows that are in memory."""
-        frame = cache(partial(frame_named, self.tables))
-
-        def has_rows(name: str) -> bool:
-            whole = frame(name)
-            return whole is None or is_within(examples.select(list(self.feature_names_in_)), whole)
-
-        others = dict(tables.columns(listener, self._csv())) if self.tables else {}
-        name = self._name("table") or table_name(examples, label, others, has_rows)
-        if lost := [f"{name}.{column}" for column in others.get(name, ()) if column not in examples.column_names]:
-            listener("note", f"left out: {', '.join(lost)}, since X stands for {name} and has no such column")
-        whole = frame(name)
-        return name, examples if whole is None else with_other_rows(examples, whole, self._stated_key(name), label)
-
     def _stated_key(self, table: str) -> list[str]:
         keys = (key.removeprefix(f"{table}.") for key in self._list("keys", ".") if key.startswith(f"{table}."))
         return [column.strip() for key in keys for column in key.split(",")]
@@ -167,28 +171,51 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
         """A row for each row of `X`."""
         name = self._file["predicates"].get(self._file["target"], {}).get("table") or self._file["target"]
         tables, location = self.tables if tables is None else tables, location_of(X)
-        with listening(self.progress) as listener:
-            if location is not None:
-                return apply(listener, self._stored_tables(name, location, tables), self._flags(RESOURCES))
-            rows = examples = examples_table(X, list(getattr(self, "feature_names_in_", ())))
-            if self._model.reads_other_rows():
-                if (whole := frame_named(tables, name)) is not None:
-                    key = self._file.get("database", {}).get("tables", {}).get(name, {}).get("key", ())
-                    rows = with_other_rows(examples, whole, key, None)
-                else:
-                    listener("warning", ONLY_X.format(name))
-            opened = with_table(open_tables(tables, without=name), name, rows)
-            return apply(listener, opened, self._flags(RESOURCES)).slice(0, examples.num_rows)
-
-    def _stored_tables(self, name: str, location: str, tables: Tables | None) -> _native.Tables:
-        """With the target's table at a path or a URL, or under some name among them."""
-        if not self._is_table(location, tables):
-            return open_tables(tables, without=name).with_location(name, location)
-        if isinstance(tables, Mapping):
-            return with_table(open_tables(tables, without=name), name, tables[location])
-        if location.lower() != name.lower():
+        is_whole = location is not None and location.lower() == name.lower() and self._is_table(location, tables)
+        if location is not None and isinstance(tables, Mapping) and location in tables:
+            X, location = tables[location], location_of(tables[location])
+        elif location is not None and not is_whole and self._is_table(location, tables):
             raise InputError(f"the model predicts the rows of `{name}`, and X is `{location}`, which is no file")
-        return open_tables(tables)
+        with listening(self.progress) as listener:
+            needs_others = not is_whole and self._model.reads_other_rows()
+            opened, flags = open_tables(tables, without=name), self._flags(RESOURCES)
+            if location is None:
+                rows = examples = examples_table(X, list(getattr(self, "feature_names_in_", ())))
+                if needs_others:
+                    rows = for_predict(examples, name, self._file.get("database", {}), tables, listener)
+                return apply(listener, with_table(opened, name, rows), flags).slice(0, examples.num_rows)
+            if needs_others:
+                listener("warning", ONLY_X.format(name))
+            is_in_source = is_whole and not isinstance(tables, Mapping)
+            return apply(listener, opened if is_in_source else opened.with_location(name, location), flags)
+
+    def _score(
+        self, metric: Callable[..., float], X: Examples, y: ArrayLike | str, sample_weight: ArrayLike | None
+    ) -> float:
+        """Of the rows that have a label."""
+        known = _column_of(X, y, self.tables) if isinstance(y, str) else labels(y)
+        predicted = self.predict(X)
+        if len(known) != len(predicted):
+            raise InputError(f"X has {len(predicted)} rows, and y has {len(known)}")
+        has_label = is_labelled(known)
+        weights = None if sample_weight is None else np.asarray(sample_weight)[has_label]
+        return float(metric(known.filter(has_label).to_numpy(), predicted[has_label], sample_weight=weights))
+
+
+def _column_of(X: Examples, y: str, tables: Tables | None) -> pa.ChunkedArray:
+    """The labels that `y` names: a column of `X`, or whether that is one of some values."""
+    location = location_of(X)
+    examples = examples_table(X) if location is None else frame_named(tables, location)
+    if examples is None:
+        raise InputError("X is no data frame, so give its labels as y; `hornet evaluate` scores stored tables")
+    name, has_values, values = (y, "", "") if y in examples.column_names else y.partition("=")
+    if name not in examples.column_names:
+        raise InputError(f"X has no column `{name}`")
+    known = labels(examples.column(examples.column_names.index(name)))
+    if not has_values:
+        return known
+    is_positive = pc.is_in(known.cast(pa.string()), pa.array([value.strip() for value in values.split(",")]))
+    return pc.if_else(is_labelled(known), is_positive, None)
 
 
 def _stem(location: str) -> str:

@@ -116,8 +116,12 @@ class Fitted(Parameters):
 
     def _predicts(self) -> str | None:
         """Whether it is a "class" or a "number", unless it is whether a target holds."""
-        predicts: str | None = self._file.get("database", {}).get("label", {}).get("predicts")
+        predicts: str | None = self._label().get("predicts")
         return predicts
+
+    def _label(self) -> dict[str, Any]:
+        """What the model's file says of the column of labels."""
+        return dict(self._file.get("database", {}).get("label", {}))
 
     def _take(self, model: _native.Model, task: _native.Task | None, known: pa.ChunkedArray | None) -> None:
         """Becomes fitted. `known` are the labels that the model was learned from, if they are in memory."""

@@ -7,27 +7,55 @@ from itertools import chain, count
 
 import pyarrow as pa
 
-from hornet._rows import is_key
+from hornet._errors import InputError
+from hornet._rows import Union, is_key
 
 _ID = re.compile(r"(.+?)(?:[_ ](?i:id|key)|Id|ID|Key)|(?i:id)_(.+)")
 
 
 def table_name(
-    examples: pa.Table, label: str, others: Mapping[str, Sequence[str]], has_rows: Callable[[str], bool]
-) -> str:
-    """The table that `X` is a part of, or else what its key is the id of.
+    examples: pa.Table, label: str, others: Mapping[str, Sequence[str]], union_with: Callable[[str], Union | None]
+) -> tuple[str, list[str]]:
+    """The table that `X` is a part of, or else what its key is the id of, with the tables that it may be a part of.
 
-    `X` is a part of a table that has all of its columns and rows, and that has the label too, or is named after its
-    key, or has nothing more. A lone key only refers to a table that lacks the label.
+    The less that its rows can be compared with a table's, the more their columns must say. A lone key only refers to
+    a table that lacks the label.
     """
     columns = set(examples.column_names) - {label}
     things = [thing for column in examples.column_names if (thing := _thing(column)) and is_key(examples, column)]
+    alike = []
     for name, theirs in others.items():
-        is_named = any(_is_named(name, thing) for thing in things)
-        signs = [label in theirs, is_named, columns == set(theirs)]
-        if columns <= set(theirs) and (any(signs) if len(columns) > 1 else all(signs[:2])) and has_rows(name):
-            return name
+        is_named, has_label = any(_is_named(name, thing) for thing in things), label in theirs
+        if len(columns & set(theirs)) < (1 if is_named and has_label else 2):
+            continue
+        has_all, has_no_more = columns <= set(theirs), set(theirs) <= {*columns, label}
+        if is_named and (has_all or has_no_more) or has_all and (has_label or has_no_more):
+            try:
+                rows = union_with(name)
+            except InputError:
+                is_part = False
+            else:
+                if rows is None:
+                    is_part = is_named or has_label and has_no_more
+                else:
+                    is_part = rows.new == 0 and (is_named or not rows.changed)
+            if is_part:
+                return name, []
+        if is_named or has_all and has_label:
+            alike.append(name)
+    return _own_name(columns, things, others), alike
 
+
+def label_name(examples: pa.Table, name: str | None, labels: pa.ChunkedArray) -> str:
+    """That of `y`, unless a column of `X` has it and holds something else."""
+    if name and "=" not in name:
+        times = examples.column_names.count(name)
+        if times == 0 or times == 1 and examples.column(name).to_pylist() == labels.to_pylist():
+            return name
+    return _unused("label", examples.column_names)
+
+
+def _own_name(columns: Collection[str], things: Sequence[str], others: Mapping[str, Sequence[str]]) -> str:
     def has_no_table(thing: str | None) -> bool:
         return thing is not None and not any(_is_named(name, thing) for name in others)
 
@@ -37,21 +65,12 @@ def table_name(
         things = things if len(things) == 1 else []
     thing = next(filter(has_no_table, things), None)
     if thing is None:
-        return unused("examples", others)
+        return _unused("examples", others)
     are_plural = 2 * sum(name.endswith("s") for name in others) >= len(others)
     return _plural(thing) if are_plural else thing
 
 
-def label_name(examples: pa.Table, name: str | None, labels: pa.ChunkedArray) -> str:
-    """That of `y`, unless a column of `X` has it and holds something else."""
-    if not name or "=" in name:
-        return unused("label", examples.column_names)
-    if examples.column_names.count(name) == 1 and examples.column(name).to_pylist() == labels.to_pylist():
-        return name
-    return unused(name, examples.column_names)
-
-
-def unused(name: str, taken: Collection[str]) -> str:
+def _unused(name: str, taken: Collection[str]) -> str:
     names = chain([name], (f"{name}_{number}" for number in count(2)))
     return next(own for own in names if own not in taken)
 

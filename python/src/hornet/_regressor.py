@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 
 from hornet import _native
 from hornet._errors import InputError
@@ -33,6 +34,10 @@ class RuleRegressor(RegressorMixin, RuleEstimator):
         if not self.rules_ and self._mean is None:
             raise InputError("the model has no rules, and does not know the mean of its labels")
         return np.array(predicted.to_numpy() if self.rules_ else np.full(len(predicted), self._mean))
+
+    def score(self, X: Examples, y: ArrayLike | str, sample_weight: ArrayLike | None = None) -> float:
+        """R² on the rows that have a label. `y` is as for `fit`."""
+        return self._score(r2_score, X, y, sample_weight)
 
     def _labelled(self, examples: pa.Table, y: ArrayLike | str) -> tuple[pa.Table, str, pa.ChunkedArray | None]:
         examples, label, known = super()._labelled(examples, y)

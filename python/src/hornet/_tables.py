@@ -7,7 +7,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hornet import _native
 from hornet._errors import InputError
@@ -116,6 +116,13 @@ def labels(y: Any) -> pa.ChunkedArray:
     if pa.types.is_floating(column.type):
         column = _column(column.to_numpy(), "y")
     return column
+
+
+def is_labelled(known: pa.ChunkedArray) -> NDArray[np.bool_]:
+    """For each of some `labels`, whether it is neither null nor empty."""
+    values = known.to_numpy()
+    has_value = np.asarray(known.is_valid())
+    return np.asarray(has_value & (values != "") if values.dtype == object else has_value)
 
 
 def _column(values: Any, what: str) -> pa.ChunkedArray:

@@ -1,0 +1,81 @@
+"""Puts `X` among the tables, and says whatever rules may then fail to see."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import pyarrow as pa
+
+from hornet._names import table_name
+from hornet._progress import Listener
+from hornet._rows import Union, union
+from hornet._tables import Tables, frame_named
+
+_REMEDY = "to have them seen, give X and all of tables['{0}'] as data frames"
+ONLY_X = "the rules look at other rows of {0}, and see only those in X; " + _REMEDY
+STANDS_FOR = "left out: any row of {0} that X lacks, since X stands for that table; " + _REMEDY
+
+
+def for_fit(
+    examples: pa.Table,
+    label: str,
+    name: str | None,
+    tables: Tables | None,
+    columns: Mapping[str, Sequence[str]],
+    stated_key: Callable[[str], Sequence[str]],
+    listener: Listener,
+) -> tuple[str, pa.Table]:
+    """The name of the target's table, which may be stated, and all of its rows that are in memory."""
+
+    @cache
+    def union_with(name: str) -> Union | None:
+        whole = frame_named(tables, name)
+        return None if whole is None else union(examples, whole, stated_key(name), label)
+
+    if name is None:
+        name, alike = table_name(examples, label, columns, union_with)
+        for other in alike:
+            choice = f'give table="{other}" if it is a part of that, and table="{name}" if not'
+            listener("warning", f"X is much like {other}, but is taken for another table; {choice}")
+    name = spelled_as_in(columns, name)
+    if name not in columns:
+        return name, examples
+    if lost := [f"{name}.{column}" for column in columns[name] if column not in examples.column_names]:
+        listener("note", f"left out: {', '.join(lost)}, since X stands for {name} and has no such column")
+    both = union_with(name)
+    if both is None:
+        listener("note", STANDS_FOR.format(name))
+        return name, examples
+    if both.new and both.others:
+        listener("note", f"{both.new} rows of X are not among those of {name}, and are added to them")
+    _warn_of_differences(both, name, examples.column_names, listener)
+    return name, both.rows
+
+
+def for_predict(
+    examples: pa.Table, name: str, database: Mapping[str, Any], tables: Tables | None, listener: Listener
+) -> pa.Table:
+    """`X`, and after it the other rows of its table, for rules that read those. `database` is the model's."""
+    whole = frame_named(tables, name)
+    if whole is None:
+        listener("warning", ONLY_X.format(name))
+        return examples
+    table = database.get("tables", {}).get(name, {})
+    both = union(examples, whole, table.get("key", ()), database.get("label", {}).get("column"))
+    _warn_of_differences(both, name, list(table.get("columns", ())), listener)
+    return both.rows
+
+
+def spelled_as_in(tables: Mapping[str, object], name: str) -> str:
+    """The engine takes names that differ only in case for one table's."""
+    return name if name in tables else next((own for own in tables if own.lower() == name.lower()), name)
+
+
+def _warn_of_differences(both: Union, name: str, read: Sequence[str], listener: Listener) -> None:
+    if not both.others:
+        return
+    remedy = f"do to tables['{name}'] what was done to X"
+    if changed := ", ".join(f"`{column}`" for column in both.changed if column in read):
+        listener("warning", f"X and {name} give the same rows different {changed}, and rules mix the two; {remedy}")
+    if added := ", ".join(f"`{column}`" for column in both.added if column in read):
+        listener("warning", f"the rows of {name} that X lacks have no {added}; {remedy}")
