@@ -10,11 +10,12 @@ export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$root/target}
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
-# Unoptimised, it builds in a fraction of the time, and these crates are small.
+# Unoptimised, it builds in a fraction of the time, and these crates are small. Its own manifest optimises its
+# dependencies even then.
 tool=$cache/tools/bin/cargo-semver-checks
 if [ "$("$tool" --version 2>/dev/null)" != "cargo-semver-checks $version" ]; then
   CARGO_PROFILE_DEV_DEBUG=false cargo install cargo-semver-checks --version $version --locked --debug --force \
-    --root "$cache/tools" --target-dir "$work/target"
+    --config 'profile.dev.package."*".opt-level=0' --root "$cache/tools" --target-dir "$work/target"
 fi
 
 # Left to itself, the tool would compile DataFusion anew for each crate, twice. So it is given rustdoc's
