@@ -55,11 +55,12 @@ fn an_outage_at_the_closing_check_loses_no_rules() {
 #[test]
 fn an_outage_at_the_closing_checks_loses_no_mined_rules() {
     let (scratch, s3) = with_one_table_in_s3();
-    let mined = scratch.ok("mine task.toml").stdout;
+    let mine = "mine task.toml --criterion apriori";
+    let mined = scratch.ok(mine).stdout;
     // The last two questions are for the files of the mapping, and for those of the task.
     s3.faults.last_head.store(s3.faults.heads.swap(0, Ordering::Relaxed) - 1, Ordering::Relaxed);
     s3.faults.is_hopeless.store(true, Ordering::Relaxed);
-    let ran = scratch.ok("mine task.toml");
+    let ran = scratch.ok(mine);
     ran.says(&["whether the files changed while the job ran could not be checked"]);
     assert!(ran.stdout == mined && mined.contains(":-"), "{mined}");
 }
