@@ -106,9 +106,13 @@ async fn of_relation<'a>(
     let columns = &dataset.schema[relation].columns;
     let named = |name: &String| columns.iter().position(|column| source.names[column.position] == *name);
     let mut is_first = |is_key: bool| relation == RelationId::TARGET || checked.insert((name, is_key));
+    // A program may ask about a few rows at a time. Those need not have every constant, nor be every row's parent.
+    let target = dataset.source(RelationId::TARGET);
+    let is_part = target.location.is_in_memory();
+    let may_lack_parent = |time: &String| is_part && table.columns.get(time).is_some_and(|own| !own.through.is_empty());
     let mut seen = Seen {
         key: named(&table.key.join(",")).filter(|_| !table.repeats && is_first(true)),
-        time: table.time.as_ref().and_then(named).filter(|_| is_first(false)),
+        time: table.time.as_ref().filter(|time| !may_lack_parent(time)).and_then(named).filter(|_| is_first(false)),
         empty: (0..columns.len())
             .filter(|&at| relation != RelationId::TARGET && columns[at].role == Role::Number)
             .collect(),
@@ -151,9 +155,7 @@ async fn of_relation<'a>(
             if relation == RelationId::TARGET { "rules see no dated row for them" } else { "no rule sees them" };
         warnings.push(format!("{} {rows} have no time, and {effect}", seen.without_time));
     }
-    // A program may ask about a few rows at a time, and those need not have every constant.
-    let target = dataset.source(RelationId::TARGET);
-    let is_few = source.table == target.table && target.location.is_in_memory() && seen.rows < FEW_ROWS;
+    let is_few = source.table == target.table && is_part && seen.rows < FEW_ROWS;
     for at in seen.empty.into_iter().filter(|_| !is_few) {
         warnings.push(format!("rules read {}, and 0 {rows} have a value in it", source.names[columns[at].position]));
     }
