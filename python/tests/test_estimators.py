@@ -52,6 +52,8 @@ def test_score_takes_the_labels_that_fit_does(shop, club):
     labelled = X.assign(status=y.mask(y.index % 10 == 0))
     for label in (labelled.status, "status", "status=late"):
         assert RuleClassifier(tables).fit(labelled, label).score(labelled, label) == 1
+    for late, label in [(y == "late", "late=True"), ((y == "late") * 2.0, "late=2.0")]:
+        assert RuleClassifier(tables).fit(X.assign(late=late), label).score(X.assign(late=late), label) == 1
     model = RuleClassifier(tables).fit(X, y)
     assert model.score(X[:3], [y[0], None, "lost"], sample_weight=[3, 5, 1]) == 0.75
     with pytest.raises(InputError, match="X has no column `status`"):

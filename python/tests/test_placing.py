@@ -1,5 +1,8 @@
 """`X` as a part of one of the tables, or as a table of its own."""
 
+import warnings
+from datetime import date, datetime
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -46,7 +49,9 @@ def test_x_does_not_stand_for_another_table_that_has_its_columns(club):
     X, facts, _ = club
     y = facts.came > 3
     assert RuleClassifier({"complaints": X[y]}).fit(X, y).score(X, y) == 1
-    assert RuleClassifier({"profiles": X.assign(visits=facts.came)}).fit(X, y.to_numpy()).score(X, y) == 1
+    weeks = pd.DataFrame({"shop_id": np.arange(600) // 30, "week": np.arange(600) % 30})
+    model = RuleClassifier({"sales": weeks.assign(units=facts.came)}).fit(weeks, y.to_numpy())
+    assert model.score(weeks, y) == 1
     with pytest.warns(HornetWarning):
         notes = RuleClassifier({"members": X.assign(visits=facts.came)}).fit(X, y.to_numpy()).notes_
     assert "left out: members.visits, since X stands for members and has no such column" in notes
@@ -89,14 +94,17 @@ def test_a_column_that_differs_from_the_tables_is_named(orders):
     model = RuleClassifier(tables, cutoff="placed", max_rules=1)
     with pytest.warns(HornetWarning, match="X and orders give the same rows different `amount`"):
         model.fit(X.assign(amount=X.amount / 100)[:1000], y[:1000])
-    with pytest.warns(HornetWarning, match="the rows of orders that X lacks have no `month`"):
+    with pytest.warns(HornetNote, match="the rows of orders that X lacks have no `month`"):
         model.fit(X.assign(month=X.placed.dt.month)[:1000], y[:1000])
     assert model.score(X[1000:].assign(amount=0.0), y[1000:]) == 1
     with pytest.warns(HornetWarning, match="different `channel`"):
         model.predict(X[1000:].assign(channel="web"))
     with pytest.warns(HornetWarning, match="have no `channel`"):
         model.predict(X[1000:], tables={**tables, "orders": X.drop(columns="channel")})
-    with pytest.raises(InputError, match="`placed` is large_string in X and timestamp"):
+    with (
+        pytest.warns(HornetWarning, match="different `placed`"),
+        pytest.raises(InputError, match="`soon` is not a date"),
+    ):
         model.predict(X[1000:].assign(placed="soon"))
 
 
@@ -145,4 +153,68 @@ def test_rows_that_take_their_time_from_other_examples(orders, of, least):
     with pytest.warns(HornetWarning, match="complaints has no time of its own"):
         model.fit(X, y)
     assert model.model_.reads_other_rows() == (of == "customer_id")
-    assert model.score(X[-200:], y[-200:]) == 1
+    with warnings.catch_warnings(action="error"):
+        assert model.score(X[-200:], y[-200:]) == 1
+
+
+@pytest.mark.parametrize("key", ["id", None])
+def test_the_label_of_the_whole_table_is_never_read(orders, key):
+    X, _, tables = orders
+    X = X.rename(columns={"order_id": key}) if key else X.drop(columns="order_id")
+    y = np.random.default_rng(1).random(len(X)) < 0.5
+    model = RuleClassifier({**tables, "orders": X.assign(status=np.where(y, "late", "early"))}, cutoff="placed")
+    with pytest.warns(HornetWarning) as caught:
+        model.fit(X[:1000], y[:1000])
+    assert "left out: orders.status" in str(caught[0].message) and model.score(X[1000:], y[1000:]) < 0.6
+
+
+def test_a_table_of_any_name_is_known_by_its_rows_after_a_column_is_scaled(orders):
+    X, y, tables = orders
+    model = RuleClassifier({"sales": X, "customers": tables["customers"]}, cutoff="placed", max_rules=1)
+    with pytest.warns(HornetWarning, match="X and sales give the same rows different `amount`"):
+        model.fit(X.assign(amount=X.amount / 100)[:1000], y[:1000])
+
+
+@pytest.mark.parametrize("flaw", ["none", "no key", "empty keys", "repeated keys"])
+def test_a_prediction_does_not_depend_on_the_batch(orders, flaw):
+    X, _, tables = orders
+    is_flawed = X.index % 50 == 1
+    X = {
+        "none": X,
+        "no key": X.drop(columns="order_id").assign(placed=X.placed.dt.floor("D")),
+        "empty keys": X.assign(order_id=X.order_id.astype("Int64").mask(is_flawed)),
+        "repeated keys": X.assign(order_id=X.order_id - is_flawed),
+    }[flaw]
+    by_phone = (X.channel == "phone").groupby(X.customer_id).cumsum()
+    y = by_phone.groupby([X.customer_id, X.placed]).transform("max") >= 3
+    with warnings.catch_warnings(action="ignore"):
+        model = RuleClassifier({**tables, "orders": X}, cutoff="placed", max_rules=1).fit(X, y)
+    predicted = model.predict(X)
+    # Another order at the instant of a customer's second by phone is the third.
+    second = X[(X.channel == "phone") & ~y].groupby("customer_id").nth(1)[:1]
+    new = second.assign(amount=0.01, **({} if flaw == "no key" else {"order_id": 9000}))
+    assert model.predict(new).tolist() == [True]
+    rows = np.random.default_rng(0).choice(X.index[X.customer_id != new.customer_id.item()], 700)
+    assert model.predict(pd.concat([X.loc[rows], new])).tolist() == [*predicted[rows], True]
+
+
+def test_oversampling_draws_a_warning(orders):
+    X, y, tables = orders
+    rows = [*range(1000), *range(30)]
+    with pytest.warns(HornetWarning) as caught:
+        RuleClassifier(tables, cutoff="placed", max_rules=1).fit(X.loc[rows], y.loc[rows])
+    assert "X repeats 30 rows of orders" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "expected"),
+    [
+        ([date(2025, 1, 2)], [datetime(2025, 1, 2, 10)], [datetime(2025, 1, 2), datetime(2025, 1, 2, 10)]),
+        ([datetime(2025, 1, 2, 10)], [date(2025, 1, 2)], [datetime(2025, 1, 2, 10), datetime(2025, 1, 2)]),
+        (pa.array([None], pa.float64()), ["SAVE10"], [None, "SAVE10"]),
+        ([10], ["SAVE10"], ["10", "SAVE10"]),
+        (["7.0"], [7, 8], [7, 8]),
+    ],
+)
+def test_two_types_of_a_column_lose_nothing(ours, theirs, expected):
+    assert union(pa.table({"a": ours}), pa.table({"a": theirs}), (), None).rows["a"].to_pylist() == expected

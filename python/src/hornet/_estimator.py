@@ -10,7 +10,6 @@ from urllib.parse import unquote, urlsplit
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
@@ -26,10 +25,10 @@ from hornet._tables import (
     Examples,
     Tables,
     examples_table,
-    frame_named,
     is_labelled,
     labels,
     location_of,
+    named_labels,
     open_tables,
     with_table,
 )
@@ -178,12 +177,13 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
             raise InputError(f"the model predicts the rows of `{name}`, and X is `{location}`, which is no file")
         with listening(self.progress) as listener:
             needs_others = not is_whole and self._model.reads_other_rows()
-            opened, flags = open_tables(tables, without=name), self._flags(RESOURCES)
+            opened, flags = open_tables(tables, without=spelled_as_in(tables, name)), self._flags(RESOURCES)
             if location is None:
-                rows = examples = examples_table(X, list(getattr(self, "feature_names_in_", ())))
-                if needs_others:
-                    rows = for_predict(examples, name, self._file.get("database", {}), tables, listener)
-                return apply(listener, with_table(opened, name, rows), flags).slice(0, examples.num_rows)
+                examples = examples_table(X, list(getattr(self, "feature_names_in_", ())))
+                if not needs_others:
+                    return apply(listener, with_table(opened, name, examples), flags)
+                rows, places = for_predict(examples, name, self._file.get("database", {}), tables, listener)
+                return apply(listener, with_table(opened, name, rows), flags).take(places)
             if needs_others:
                 listener("warning", ONLY_X.format(name))
             is_in_source = is_whole and not isinstance(tables, Mapping)
@@ -193,29 +193,13 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
         self, metric: Callable[..., float], X: Examples, y: ArrayLike | str, sample_weight: ArrayLike | None
     ) -> float:
         """Of the rows that have a label."""
-        known = _column_of(X, y, self.tables) if isinstance(y, str) else labels(y)
+        known = named_labels(X, y, self.tables) if isinstance(y, str) else labels(y)
         predicted = self.predict(X)
         if len(known) != len(predicted):
             raise InputError(f"X has {len(predicted)} rows, and y has {len(known)}")
         has_label = is_labelled(known)
         weights = None if sample_weight is None else np.asarray(sample_weight)[has_label]
         return float(metric(known.filter(has_label).to_numpy(), predicted[has_label], sample_weight=weights))
-
-
-def _column_of(X: Examples, y: str, tables: Tables | None) -> pa.ChunkedArray:
-    """The labels that `y` names: a column of `X`, or whether that is one of some values."""
-    location = location_of(X)
-    examples = examples_table(X) if location is None else frame_named(tables, location)
-    if examples is None:
-        raise InputError("X is no data frame, so give its labels as y; `hornet evaluate` scores stored tables")
-    name, has_values, values = (y, "", "") if y in examples.column_names else y.partition("=")
-    if name not in examples.column_names:
-        raise InputError(f"X has no column `{name}`")
-    known = labels(examples.column(examples.column_names.index(name)))
-    if not has_values:
-        return known
-    is_positive = pc.is_in(known.cast(pa.string()), pa.array([value.strip() for value in values.split(",")]))
-    return pc.if_else(is_labelled(known), is_positive, None)
 
 
 def _stem(location: str) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from itertools import chain, count
 
 import pyarrow as pa
@@ -16,34 +17,33 @@ _ID = re.compile(r"(.+?)(?:[_ ](?i:id|key)|Id|ID|Key)|(?i:id)_(.+)")
 def table_name(
     examples: pa.Table, label: str, others: Mapping[str, Sequence[str]], union_with: Callable[[str], Union | None]
 ) -> tuple[str, list[str]]:
-    """The table that `X` is a part of, or else what its key is the id of, with the tables that it may be a part of.
-
-    The less that its rows can be compared with a table's, the more their columns must say. A lone key only refers to
-    a table that lacks the label.
-    """
+    """The table that `X` is a part of, or else what its key is the id of, with the tables that it may be a part of."""
     columns = set(examples.column_names) - {label}
     things = [thing for column in examples.column_names if (thing := _thing(column)) and is_key(examples, column)]
     alike = []
     for name, theirs in others.items():
         is_named, has_label = any(_is_named(name, thing) for thing in things), label in theirs
-        if len(columns & set(theirs)) < (1 if is_named and has_label else 2):
+        shared, has_no_more = columns & set(theirs), set(theirs) <= {*columns, label}
+        # A lone key only refers to a table that lacks the label.
+        if len(shared) < (1 if is_named and has_label else 2):
             continue
-        has_all, has_no_more = columns <= set(theirs), set(theirs) <= {*columns, label}
-        if is_named and (has_all or has_no_more) or has_all and (has_label or has_no_more):
-            try:
-                rows = union_with(name)
-            except InputError:
-                is_part = False
-            else:
-                if rows is None:
-                    is_part = is_named or has_label and has_no_more
-                else:
-                    is_part = rows.new == 0 and (is_named or not rows.changed)
-            if is_part:
-                return name, []
-        if is_named or has_all and has_label:
+        if shared == columns or is_named and has_no_more:
+            with suppress(InputError):
+                if _is_part(union_with(name), is_named, has_label, has_no_more):
+                    return name, []
+        if is_named or shared == columns and (has_label or len(shared) > 2 or "id" in map(str.lower, shared)):
             alike.append(name)
     return _own_name(columns, things, others), alike
+
+
+def _is_part(rows: Union | None, is_named: bool, has_label: bool, has_no_more: bool) -> bool:
+    """Of a table whose columns fit those of `X`. Its rows cannot be compared unless it is in memory."""
+    if rows is None:
+        return is_named or has_label and has_no_more
+    if rows.new:
+        return False
+    is_alike = not rows.changed and (is_named or has_label or has_no_more)
+    return is_named and has_label or is_alike or rows.share_more_than_key()
 
 
 def label_name(examples: pa.Table, name: str | None, labels: pa.ChunkedArray) -> str:

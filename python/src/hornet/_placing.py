@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from hornet._names import table_name
 from hornet._progress import Listener
-from hornet._rows import Union, union
+from hornet._rows import Union, union, without_rows
 from hornet._tables import Tables, frame_named
 
 _REMEDY = "to have them seen, give X and all of tables['{0}'] as data frames"
@@ -48,34 +50,40 @@ def for_fit(
         return name, examples
     if both.new and both.others:
         listener("note", f"{both.new} rows of X are not among those of {name}, and are added to them")
-    _warn_of_differences(both, name, examples.column_names, listener)
+    if copies := int((both.originals != np.arange(examples.num_rows)).sum()):
+        remedy = "to weigh a class, give positive_weight"
+        listener("warning", f"X repeats {copies} rows of {name}, and rules that count those count each copy; {remedy}")
+    _tell_differences(both, name, examples.column_names, listener, "note")
     return name, both.rows
 
 
 def for_predict(
     examples: pa.Table, name: str, database: Mapping[str, Any], tables: Tables | None, listener: Listener
-) -> pa.Table:
-    """`X`, and after it the other rows of its table, for rules that read those. `database` is the model's."""
-    whole = frame_named(tables, name)
+) -> tuple[pa.Table, NDArray[np.intp]]:
+    """All the rows of the target's table, for rules that read other rows, and the place among them of each of `X`."""
+    whole = frame_named(tables, spelled_as_in(tables, name))
     if whole is None:
         listener("warning", ONLY_X.format(name))
-        return examples
+        return examples, np.arange(examples.num_rows)
     table = database.get("tables", {}).get(name, {})
     both = union(examples, whole, table.get("key", ()), database.get("label", {}).get("column"))
-    _warn_of_differences(both, name, list(table.get("columns", ())), listener)
-    return both.rows
+    _tell_differences(both, name, list(table.get("columns", ())), listener, "warning")
+    is_kept = np.ones(both.rows.num_rows, dtype=bool)
+    is_kept[: examples.num_rows] = both.originals == np.arange(examples.num_rows)
+    return both.rows if is_kept.all() else without_rows(both.rows, ~is_kept), (is_kept.cumsum() - 1)[both.originals]
 
 
-def spelled_as_in(tables: Mapping[str, object], name: str) -> str:
+def spelled_as_in(tables: object, name: str) -> str:
     """The engine takes names that differ only in case for one table's."""
-    return name if name in tables else next((own for own in tables if own.lower() == name.lower()), name)
+    names = [own for own in tables if isinstance(own, str)] if isinstance(tables, Mapping) else []
+    return name if name in names else next((own for own in names if own.lower() == name.lower()), name)
 
 
-def _warn_of_differences(both: Union, name: str, read: Sequence[str], listener: Listener) -> None:
+def _tell_differences(both: Union, name: str, read: Sequence[str], listener: Listener, of_added: str) -> None:
     if not both.others:
         return
     remedy = f"do to tables['{name}'] what was done to X"
     if changed := ", ".join(f"`{column}`" for column in both.changed if column in read):
         listener("warning", f"X and {name} give the same rows different {changed}, and rules mix the two; {remedy}")
     if added := ", ".join(f"`{column}`" for column in both.added if column in read):
-        listener("warning", f"the rows of {name} that X lacks have no {added}; {remedy}")
+        listener(of_added, f"the rows of {name} that X lacks have no {added}; {remedy}")

@@ -1,7 +1,9 @@
 """`X` as some of the rows of a table."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TypeAlias
 
 import numpy as np
@@ -13,6 +15,8 @@ from hornet._errors import InputError
 
 # The share of a key's values that are different, in dirty data too.
 KEY_SHARE = 0.95
+# Fewer new rows than this may all agree with old ones in most columns by chance.
+FEW_ROWS = 20
 
 # A number for each row, which is equal where the rows are.
 Codes: TypeAlias = NDArray[np.int64]
@@ -30,37 +34,52 @@ class Union:
     # The columns of `X` that the table lacks, and those in which the two give one row different values.
     added: list[str]
     changed: list[str]
+    # For each row of `X`, its own place; or, if `X` has it more often than the table does, that of an equal one.
+    originals: NDArray[np.intp]
+    # Whether the two agree in more columns than it takes to identify a row.
+    share_more_than_key: Callable[[], bool]
 
 
 def union(examples: pa.Table, whole: pa.Table, key: Sequence[str], label: str | None) -> Union:
-    """Rows are the same if all their values are. If that leaves some of `X` over, see `_identities`."""
+    """Rows are the same if all their values are. Those of `X` that are left over may be the same by `_identity`."""
     columns = [field.name for field in examples.schema if field.name != label and _is_read(field.type)]
     both = {name: _stacked(examples, whole, name) for name in columns if name in whole.column_names}
     codes = {name: _encoded(column) for name, column in both.items() if not pa.types.is_nested(column.type)}
     count, total = examples.num_rows, examples.num_rows + whole.num_rows
-    twins = _twins(_combined(list(codes.values()), total), count) if codes else np.full(count, -1)
-    if (twins < 0).any():
-        candidates = (_combined([codes[name] for name in names], total) for names in _identities(codes, key, count))
-        identity = next((own for own in candidates if _are_distinct(own[count:])), None)
-        twins = twins if identity is None else _twins(identity, count)
-    is_old = twins >= 0
-    is_kept = np.ones(total, dtype=bool)
-    is_kept[twins[is_old]] = False
-    others = int(is_kept[count:].sum())
+    places, is_kept = np.arange(total), np.ones(total, dtype=bool)
+    twins = _twins(_combined(codes.values(), total), places[:count], places[count:]) if codes else np.full(count, -1)
+    _, firsts, groups = np.unique(twins, return_index=True, return_inverse=True)
+    originals = np.where(twins < 0, places[:count], firsts[groups])
+    is_kept[twins[twins >= 0]] = False
+    left = np.flatnonzero(twins < 0)
+    if len(left) and (identity := _identity(codes, key, left, count)):
+        if identity == list(key):
+            left = left[np.all([np.asarray(both[name].is_valid())[left] for name in key], axis=0)]
+        free = count + np.flatnonzero(is_kept[count:])
+        twins[left] = _twins(_combined((codes[name] for name in identity), total), left, free)
+        is_kept[twins[twins >= 0]] = False
+    old, others = np.flatnonzero(twins >= 0), int(is_kept[count:].sum())
+    changed = [name for name, own in codes.items() if (own[old] != own[twins[old]]).any()]
 
     def kept(name: str, own: pa.ChunkedArray) -> pa.ChunkedArray:
         if name in both:
             return both[name].filter(is_kept)
         return pa.chunked_array([*own.chunks, pa.nulls(others, own.type)], own.type)
 
+    def share_more_than_key() -> bool:
+        same = [own[count:] for name, own in codes.items() if name not in changed]
+        fewer = combinations(same, len(same) - 1) if len(same) > 1 else ()
+        return any(_are_distinct(_combined(own, whole.num_rows)) for own in fewer)
+
     rows = pa.table(list(map(kept, examples.column_names, examples.columns)), names=examples.column_names)
-    return Union(
-        rows=rows if others else examples,
-        new=int((~is_old).sum()),
-        others=others,
-        added=[name for name in columns if name not in both],
-        changed=[name for name, own in codes.items() if (own[:count][is_old] != own[twins[is_old]]).any()],
-    )
+    added = [name for name in columns if name not in both]
+    return Union(rows if others else examples, count - len(old), others, added, changed, originals, share_more_than_key)
+
+
+def without_rows(table: pa.Table, is_dropped: NDArray[np.bool_]) -> pa.Table:
+    """Also without the columns that the engine leaves out, since Arrow cannot filter all of those."""
+    columns = {field.name: _plain(table, field.name) for field in table.schema if _is_read(field.type)}
+    return pa.table(columns).filter(~is_dropped)
 
 
 def is_key(table: pa.Table, name: str) -> bool:
@@ -73,24 +92,25 @@ def _is_read(type: pa.DataType) -> bool:
     return bool(pa.types.is_struct(type) or not pa.types.is_nested(type))
 
 
-def _identities(codes: Mapping[str, Codes], key: Sequence[str], count: int) -> Iterator[Sequence[str]]:
-    """What may identify a row whose values were changed: its key, or the columns with no value that the table lacks."""
+def _identity(codes: Mapping[str, Codes], key: Sequence[str], left: NDArray[np.intp], count: int) -> list[str]:
+    """What identifies these rows if their values were changed: the key, or the columns in which the table has them."""
     if key and set(key) <= set(codes):
-        yield key
-    if unchanged := [name for name, own in codes.items() if np.isin(own[:count], own[count:]).all()]:
-        combined = _combined([codes[name] for name in unchanged], len(codes[unchanged[0]]))
-        if np.isin(combined[:count], combined[count:]).all():
-            yield unchanged
+        return list(key)
+    unchanged = [name for name, own in codes.items() if np.isin(own[left], own[count:]).all()]
+    if len(left) < FEW_ROWS or not unchanged:
+        return []
+    combined = _combined((codes[name] for name in unchanged), len(codes[unchanged[0]]))
+    return unchanged if np.isin(combined[left], combined[count:]).all() and _are_distinct(combined[count:]) else []
 
 
-def _twins(codes: Codes, count: int) -> NDArray[np.intp]:
-    """For each of the first `count` rows, an equal one among the rest, or -1. Equal rows take turns."""
-    ours, theirs = np.argsort(codes[:count], kind="stable"), count + np.argsort(codes[count:], kind="stable")
-    wanted, offered = codes[ours], codes[theirs]
+def _twins(codes: Codes, ours: NDArray[np.intp], theirs: NDArray[np.intp]) -> NDArray[np.intp]:
+    """For each of some rows, an equal one among some others, or -1. Equal rows take turns."""
+    order, theirs = np.argsort(codes[ours], kind="stable"), theirs[np.argsort(codes[theirs], kind="stable")]
+    wanted, offered = codes[ours[order]], codes[theirs]
     first, end = np.searchsorted(offered, wanted), np.searchsorted(offered, wanted, side="right")
-    turn = np.arange(count) - np.searchsorted(wanted, wanted)
-    twins = np.full(count, -1)
-    twins[ours[first < end]] = theirs[np.minimum(first + turn, end - 1)[first < end]]
+    turn = np.arange(len(ours)) - np.searchsorted(wanted, wanted)
+    twins = np.full(len(ours), -1)
+    twins[order[first < end]] = theirs[np.minimum(first + turn, end - 1)[first < end]]
     return twins
 
 
@@ -98,7 +118,7 @@ def _are_distinct(codes: Codes) -> bool:
     return len(pc.unique(codes)) >= KEY_SHARE * len(codes)
 
 
-def _combined(columns: Sequence[Codes], rows: int) -> Codes:
+def _combined(columns: Iterable[Codes], rows: int) -> Codes:
     combined, span = np.zeros(rows, dtype=np.int64), 1
     for codes in columns:
         size = int(codes.max(initial=0)) + 1
@@ -118,16 +138,18 @@ def _encoded(column: pa.ChunkedArray) -> Codes:
 
 
 def _stacked(examples: pa.Table, whole: pa.Table, name: str) -> pa.ChunkedArray:
-    """The column of `X`, and after it the table's. Where one is text and the other is not, the text is parsed."""
+    """The column of `X`, and after it the table's, in a type that holds both."""
     ours, theirs = _plain(examples, name), _plain(whole, name)
-    try:
+    if ours.null_count == len(ours):
+        ours = pa.chunked_array([pa.nulls(len(ours), theirs.type)])
+    with suppress(pa.ArrowException):
         return pa.concat_tables([pa.table({name: own}) for own in (ours, theirs)], promote_options="permissive")[0]
-    except pa.ArrowException:
-        common = theirs.type if pa.types.is_large_string(ours.type) else ours.type
-    try:
-        return pa.chunked_array([*ours.cast(common).chunks, *theirs.cast(common).chunks], common)
-    except pa.ArrowException as cause:
-        raise InputError(f"`{name}` is {ours.type} in X and {theirs.type} in its table: {cause}") from cause
+    # Text is parsed if it can be, and a date is its midnight.
+    wider = max(ours.type, theirs.type, key=lambda own: (own != pa.large_string(), pa.types.is_timestamp(own)))
+    for common in [wider, *[pa.float64()] * pa.types.is_integer(wider), pa.large_string()]:
+        with suppress(pa.ArrowException):
+            return pa.chunked_array([*ours.cast(common).chunks, *theirs.cast(common).chunks], common)
+    raise InputError(f"`{name}` is {ours.type} in X and {theirs.type} in its table")
 
 
 def _plain(table: pa.Table, name: str) -> pa.ChunkedArray:

@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import ArrayLike, NDArray
 
 from hornet import _native
@@ -116,6 +117,27 @@ def labels(y: Any) -> pa.ChunkedArray:
     if pa.types.is_floating(column.type):
         column = _column(column.to_numpy(), "y")
     return column
+
+
+def named_labels(X: Examples, y: str, tables: Tables | None) -> pa.ChunkedArray:
+    """The labels that `y` names: a column of `X`, or whether that is one of some values."""
+    location = location_of(X)
+    examples = examples_table(X) if location is None else frame_named(tables, location)
+    if examples is None:
+        raise InputError("X is no data frame, so give its labels as y; `hornet evaluate` scores stored tables")
+    name, has_values, values = (y, "", "") if y in examples.column_names else y.partition("=")
+    if name not in examples.column_names:
+        raise InputError(f"X has no column `{name}`")
+    known = labels(examples.column(examples.column_names.index(name)))
+    if not has_values:
+        return known
+    is_number = pa.types.is_integer(known.type) or pa.types.is_floating(known.type)
+    common = pa.float64() if is_number else known.type if pa.types.is_boolean(known.type) else pa.string()
+    try:
+        is_positive = pc.is_in(known.cast(common), pa.array([own.strip() for own in values.split(",")]).cast(common))
+    except pa.ArrowException as cause:
+        raise InputError(f"`{values}` cannot be values of `{name}`: {cause}") from cause
+    return pc.if_else(is_labelled(known), is_positive, None)
 
 
 def is_labelled(known: pa.ChunkedArray) -> NDArray[np.bool_]:
