@@ -78,6 +78,13 @@ def test_a_table_with_no_key_keeps_each_row_once(orders):
         assert sorted(both.rows["placed"].to_pylist()) == sorted(whole.placed)
 
 
+def test_rows_that_differ_in_a_new_column_or_in_a_struct_are_no_copies():
+    both = union(pa.table({"id": [1, 1, 1], "asof": [5, 6, 5]}), pa.table({"id": [1, 2]}), ["id"], None)
+    assert both.originals.tolist() == [0, 1, 0]
+    whole = pa.table({"id": [1, 1], "box": [{"kg": 1}, {"kg": 2}]})
+    assert union(whole[1:], whole, (), None).rows["box"].to_pylist() == [{"kg": 2}, {"kg": 1}]
+
+
 def test_a_union_is_that_of_multisets():
     random = np.random.default_rng(0)
     for _ in range(50):
