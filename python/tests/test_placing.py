@@ -205,6 +205,34 @@ def test_a_prediction_does_not_depend_on_the_batch(orders, flaw):
     assert model.predict(pd.concat([X.loc[rows], new])).tolist() == [*predicted[rows], True]
 
 
+@pytest.mark.parametrize("label", ["fraud", None])
+def test_a_table_with_no_key_is_named_though_x_has_another_column(orders, label):
+    X, _, tables = orders
+    X = X.drop(columns="order_id")
+    y = pd.Series(np.random.default_rng(1).random(len(X)) < 0.5, name=label)
+    model = RuleClassifier({"payments": X.assign(fraud=y), "customers": tables["customers"]}, cutoff="placed")
+    with pytest.warns(HornetWarning) as caught:
+        model.set_params(max_rules=1).fit(X.rename(columns={"amount": "total"})[:300], y[:300])
+    assert "X is much like payments" in str(caught[0].message)
+
+
+def test_rows_that_a_table_with_no_key_lacks_are_noted(orders):
+    X, y, tables = orders
+    X = X.drop(columns="order_id").assign(placed=X.placed.dt.floor("D"))
+    with warnings.catch_warnings(action="ignore"):
+        model = RuleClassifier({**tables, "orders": X}, cutoff="placed", max_rules=1).fit(X, y)
+    with pytest.warns(HornetNote, match="3 rows of X are not among those of orders.*counts twice"):
+        model.predict(X[:3].assign(amount=-1.0))
+
+
+def test_a_column_that_y_only_shares_its_name_with_is_said_to_be_left_out(club):
+    X, facts, tables = club
+    model = RuleClassifier({**tables, "members": X.assign(came=facts.came)})
+    note = "left out: members.came, since X stands for members and y has that name"
+    assert note in model.fit(X, (facts.came > 3).map({True: "yes", False: "no"})).notes_
+    assert note not in model.fit(X, facts.came.clip(upper=2)).notes_
+
+
 def test_oversampling_draws_a_warning(orders):
     X, y, tables = orders
     rows = [*range(1000), *range(30)]

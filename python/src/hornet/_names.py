@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
-from contextlib import suppress
 from itertools import chain, count
 
 import pyarrow as pa
@@ -27,11 +26,17 @@ def table_name(
         # A lone key only refers to a table that lacks the label.
         if len(shared) < (1 if is_named and has_label else 2):
             continue
-        if shared == columns or is_named and has_no_more:
-            with suppress(InputError):
-                if _is_part(union_with(name), is_named, has_label, has_no_more):
-                    return name, []
-        if is_named or shared == columns and (has_label or len(shared) > 2 or "id" in map(str.lower, shared)):
+        fits = shared == columns or is_named and has_no_more
+        has_most = 2 * len(shared) > len(columns) and (len(shared) > 2 or has_label or "id" in map(str.lower, shared))
+        if not (fits or is_named or has_most):
+            continue
+        try:
+            rows = union_with(name)
+        except InputError:
+            rows, fits = None, False
+        if fits and _is_part(rows, is_named, has_label, has_no_more):
+            return name, []
+        if is_named or has_most and (has_label or rows is None or rows.new < examples.num_rows):
             alike.append(name)
     return _own_name(columns, things, others), alike
 

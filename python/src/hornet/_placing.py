@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from hornet._columns import plain
 from hornet._names import table_name
 from hornet._progress import Listener
 from hornet._rows import Union, union, without_rows
@@ -15,6 +16,7 @@ from hornet._tables import Tables, frame_named
 
 _REMEDY = "to have them seen, give X and all of tables['{0}'] as data frames"
 ONLY_X = "the rules look at other rows of {0}, and see only those in X; " + _REMEDY
+ADDED = "{1} rows of X are not among those of {0}, and are added to them"
 STANDS_FOR = "left out: any row of {0} that X lacks, since X stands for that table; " + _REMEDY
 
 
@@ -49,7 +51,9 @@ def for_fit(
         listener("note", STANDS_FOR.format(name))
         return name, examples
     if both.new and both.others:
-        listener("note", f"{both.new} rows of X are not among those of {name}, and are added to them")
+        listener("note", ADDED.format(name, both.new))
+    if label in columns[name] and not _has_values(frame_named(tables, name), examples, label):
+        listener("note", f"left out: {name}.{label}, since X stands for {name} and y has that name")
     if copies := int((both.originals != np.arange(examples.num_rows)).sum()):
         remedy = "to weigh a class, give positive_weight"
         listener("warning", f"X repeats {copies} rows of {name}, and rules that count those count each copy; {remedy}")
@@ -67,6 +71,8 @@ def for_predict(
         return examples, np.arange(examples.num_rows)
     table = database.get("tables", {}).get(name, {})
     both = union(examples, whole, table.get("key", ()), database.get("label", {}).get("column"))
+    if both.new and both.others and not set(table.get("key") or [""]) <= set(examples.column_names):
+        listener("note", ADDED.format(name, both.new) + "; with no key, a row that was changed counts twice")
     _tell_differences(both, name, list(table.get("columns", ())), listener, "warning")
     is_kept = np.ones(both.rows.num_rows, dtype=bool)
     is_kept[: examples.num_rows] = both.originals == np.arange(examples.num_rows)
@@ -77,6 +83,16 @@ def spelled_as_in(tables: object, name: str) -> str:
     """The engine takes names that differ only in case for one table's."""
     names = [own for own in tables if isinstance(own, str)] if isinstance(tables, Mapping) else []
     return name if name in names else next((own for own in names if own.lower() == name.lower()), name)
+
+
+def _has_values(whole: pa.Table | None, examples: pa.Table, label: str) -> bool:
+    """Whether the labels may be the table's own column of their name."""
+    if whole is None or label not in examples.column_names:
+        return True
+    ours, theirs = (plain(own, label) for own in (examples, whole))
+    if pa.types.is_nested(ours.type) or pa.types.is_nested(theirs.type):
+        return False
+    return set(ours.drop_null().unique().to_pylist()) <= set(theirs.unique().to_pylist())
 
 
 def _tell_differences(both: Union, name: str, read: Sequence[str], listener: Listener, of_added: str) -> None:
