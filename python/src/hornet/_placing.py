@@ -1,7 +1,7 @@
 """Puts `X` among the tables, and says whatever rules may then fail to see."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -31,9 +31,11 @@ def for_fit(
 ) -> tuple[str, pa.Table]:
     """The name of the target's table, which may be stated, and all of its rows that are in memory."""
 
+    frame = cache(partial(frame_named, tables))
+
     @cache
     def union_with(name: str) -> Union | None:
-        whole = frame_named(tables, name)
+        whole = frame(name)
         return None if whole is None else union(examples, whole, stated_key(name), label)
 
     if name is None:
@@ -52,7 +54,7 @@ def for_fit(
         return name, examples
     if both.new and both.others:
         listener("note", ADDED.format(name, both.new))
-    if label in columns[name] and not _has_values(frame_named(tables, name), examples, label):
+    if label in columns[name] and not _has_values(frame(name), examples, label):
         listener("note", f"left out: {name}.{label}, since X stands for {name} and y has that name")
     if copies := int((both.originals != np.arange(examples.num_rows)).sum()):
         remedy = "to weigh a class, give positive_weight"

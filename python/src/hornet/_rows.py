@@ -70,8 +70,9 @@ def union(examples: pa.Table, whole: pa.Table, key: Sequence[str], label: str | 
         fewer = combinations(same, len(same) - 1) if len(same) > 1 else ()
         return any(_are_distinct(combined_codes(own, whole.num_rows)) for own in fewer)
 
-    rows = pa.table(list(map(kept, examples.column_names, examples.columns)), names=examples.column_names)
-    return Union(rows if others else examples, count - len(old), others, added, changed, originals, share_more_than_key)
+    names = examples.column_names
+    rows = pa.table(list(map(kept, names, examples.columns)), names=names) if others else examples
+    return Union(rows, count - len(old), others, added, changed, originals, share_more_than_key)
 
 
 def without_rows(table: pa.Table, is_dropped: NDArray[np.bool_]) -> pa.Table:
