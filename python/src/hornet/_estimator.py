@@ -169,25 +169,29 @@ class RuleEstimator(TransformerMixin, Fitted, ABC):
     def _applied(self, apply: Callable[..., pa.RecordBatch], X: Examples, tables: Tables | None) -> pa.RecordBatch:
         """A row for each row of `X`."""
         name = self._file["predicates"].get(self._file["target"], {}).get("table") or self._file["target"]
-        tables, location = self.tables if tables is None else tables, location_of(X)
-        is_whole = location is not None and location.lower() == name.lower() and self._is_table(location, tables)
-        if location is not None and isinstance(tables, Mapping) and location in tables:
-            X, location = tables[location], location_of(tables[location])
-        elif location is not None and not is_whole and self._is_table(location, tables):
-            raise InputError(f"the model predicts the rows of `{name}`, and X is `{location}`, which is no file")
+        tables = self.tables if tables is None else tables
+        location = location_of(X)
+        is_whole = False
+        if location is not None and self._is_table(location, tables):
+            is_whole = location.lower() == name.lower()
+            if isinstance(tables, Mapping):
+                X = tables[location]
+            elif not is_whole:
+                raise InputError(f"the model predicts the rows of `{name}`, and X is `{location}`, which is no file")
         with listening(self.progress) as listener:
             needs_others = not is_whole and self._model.reads_other_rows()
             opened, flags = open_tables(tables, without=spelled_as_in(tables, name)), self._flags(RESOURCES)
-            if location is None:
-                examples = examples_table(X, list(getattr(self, "feature_names_in_", ())))
-                if not needs_others:
-                    return apply(listener, with_table(opened, name, examples), flags)
-                rows, places = for_predict(examples, name, self._file.get("database", {}), tables, listener)
-                return apply(listener, with_table(opened, name, rows), flags).take(places)
-            if needs_others:
-                listener("warning", ONLY_X.format(name))
-            is_in_source = is_whole and not isinstance(tables, Mapping)
-            return apply(listener, opened if is_in_source else opened.with_location(name, location), flags)
+            if is_whole and not isinstance(tables, Mapping):
+                return apply(listener, opened, flags)
+            if (location := location_of(X)) is not None:
+                if needs_others:
+                    listener("warning", ONLY_X.format(name))
+                return apply(listener, opened.with_location(name, location), flags)
+            examples = examples_table(X, list(getattr(self, "feature_names_in_", ())))
+            if not needs_others:
+                return apply(listener, with_table(opened, name, examples), flags)
+            rows, places = for_predict(examples, name, self._file.get("database", {}), tables, listener)
+            return apply(listener, with_table(opened, name, rows), flags).take(places)
 
     def _score(
         self, metric: Callable[..., float], X: Examples, y: ArrayLike | str, sample_weight: ArrayLike | None

@@ -72,8 +72,10 @@ def for_predict(
         listener("warning", ONLY_X.format(name))
         return examples, np.arange(examples.num_rows)
     table = database.get("tables", {}).get(name, {})
-    both = union(examples, whole, table.get("key", ()), database.get("label", {}).get("column"))
-    if both.new and both.others and not set(table.get("key") or [""]) <= set(examples.column_names):
+    key = table.get("key", ())
+    both = union(examples, whole, key, database.get("label", {}).get("column"))
+    has_key = bool(key) and set(key) <= set(examples.column_names)
+    if both.new and both.others and not has_key:
         listener("note", ADDED.format(name, both.new) + "; with no key, a row that was changed counts twice")
     _tell_differences(both, name, list(table.get("columns", ())), listener, "warning")
     is_kept = np.ones(both.rows.num_rows, dtype=bool)
